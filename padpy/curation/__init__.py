@@ -1,0 +1,1 @@
+"""Checks on entries, and their findings."""

@@ -1,0 +1,142 @@
+"""PADRINO's eleven tables: their columns, types and meaning."""
+
+from typing import NamedTuple
+
+
+class Column(NamedTuple):
+    type: type
+    help: str
+    required: bool = False
+    choices: tuple[str, ...] = ()
+
+
+def _text(help: str, *choices: str, required: bool = False) -> Column:
+    return Column(str, help, required, choices)
+
+
+_ID = {"ipm_id": _text("The entry's id, the same in every table.", required=True)}
+_STATE = _text("The state's name, such as size.", required=True)
+_KERNELS = _text("The kernels that this row applies to, separated by semicolons: P; F.")
+_PROCESS = _text("The process that it belongs to: Survival, Growth, Fecundity or Clonal. Kernel roles follow from it.")
+_DOMAIN = _text("A label for the domain.")
+
+TABLES: dict[str, dict[str, Column]] = {
+    "Metadata": {
+        **_ID,
+        "species_author": _text("The species as the authors name it: Genus_species."),
+        "species_accepted": _text("The accepted name: Genus_species."),
+        **{f"tax_{rank}": _text(f"The accepted {rank}.") for rank in ("genus", "family", "order", "class", "phylum")},
+        "kingdom": _text("The kingdom.", "Plantae", "Animalia", "Fungi", "Chromista", "Protozoa", "Bacteria", "Archaea"),
+        "organism_type": _text("Growth form or kind of animal, such as tree or fish."),
+        "dicot_monocot": _text("For flowering plants.", "dicot", "monocot"),
+        "angio_gymno": _text("For seed plants.", "angio", "gymno"),
+        "authors": _text("The authors' last names, separated by semicolons."),
+        "journal": _text("The journal."),
+        "pub_year": Column(int, "The year of publication."),
+        "doi": _text("The DOI, starting with 10."),
+        "corresponding_author": _text("The corresponding author's last name."),
+        "email_year": _text("Their e-mail address, and in brackets the year in which it worked."),
+        "remark": _text("What a user of this entry should know."),
+        "apa_citation": _text("The full citation in APA style."),
+        "demog_appendix_link": _text("A link to the data or appendix."),
+        "duration": Column(float, "The study's length in years."),
+        "start_year": Column(int, "The year in which the study began."),
+        "start_month": Column(int, "The month in which it began, 1 to 12."),
+        "end_year": Column(int, "The year in which it ended."),
+        "end_month": Column(int, "The month in which it ended, 1 to 12."),
+        "periodicity": Column(float, "Years in one step of the model."),
+        "population_name": _text("The population's name."),
+        "number_populations": Column(int, "How many populations the model describes."),
+        "lat": Column(float, "Latitude in decimal degrees, north positive."),
+        "lon": Column(float, "Longitude in decimal degrees, east positive."),
+        "altitude": Column(float, "Metres above sea level."),
+        "country": _text("Three-letter ISO 3166 codes, separated by semicolons."),
+        "continent": _text("The continent.", "africa", "antarctica", "asia", "europe", "n_america", "oceania", "s_america"),
+        "ecoregion": _text(
+            "The three-letter biome code that COMPADRE uses.",
+            *"TMB TDB TSC TBM TCF BOR TGV TGS FGS MON TUN MED DES MAN LRE LRH LRD SRE SLE LLE XBE POE TSS TEU TRU TRC LAB".split(),  # noqa: SIM905
+        ),
+        "studied_sex": _text("A for all, F female, M male, H hermaphrodite, M/F modelled apart.", "A", "F", "M", "H", "M/F"),
+        "eviction_used": Column(bool, "Whether the authors corrected for eviction."),
+        "evict_type": _text(
+            "How they did.", "truncated_distributions", "discrete_extrema", "stretched_domain", "rescale_columns", "rescale_kernel"
+        ),
+        "evict_kernels": _text("The kernels that are corrected, separated by semicolons; blank for all."),
+        "treatment": _text("The experimental treatment, or Unmanipulated."),
+        "has_time_lag": Column(bool, "Whether a rate depends on the size one step ago, size_0."),
+        "has_age": Column(bool, "Whether the model is structured by age and size."),
+        "has_dd": Column(bool, "Whether a rate depends on the population, n_size_t."),
+        "is_periodic": Column(bool, "Whether a state without a vector is passed through within a step."),
+    },
+    "StateVariables": {**_ID, "state_variable": _STATE, "discrete": Column(bool, "TRUE for a stage such as a seed bank.")},
+    "ContinuousDomains": {
+        **_ID,
+        "state_variable": _STATE,
+        "domain": _DOMAIN,
+        "lower": Column(float, "The smallest size.", True),
+        "upper": Column(float, "The largest size.", True),
+        "kernel_id": _KERNELS,
+        "notes": _text("Notes on the domain."),
+    },
+    "IntegrationRules": {
+        **_ID,
+        "state_variable": _STATE,
+        "domain": _DOMAIN,
+        "n_meshpoints": Column(int, "The number of nodes, as n_bins in StateVectors."),
+        "integration_rule": _text("The integration rule.", "midpoint", "trapezoidal", "gauss_legendre", "cdf"),
+        "kernel_id": _KERNELS,
+    },
+    "StateVectors": {
+        **_ID,
+        "expression": _text("n_ and the state's name: n_size.", required=True),
+        "n_bins": Column(int, "The number of bins; 1 for a discrete state.", True),
+        "comment": _text("Notes on the vector."),
+    },
+    "IpmKernels": {
+        **_ID,
+        "kernel_id": _text("The kernel's name: P, F, or with an index P_yr.", required=True),
+        "formula": _text("P = s * g * d_size", required=True),
+        "model_family": _text("Continuous or discrete, start then end.", "CC", "CD", "DC", "DD"),
+        "domain_start": _text("The state that individuals leave.", required=True),
+        "domain_end": _text("The state that they or their offspring enter.", required=True),
+    },
+    "VitalRateExpr": {
+        **_ID,
+        "demographic_parameter": _PROCESS,
+        "formula": _text("s = plogis(s_int + s_slope * size_1), or g = Norm(g_mean, g_sd)", required=True),
+        "model_type": _text("Substituted for a density, otherwise Evaluated.", "Evaluated", "Substituted"),
+        "kernel_id": _KERNELS._replace(required=True),
+    },
+    "ParameterValues": {
+        **_ID,
+        "demographic_parameter": _PROCESS,
+        "state_variable": _text("The state that it belongs to."),
+        "parameter_name": _text("The name as formulas use it, with an index spelled out: s_int_2007.", required=True),
+        "parameter_value": Column(float, "One number.", True),
+    },
+    "EnvironmentalVariables": {
+        **_ID,
+        "env_variable": _text("What it describes, such as rainfall."),
+        "vr_expr_name": _text("The name as formulas use it.", required=True),
+        "env_range": _text("For a Parameter: 5, 1:5, c(1.1, 3.2) or sig_mat(…)."),
+        "env_function": _text("For a Substituted row a draw, Norm(mu, sd); for an Evaluated row a formula."),
+        "model_type": _text("A constant, a random draw or a formula.", "Parameter", "Substituted", "Evaluated"),
+    },
+    "ParSetIndices": {
+        **_ID,
+        "env_variable": _text("What it describes, such as year."),
+        "vr_expr_name": _text("The index as names hold it: yr.", required=True),
+        "range": _text("Its values: 2004:2012 or c('Open', 'Dense').", required=True),
+        "kernel_id": _KERNELS,
+        "drop_levels": _text("Combinations that do not occur, such as 2200_novel, separated by semicolons."),
+    },
+    "TestTargets": {
+        **_ID,
+        "target_name": _text("lambda, or lambda_ and a level.", required=True),
+        "target_value": Column(float, "The published value.", True),
+        "precision": Column(int, "Its number of decimals."),
+    },
+}
+
+OLDER_NAMES = {"HierarchTable": "ParSetIndices"}
+ESSENTIAL_TABLES = ("Metadata", "StateVectors", "IpmKernels")

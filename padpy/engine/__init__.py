@@ -1,0 +1,1 @@
+"""From a ProtoIPM to numbers: meshes, kernels, eigenproblems and simulation."""

@@ -1,0 +1,137 @@
+"""Blocks of the projection, held as factors, and how a change in λ falls on those factors."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from padpy.engine.diagnosis import check_kernel
+from padpy.engine.program import Product, Program
+from padpy.syntax.evaluation import Evaluation
+from padpy.syntax.functions import Value
+from padpy.syntax.graph import BEFORE, Node
+
+
+@dataclass(frozen=True)
+class Block:
+    """rows[i] · core[i, j] · columns[j]; no core means one of ones. ``factored`` is false if the core is the kernel."""
+
+    product: Product
+    rows: np.ndarray
+    core: np.ndarray | None
+    columns: np.ndarray
+    factored: bool
+
+    def apply(self, x: np.ndarray) -> np.ndarray:
+        return self.rows * (self.columns @ x if self.core is None else self.core @ (self.columns * x))
+
+    def apply_left(self, v: np.ndarray) -> np.ndarray:
+        return self.columns * (self.rows @ v if self.core is None else (self.rows * v) @ self.core)
+
+    def values(self) -> np.ndarray:
+        """The kernel, with rows z' and columns z."""
+        values = self.rows[:, None] * self.columns
+        if self.core is not None:
+            values = np.multiply(values, self.core, out=values if values.ndim >= self.core.ndim else None)
+        return values
+
+    def dense(self) -> np.ndarray:
+        """The matrix between the two slots."""
+        return self.values()
+
+    def scaled(self, factor: np.ndarray) -> Block:
+        return replace(self, columns=self.columns * factor)
+
+    def pairing(self, v: np.ndarray, w: np.ndarray) -> np.ndarray:
+        """The derivative of v·(block w) by each value of the kernel."""
+        return np.outer(v, w)
+
+    def seeds(self, v: np.ndarray, w: np.ndarray) -> list[tuple[Node, Value]]:
+        """The derivative of v·(block w) by the nodes that the block was made from."""
+        product = self.product
+        if not self.factored:
+            return [(product.whole, self.pairing(v, w))]
+        left, right = self.rows * v, self.columns * w
+        if self.core is None or product.core is None:
+            return [(product.rows, v[:, None] * right.sum()), (product.columns, w * left.sum())]
+        by_rows, by_columns = v * (self.core @ right), w * (left @ self.core)
+        return [(product.rows, by_rows[:, None]), (product.columns, by_columns), (product.core, np.outer(left, right))]
+
+
+@dataclass(frozen=True)
+class LaggedBlock(Block):
+    """A block from or into pairs (size before, size now). ``columns`` has the shape (before, 1, now).
+
+    Survivors arrive as (size now, next size); newborns and arrivals from another state as (next size, next size).
+    """
+
+    arrival: str = "plain"
+
+    def _weighted(self, x: np.ndarray) -> np.ndarray:
+        return self.columns[:, 0] * x.reshape(-1, self.columns.shape[-1])
+
+    def apply(self, x: np.ndarray) -> np.ndarray:
+        weighted = self._weighted(x)
+        if self.core is not None and self.core.ndim == 3:
+            moved = np.einsum("bij,bj->ij", self.core, weighted) * self.rows[:, None]
+        else:
+            moved = self.rows[:, None] * weighted.sum(axis=0) * (1 if self.core is None else self.core)
+        if self.arrival == "shifted":
+            return moved.T.ravel()
+        return np.diag(moved.sum(axis=1)).ravel() if self.arrival == "diagonal" else moved.sum(axis=1)
+
+    def _worth(self, v: np.ndarray) -> np.ndarray:
+        """The value of arriving at each (next size, size now)."""
+        bins = len(self.rows)
+        if self.arrival == "shifted":
+            return v.reshape(bins, bins).T
+        return (v[:: bins + 1] if self.arrival == "diagonal" else v)[:, None]
+
+    def apply_left(self, v: np.ndarray) -> np.ndarray:
+        worth = self._worth(v) * self.rows[:, None]
+        return (self.columns[:, 0] * (worth if self.core is None else worth * self.core).sum(axis=-2)).ravel()
+
+    def values(self) -> np.ndarray:
+        """The kernel, with the size before as a first axis if it depends on that."""
+        columns = self.columns[0] if (self.columns == self.columns[0]).all() else self.columns
+        return self.rows[:, None] * columns * (1 if self.core is None else self.core)
+
+    def dense(self) -> np.ndarray:
+        size = self.columns.size
+        return np.column_stack([self.apply(np.eye(1, size, column)[0]) for column in range(size)])
+
+    def scaled(self, factor: np.ndarray) -> Block:
+        return replace(self, columns=self.columns * factor.reshape(self.columns.shape))
+
+    def pairing(self, v: np.ndarray, w: np.ndarray) -> np.ndarray:
+        pairs = w.reshape(self.columns.shape)
+        return self._worth(v) * (pairs if self.product.whole.axes & BEFORE else pairs.sum(axis=0))
+
+    def seeds(self, v: np.ndarray, w: np.ndarray) -> list[tuple[Node, Value]]:
+        return [(self.product.whole, self.pairing(v, w))]
+
+
+def _harmless(value: Value) -> bool:
+    return bool(value.min() >= 0 and value.max() < np.inf) if value.ndim else bool(0 <= value < np.inf)
+
+
+def make_block(program: Program, index: int, values: Evaluation, factored: bool = True) -> Block:
+    product = program.products[index]
+    start, end = program.slots[product.placement.start], program.slots[product.placement.end]
+    shape = (end.state.bins, start.state.bins)
+    if factored:
+        rows, core, columns = values[product.rows], product.core and values[product.core], values[product.columns]
+        factored = _harmless(rows) and _harmless(columns) and (core is None or _harmless(core))
+    if not factored:
+        # Odd factors can still give a sound kernel, as two negative ones do.
+        check_kernel(program, product, values)
+        rows = columns = np.float64(1)
+        core = values[product.whole] * np.ones(shape)
+    rows = rows[:, 0] if rows.ndim else np.full(shape[0], rows)
+    if not start.lagged and not end.lagged:
+        return Block(product, rows, core, columns if columns.ndim else np.full(shape[1], columns), factored)
+    survivors = start.state is end.state and program.roles[index] == "survival"
+    arrival = "plain" if not end.lagged else "shifted" if survivors else "diagonal"
+    columns = np.broadcast_to(columns, (shape[1] if start.lagged else 1, 1, shape[1]))
+    return LaggedBlock(product, rows, core, columns, factored, arrival)

@@ -1,0 +1,81 @@
+"""Tracing an impossible kernel value back to the vital rate where it starts."""
+
+import numpy as np
+
+from padpy.engine.mesh import mesh_of
+from padpy.engine.program import Product, Program
+from padpy.errors import ModelError
+from padpy.syntax.evaluation import Evaluation
+from padpy.syntax.functions import Value
+from padpy.syntax.graph import NEXT, NOW, Node
+
+NEGATIVE_TOLERANCE = 1e-10
+
+
+def check_kernel(program: Program, product: Product, values: Evaluation) -> None:
+    """Raise if the kernel holds NaN, infinity or a negative value."""
+    placement = product.placement
+    whole = values[product.whole]
+    shape = np.broadcast_shapes(np.shape(whole), (placement.end_state.bins, placement.start_state.bins))
+    for word, code, is_bad in (
+        ("NaN", "kernel-nan", np.isnan),
+        ("infinite", "kernel-nan", np.isinf),
+        ("negative", "kernel-negative", lambda x: x < 0),
+    ):
+        bad = whole < -NEGATIVE_TOLERANCE if word == "negative" else is_bad(whole)
+        if not bad.any():
+            continue
+        cell = np.unravel_index(np.argmax(np.broadcast_to(bad, shape)), shape)
+        origin, node = product.whole, product.whole
+        while True:
+            suspects = [each for each in _sources(node, word, values, shape, cell) if np.any(is_bad(_at(each, values, shape, cell)))]
+            if not suspects:
+                break
+            node = suspects[0]
+            origin = node if node in program.scope.named else origin
+        named = program.scope.named.get(origin)
+        cause = f"'{named.name}' is {word}" if named else f"its formula is {word}"
+        where = _sizes(product, origin, np.broadcast_to(is_bad(values[origin]), shape) if origin.axes else bad)
+        hint = _hint(node, word, values, shape, cell)
+        message = f"Kernel '{placement.name}' holds {word} values, because {cause}{where}.{hint}"
+        place = (named and named.place) or placement.kernel.place
+        raise ModelError(message, code, place, named.template if named else placement.template).within(program.proto.id)
+
+
+def _at(node: Node, values: Evaluation, shape: tuple[int, ...], cell: tuple[Value, ...]) -> Value:
+    value = values[node]
+    fits = node.axes and np.ndim(value) <= len(shape)
+    return np.broadcast_to(value, shape)[cell] if fits else value
+
+
+def _sources(node: Node, word: str, values: Evaluation, shape: tuple[int, ...], cell: tuple[Value, ...]) -> list[Node]:
+    if node.is_a("ifelse"):
+        test = _at(node.arguments[0], values, shape, cell)
+        return [node.arguments[0] if np.isnan(test).any() else node.arguments[1 if np.any(test) else 2]]
+    # A negative term of a sum, such as a regression's intercept, is no fault.
+    return list(node.arguments) if word != "negative" or node.is_a("*", "/", "label") else []
+
+
+def _sizes(product: Product, origin: Node, bad: np.ndarray) -> str:
+    placement = product.placement
+    for axis, state, step in ((NOW, placement.start_state, 1), (NEXT, placement.end_state, 2)):
+        if origin.axes & axis and state.continuous:
+            along = np.moveaxis(bad, -step, 0).reshape(state.bins, -1).any(axis=1)
+            nodes = mesh_of(state).nodes[along]
+            return f" for {state.name}_{step} from {nodes[0]:.4g} to {nodes[-1]:.4g}"
+    return ""
+
+
+def _hint(node: Node, word: str, values: Evaluation, shape: tuple[int, ...], cell: tuple[Value, ...]) -> str:
+    arguments = [_at(each, values, shape, cell) for each in node.arguments]
+    if word == "negative":
+        return " If the source cuts it off at zero, write pmax(0, …)."
+    if node.is_a("gaussian"):
+        return f" Its standard deviation there is {np.min(arguments[2]):.4g}."
+    if node.is_a("sqrt", "ln", "^"):
+        return f" It takes a root, power or logarithm of {np.min(arguments[0]):.4g}."
+    if node.is_a("/") and np.isinf(arguments[1]).any():
+        return " exp() overflows; plogis(x) is exp(x) / (1 + exp(x)) without overflow."
+    if node.is_a("/"):
+        return " It divides by zero; a truncated density does so when none of it lies inside the domain."
+    return ""

@@ -1,0 +1,191 @@
+"""Eigenvalues of non-negative operators.
+
+A short Arnoldi run settles most models. It is trusted only when its own error estimate is tiny; otherwise Noda's
+iteration takes over, which brackets the eigenvalue and stays accurate however non-normal the matrix is.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from padpy.engine.operators import Composed, Operator, transposed
+from padpy.errors import UndefinedError
+
+LARGEST_DENSE = 3000
+_CHECKPOINTS = (7, 11, 15, 20, 26, 34, 44, 58, 76, 100)
+_TINY = 1e-280
+
+
+def _arnoldi(
+    apply: Callable[[np.ndarray], np.ndarray], start: np.ndarray, rank: Callable[[np.ndarray], np.ndarray], tolerance: float
+) -> tuple[complex, np.ndarray] | None:
+    """The eigenpair that ``rank`` puts highest, if it is found to this relative tolerance."""
+    # Beyond this many steps, a dense method is the cheaper one.
+    steps = min(len(start), 34 if len(start) <= 320 else _CHECKPOINTS[-1])
+    basis, hessenberg = np.empty((steps + 1, len(start))), np.zeros((steps + 1, steps))
+    basis[0] = start / np.sqrt(start @ start)
+    scale = 0.0
+    for step in range(1, steps + 1):
+        vector, known = apply(basis[step - 1]), basis[:step]
+        overlap = known @ vector
+        vector = vector - overlap @ known
+        correction = known @ vector
+        vector -= correction @ known
+        hessenberg[:step, step - 1] = overlap + correction
+        hessenberg[step, step - 1] = norm = np.sqrt(vector @ vector)
+        if not norm < np.inf:
+            return None
+        scale = max(scale, norm, abs(overlap[-1]))
+        exhausted = norm <= 1e-15 * scale or step == steps
+        if exhausted or step in _CHECKPOINTS:
+            values, vectors = np.linalg.eig(hessenberg[:step, :step])
+            best = np.argmax(rank(values))
+            size, residual = abs(values[best]), norm * abs(vectors[-1, best])
+            if residual <= tolerance * size:
+                condition = _condition(vectors, best)
+                if condition * 2e-16 * scale > 1000 * tolerance * size:
+                    return None
+                if condition * residual <= 10 * tolerance * size:
+                    return values[best], vectors[:, best] @ known
+            if exhausted:
+                return None
+        basis[step] = vector / norm
+    return None
+
+
+def _condition(vectors: np.ndarray, index: np.intp) -> float:
+    try:
+        return float(np.linalg.norm(np.linalg.inv(vectors)[index]))
+    except np.linalg.LinAlgError:
+        return np.inf
+
+
+def _as_distribution(vector: np.ndarray) -> np.ndarray | None:
+    vector = (vector / vector[np.argmax(np.abs(vector))]).real
+    if not vector.min() >= -1e-9:
+        return None
+    vector = np.maximum(vector, 0)
+    return vector / vector.sum()
+
+
+def _noda(matrix: np.ndarray) -> tuple[float, np.ndarray]:
+    """Noda (1971), on a matrix rescaled by the current vector so that even its smallest elements stay accurate."""
+    if not np.isfinite(matrix.sum()):
+        raise UndefinedError("the kernel's values are too large to compute with")
+    matrix = np.maximum(matrix, 0)
+    size = len(matrix)
+    x, ones = np.full(size, 1 / size), np.ones(size)
+    if not _has_cycle(matrix):
+        return 0.0, x
+    for _ in range(500):
+        scaled = matrix * x / x[:, None]
+        growth = scaled.sum(axis=1)
+        upper = growth.max()
+        if (upper - growth) @ x <= 1e-13 * upper and _grows_at_least(scaled, upper * (1 - 1e-11)):
+            return float(growth @ x), x
+        scaled /= -upper * (1 + 1e-14)
+        scaled.flat[:: size + 1] += 1
+        x = x * np.abs(np.linalg.solve(scaled, ones))
+        x = np.maximum(x / x.sum(), _TINY)
+    raise UndefinedError("the dominant eigenvalue could not be pinned down; the kernel is nearly degenerate")
+
+
+def _has_cycle(matrix: np.ndarray) -> bool:
+    return _grows_at_least(matrix, np.finfo(float).tiny)
+
+
+def _grows_at_least(matrix: np.ndarray, rate: float) -> bool:
+    """Whether some states sustain this rate among themselves, which bounds the spectral radius from below."""
+    kept = np.ones(len(matrix))
+    while kept.any():
+        still = kept * (matrix @ kept >= rate)
+        if still.sum() == kept.sum():
+            return True
+        kept = still
+    return False
+
+
+def _restarted(operator: Operator, which: str) -> tuple[complex, np.ndarray]:
+    from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
+
+    linear = LinearOperator((operator.size, operator.size), operator.apply, dtype=float)
+    try:
+        values, vectors = eigs(linear, k=1, which=which, v0=_varied(operator.size), ncv=80, tol=1e-13, maxiter=100)
+    except ArpackError:
+        raise UndefinedError("the eigenvalue did not converge, and the model is too large for a dense method") from None
+    return values[0], vectors[:, 0]
+
+
+def _varied(size: int) -> np.ndarray:
+    return 1.5 + np.sin(np.arange(size) ** 2.0)
+
+
+def dominant(operator: Operator, careful: bool = False) -> tuple[float, np.ndarray]:
+    """The spectral radius and its right eigenvector, which sums to 1."""
+    small = operator.size <= LARGEST_DENSE
+    with np.errstate(all="ignore"):
+        found = None if careful and small else _arnoldi(operator.apply, np.ones(operator.size), np.real, 1e-13)
+        if found is None and not small:
+            if _dies_out(operator):
+                return 0.0, np.full(operator.size, 1 / operator.size)
+            found = _restarted(operator, "LR")
+        if found is not None and found[0].real > 0 and (vector := _as_distribution(found[1])) is not None:
+            return float(found[0].real), vector
+        if not small:
+            raise UndefinedError("the dominant eigenvalue is ill-conditioned, and the model is too large for a dense method")
+        return _noda(operator.dense())
+
+
+def _dies_out(operator: Operator) -> bool:
+    alive = np.ones(operator.size)
+    while (still := np.sign(operator.apply(alive))).sum() < alive.sum():
+        alive = still
+    return not alive.any()
+
+
+def eigenvectors(operator: Operator, radius: float, right: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Left and right eigenvectors (v, w) with Σw = 1 and v·w = 1, if the dominant eigenvalue is simple."""
+    if radius == 0:
+        raise UndefinedError("λ is 0: nobody has descendants for long, so there is no stable distribution")
+    left = dominant(transposed(operator))[1]
+    if left @ right < 1e-5 * np.linalg.norm(left) * np.linalg.norm(right):
+        # The two overlap only where one is tiny, so those elements must be accurate too.
+        left, right = dominant(transposed(operator), careful=True)[1], dominant(operator, careful=True)[1]
+    # One more step makes exact the zeros of sizes that nobody reaches or that contribute nothing.
+    left, right = operator.apply_left(left), operator.apply(right)
+    right /= right.sum()
+    if not left @ right > 0 or not _one_class(operator, left * right / (left @ right)):
+        raise UndefinedError(
+            "λ is not a simple eigenvalue: separate parts of the life cycle grow at the same rate, so its "
+            "eigenvectors and derivatives are not unique; analyse those parts separately"
+        )
+    return left / (left @ right), right
+
+
+def _one_class(operator: Operator, share: np.ndarray) -> bool:
+    """Whether all states that matter to λ can reach one another."""
+    for step in (operator.apply, operator.apply_left):
+        reached = np.zeros(operator.size)
+        reached[np.argmax(share)] = 1
+        while share @ reached < 1 - 1e-6:
+            further = np.maximum(reached, step(reached) > 0)
+            if further.sum() == reached.sum():
+                return False
+            reached = further
+    return True
+
+
+def subdominant(operator: Operator, radius: float, left: np.ndarray, right: np.ndarray) -> complex:
+    """The eigenvalue with the largest modulus after the dominant one."""
+
+    def deflated(x: np.ndarray) -> np.ndarray:
+        return operator.apply(x) - radius * (left @ x) * right
+
+    with np.errstate(all="ignore"):
+        if found := _arnoldi(deflated, deflated(_varied(operator.size)), np.abs, 1e-10):
+            return complex(found[0])
+    if operator.size > LARGEST_DENSE:
+        return complex(_restarted(Composed(operator.size, deflated, deflated, operator.dense), "LM")[0])
+    values = np.linalg.eigvals(operator.dense())
+    values = np.delete(values, np.argmin(np.abs(values - radius)))
+    return complex(values[np.argmax(np.abs(values))]) if values.size else 0j

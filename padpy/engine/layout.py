@@ -1,0 +1,110 @@
+"""Unfolding a level's states and kernels, age by age, into parts of the population vector and blocks between them."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from graphlib import CycleError, TopologicalSorter
+
+from padpy.errors import ModelError, Place, suggest
+from padpy.model.levels import belongs, spell
+from padpy.model.parts import Kernel, State
+from padpy.model.proto import ProtoIPM
+
+
+@dataclass(frozen=True)
+class Slot:
+    """A stretch of the population vector. A lagged one holds pairs (size before, size now), the latter fastest."""
+
+    name: str
+    state: State
+    span: slice
+    lagged: bool
+
+
+@dataclass(frozen=True)
+class Placement:
+    """One kernel at one age. Its ``template`` name still holds the indices; its ``name`` holds their values."""
+
+    kernel: Kernel
+    name: str
+    template: str
+    age: dict[str, str]
+    start: str
+    end: str
+    start_state: State
+    end_state: State
+
+
+def all_ages(proto: ProtoIPM) -> list[int]:
+    return [*proto.ages, *([] if proto.max_age is None else [proto.max_age])]
+
+
+def slot_names(proto: ProtoIPM, state: State) -> list[str]:
+    return [f"{state.name}_{age}" for age in all_ages(proto)] if state.aged else [state.name]
+
+
+def _cell(kernel: Kernel, column: str) -> Place | None:
+    return kernel.place and kernel.place._replace(column=column)
+
+
+def place_kernels(
+    proto: ProtoIPM, values: dict[str, str], problems: list[ModelError], left_out: list[ModelError]
+) -> list[Placement]:
+    slots = {name: state for state in proto.states for name in slot_names(proto, state)}
+    placements = []
+    for kernel in proto.kernels:
+        if not belongs(kernel, proto.indices, values):
+            continue
+        for age, start, end in _moves(proto, kernel):
+            if start not in slots:
+                message = f"Kernel '{kernel.name}' starts from '{start}', which has no row in StateVectors."
+                problems.append(ModelError(message + suggest(start, slots), "missing-state", _cell(kernel, "domain_start"), start))
+            elif end not in slots:
+                message = f"Kernel '{kernel.name}' is left out: it leads into '{end}', which has no row in StateVectors."
+                left_out.append(ModelError(message + suggest(end, slots), "missing-state", _cell(kernel, "domain_end"), end))
+            else:
+                template = spell(kernel.name, age)
+                if age and template == kernel.name:
+                    template += f"_{age['age']}"
+                placements.append(Placement(kernel, spell(template, values), template, age, start, end, slots[start], slots[end]))
+    return _in_order_of_passage(placements)
+
+
+def _moves(proto: ProtoIPM, kernel: Kernel) -> Iterator[tuple[dict[str, str], str, str]]:
+    start, end = proto.state_of(kernel.start), proto.state_of(kernel.end)
+    if start is None or not start.aged:
+        yield {}, kernel.start, kernel.end
+        return
+    ages = all_ages(proto)
+    for age, older in zip(ages, [*ages[1:], proto.max_age], strict=True):
+        if kernel.start not in (f"{start.name}_age", f"{start.name}_{age}", start.name):
+            continue
+        if end is None or not end.aged or kernel.end != f"{end.name}_age":
+            yield {"age": str(age)}, f"{start.name}_{age}", kernel.end
+        elif older is not None:
+            yield {"age": str(age)}, f"{start.name}_{age}", f"{end.name}_{older}"
+
+
+def _in_order_of_passage(placements: list[Placement]) -> list[Placement]:
+    """All that enters a passing state must be applied before anything leaves it."""
+    sources: dict[str, set[str]] = {each.start: set() for each in placements if each.start_state.passing}
+    for each in placements:
+        if each.start in sources and each.end in sources:
+            sources[each.end].add(each.start)
+    try:
+        rank = {name: position for position, name in enumerate(TopologicalSorter(sources).static_order(), 1)}
+    except CycleError as error:
+        place = next(each.kernel.place for each in placements if each.start in error.args[1])
+        message = f"States without a vector lead back to themselves within a step: {' → '.join(error.args[1])}."
+        raise ModelError(f"{message} Give one of them a row in StateVectors.", "missing-state", place) from None
+    return sorted(placements, key=lambda each: rank.get(each.start, 0))
+
+
+def make_slots(proto: ProtoIPM, lagged: Collection[str]) -> dict[str, Slot]:
+    """States with a vector come first, in their given order; passing states follow."""
+    slots, offset = {}, 0
+    for state in sorted(proto.states, key=lambda state: state.passing):
+        size = state.bins ** (2 if state.name in lagged else 1)
+        for name in slot_names(proto, state):
+            slots[name] = Slot(name, state, slice(offset, offset + size), state.name in lagged)
+            offset += size
+    return slots

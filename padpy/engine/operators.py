@@ -1,0 +1,114 @@
+"""Linear operators on the population vector, which become a matrix only on request."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from padpy.engine.blocks import Block
+from padpy.engine.program import Program
+from padpy.errors import UndefinedError
+from padpy.settings import limits
+
+
+class Operator(Protocol):
+    @property
+    def size(self) -> int: ...
+    def apply(self, x: np.ndarray, /) -> np.ndarray: ...
+    def apply_left(self, v: np.ndarray, /) -> np.ndarray: ...
+    def dense(self) -> np.ndarray: ...
+
+
+@dataclass(frozen=True)
+class Composed:
+    """An operator given by what it does."""
+
+    size: int
+    forward: Callable[[np.ndarray], np.ndarray]
+    backward: Callable[[np.ndarray], np.ndarray]
+    matrix: Callable[[], np.ndarray]
+
+    def apply(self, x: np.ndarray) -> np.ndarray:
+        return self.forward(x)
+
+    def apply_left(self, v: np.ndarray) -> np.ndarray:
+        return self.backward(v)
+
+    def dense(self) -> np.ndarray:
+        return self.matrix()
+
+
+def from_matrix(matrix: np.ndarray) -> Operator:
+    return Composed(len(matrix), matrix.dot, matrix.T.dot, matrix.copy)
+
+
+def transposed(operator: Operator) -> Operator:
+    return Composed(operator.size, operator.apply_left, operator.apply, lambda: operator.dense().T)
+
+
+def mean_of(operators: Sequence[Operator]) -> Operator:
+    return Composed(
+        operators[0].size,
+        lambda x: np.mean([each.apply(x) for each in operators], axis=0),
+        lambda v: np.mean([each.apply_left(v) for each in operators], axis=0),
+        lambda: np.mean([each.dense() for each in operators], axis=0),
+    )
+
+
+def require_dense(size: int) -> None:
+    if size**2 > limits.max_cells:
+        raise UndefinedError(
+            f"this needs one dense matrix of {size:,} × {size:,} cells, which is over padpy.limits.max_cells; "
+            "use fewer bins, or work with the kernels one by one"
+        )
+
+
+class Projection:
+    """Blocks between slots. What enters a passing slot leaves it again within the same product."""
+
+    def __init__(self, program: Program, blocks: Sequence[Block]) -> None:
+        self.size = program.size
+        self.blocks = blocks
+        slots = program.slots
+        self._passing = max(slot.span.stop for slot in slots.values()) - self.size
+        self._links = [(each, slots[each.product.placement.start].span, slots[each.product.placement.end].span) for each in blocks]
+
+    def _extended(self, x: np.ndarray) -> np.ndarray:
+        return np.concatenate([x, np.zeros((self._passing, *x.shape[1:]))]) if self._passing else x
+
+    def _forward(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        source, result = self._extended(x), np.zeros(self.size)
+        for block, start, end in self._links:
+            (source if end.start >= self.size else result)[end] += block.apply(source[start])
+        return result, source
+
+    def _backward(self, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        source, result = self._extended(v), np.zeros(self.size)
+        for block, start, end in reversed(self._links):
+            (source if start.start >= self.size else result)[start] += block.apply_left(source[end])
+        return result, source
+
+    def apply(self, x: np.ndarray) -> np.ndarray:
+        return self._forward(x)[0]
+
+    def apply_left(self, v: np.ndarray) -> np.ndarray:
+        return self._backward(v)[0]
+
+    def around(self, v: np.ndarray, w: np.ndarray) -> Iterator[tuple[Block, np.ndarray, np.ndarray]]:
+        """Each block with the vectors on its left and right in v·Kw."""
+        if self._passing:
+            v, w = self._backward(v)[1], self._forward(w)[1]
+        return ((block, v[end], w[start]) for block, start, end in self._links)
+
+    def dense(self) -> np.ndarray:
+        require_dense(self.size)
+        rows = np.zeros((self.size + self._passing, self.size))
+        for block, start, end in self._links:
+            if start.start >= self.size:
+                rows[end] += block.dense() @ rows[start]
+            else:
+                rows[end, start] += block.dense()
+        return rows[: self.size]

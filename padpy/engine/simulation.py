@@ -1,0 +1,136 @@
+"""Projecting a population step by step."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, overload
+
+import numpy as np
+
+from padpy.engine.environments import Regime, plan_steps
+from padpy.engine.inputs import binned_sizes, population_vector
+from padpy.engine.parallel import run_tasks
+from padpy.engine.program import require_proto
+from padpy.engine.run import Replicates, Run
+from padpy.errors import PadpyError, require_count, warn
+from padpy.model.proto import ProtoIPM
+
+DEFAULT_STEPS = 1000
+_MOST_KEPT_CELLS = 25_000_000
+
+
+@overload
+def simulate(proto: ProtoIPM, steps: int | None = None, *, replicates: None = None, **options: Any) -> Run: ...
+@overload
+def simulate(proto: ProtoIPM, steps: int | None = None, *, replicates: int, **options: Any) -> Replicates: ...
+def simulate(  # type: ignore[misc]
+    proto: ProtoIPM,
+    steps: int | None = None,
+    *,
+    seed: int | None = None,
+    level: object = None,
+    weights: Any = None,
+    transitions: Any = None,
+    sequence: Any = None,
+    environment: Any = None,
+    initial: Any = None,
+    sizes: Any = None,
+    burn_in: int | None = None,
+    replicates: int | None = None,
+    keep_distribution: bool | None = None,
+    jobs: int = 1,
+    executor: Any = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Run | Replicates:
+    """Iterate n(t+1) = K(t)·n(t), where K may depend on a level, on random variables and on n(t).
+
+    Levels are drawn with equal chances, unless one of these is given: one ``level``; ``weights`` by level; a
+    ``sequence``; or Markov ``transitions``, with a row for each current level. ``environment`` fixes variables or
+    indices: a table with a row a step, or a function of ``t`` (from 0; and of ``rng``, if it has that parameter).
+
+    The start is one individual spread over all bins, or ``initial`` (a total, counts by bin, or either by state), or
+    the observed ``sizes``. ``steps`` defaults to the length of the table or sequence, else 1,000, and ``burn_in`` to
+    a tenth of it. Without a ``seed``, one is drawn and kept in the result.
+    """
+    require_proto(proto)
+    if steps is None:
+        columns = [column for _, column in environment.items()] if hasattr(environment, "items") else []
+        steps = min((len(each) for each in (sequence, *columns) if np.ndim(each)), default=DEFAULT_STEPS)
+    require_count("steps", steps)
+    require_count("burn_in", burn_in := steps // 10 if burn_in is None else burn_in, 0)
+    require_count("seed", seed := fresh_seed() if seed is None else seed, 0)
+    require_count("replicates", 1 if replicates is None else replicates)
+    if burn_in >= steps:
+        raise PadpyError(f"A burn-in of {burn_in} leaves none of the {steps} steps.")
+    if initial is not None and sizes is not None:
+        raise PadpyError("Give either initial or sizes, not both.")
+    if keep_distribution is None and replicates:
+        keep_distribution = False
+    regime = Regime(level, weights, transitions, sequence, environment)
+    task = partial(one_run, proto, regime, steps, burn_in, seed, initial=initial, sizes=sizes, keep=keep_distribution)
+    runs = list(run_tasks(partial(_replicate, task), range(replicates or 1), jobs, executor, progress))
+    for message in runs[0][1]:
+        warn(f"{proto.id}: {message}")
+    return runs[0][0] if replicates is None else Replicates(tuple(run for run, _ in runs))
+
+
+def fresh_seed() -> int:
+    return int(np.random.default_rng().integers(2**32))
+
+
+def _replicate(task: Callable[[int], Run], replicate: int) -> tuple[Run, list[str]]:
+    run = task(replicate)
+    warnings = run._projector.warnings
+    run._projector.forget()
+    return run, warnings
+
+
+def one_run(
+    proto: ProtoIPM,
+    regime: Regime,
+    steps: int,
+    burn_in: int,
+    seed: int,
+    replicate: int = 0,
+    *,
+    initial: Any = None,
+    sizes: Any = None,
+    keep: bool | None = False,
+) -> Run:
+    rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(replicate,)))
+    projector, planned = plan_steps(proto, regime, steps, rng)
+    program = projector.program(planned[0].level)
+    start = binned_sizes(program, sizes) if sizes is not None else population_vector(program, 1 if initial is None else initial)
+    if not start.sum() > 0:
+        raise PadpyError("The initial population is empty.")
+    if keep is None:
+        keep = (steps + 1) * program.size <= _MOST_KEPT_CELLS
+    # The size is carried as a logarithm beside a distribution that sums to 1, so neither can overflow.
+    share, mean = start / start.sum(), np.zeros(program.size)
+    growth, log_size = np.full(steps, np.nan), np.full(steps + 1, -np.inf)
+    log_size[0] = np.log(start.sum())
+    kept = np.zeros((steps + 1, program.size)) if keep else None
+    if kept is not None:
+        kept[0] = share
+    for t, step in enumerate(planned):
+        try:
+            population = None
+            if projector.program(step.level).scope.censuses:
+                if log_size[t] > 700:
+                    raise PadpyError("The population has passed 1e304: density dependence does not hold it back.")
+                population = share * np.exp(log_size[t])
+            share = projector.at(step, population)._projection.apply(share)
+            growth[t] = share.sum()
+            if not growth[t] < np.inf:
+                raise PadpyError("The kernel's values are too large to compute with.")
+        except PadpyError as error:
+            error.message = f"In step {t + 1}: {error.message}"
+            raise error.within(proto.id) from error.__cause__
+        if growth[t] <= 0:
+            break
+        share /= growth[t]
+        log_size[t + 1] = log_size[t] + np.log(growth[t])
+        if t >= burn_in:
+            mean += share
+        if kept is not None:
+            kept[t + 1] = share
+    return Run(growth, log_size, seed, burn_in, projector, planned, kept, mean / (steps - burn_in))

@@ -1,0 +1,79 @@
+"""Errors and warnings, and the places in the tables that they point to."""
+
+import warnings
+from collections.abc import Iterable
+from typing import NamedTuple
+
+
+class Place(NamedTuple):
+    """A cell, row or table, with rows numbered as a spreadsheet does."""
+
+    table: str
+    row: int | None = None
+    column: str | None = None
+
+    def __str__(self) -> str:
+        parts = [self.table, self.row and f"row {self.row}", self.column and f"column {self.column}"]
+        return ", ".join(part for part in parts if part)
+
+
+class PadpyError(Exception):
+    """Anything that padpy refuses, with the cause. ``code`` is the validator's name for it, if it has one."""
+
+    def __init__(self, message: str, code: str = "", place: Place | None = None, subject: str = "") -> None:
+        super().__init__(message)
+        self.message = message
+        self.code = code
+        self.place = place
+        # Errors with the same code and subject have one cause, and are reported once.
+        self.subject = subject
+        self.entry = ""
+
+    def __str__(self) -> str:
+        where = ", ".join(str(part) for part in (self.entry, self.place) if part)
+        return f"{where}: {self.message}" if where else self.message
+
+    def within(self, entry: str) -> "PadpyError":
+        self.entry = self.entry or entry
+        return self
+
+
+class ModelError(PadpyError):
+    """A model that cannot be built as written."""
+
+
+class UndefinedError(PadpyError):
+    """A quantity that has no value for this model."""
+
+
+class PadpyWarning(UserWarning):
+    """Something that padpy went on with, but that may change what a result means."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, PadpyWarning, stacklevel=3)
+
+
+def suggest(name: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known name, or nothing if none is near."""
+    from difflib import get_close_matches
+
+    by_lower_case = {other.lower(): other for other in sorted(known) if other != name}
+    nearest = get_close_matches(str(name).lower()[:200], by_lower_case, n=1, cutoff=0.5)
+    return f" Did you mean '{by_lower_case[nearest[0]]}'?" if nearest else ""
+
+
+def listing(names: Iterable[object], most: int = 12) -> str:
+    texts = [str(name) for name in names]
+    return ", ".join(texts[:most]) + (f" and {len(texts) - most} more" if len(texts) > most else "")
+
+
+def unknown(kind: str, name: str, known: Iterable[str]) -> PadpyError:
+    choices = list(known)
+    offer = f" Choose from {listing(choices)}." if choices else ""
+    return PadpyError(f"There is no {kind} '{name}'.{suggest(name, choices)}{offer}")
+
+
+def require_count(name: str, value: object, least: int = 1) -> None:
+    if not hasattr(value, "__index__") or value.__index__() < least:
+        raise PadpyError(f"{name} must be a whole number of at least {least}, not {value!r}.")

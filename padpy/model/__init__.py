@@ -1,0 +1,1 @@
+"""The immutable description of one model: no arrays, no SQL."""

@@ -1,0 +1,78 @@
+"""Parameter sets: their levels, and the names that an index is part of."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
+from itertools import product
+
+from padpy.errors import ModelError
+from padpy.model.parts import Index, Kernel
+from padpy.settings import limits
+from padpy.syntax.calls import constant_value
+from padpy.syntax.tree import Call, Expression, Name, Text, format_number
+
+
+def level_text(value: object) -> str:
+    """2007, 2007.0 and "2007" all name the same level."""
+    return format_number(value) if isinstance(value, float) else str(value)
+
+
+def index_values(expression: Expression) -> list[str]:
+    """The values that ``2004:2012`` or ``c('Open', 'Dense')`` lists."""
+    if isinstance(expression, Text):
+        return [expression.value]
+    if isinstance(expression, Name):
+        raise ModelError(f"The value {expression} needs quotes: '{expression}'.", "index-range")
+    if isinstance(expression, Call) and expression.function == "c":
+        values: list[str] = []
+        for part in expression.arguments:
+            values += index_values(part)
+            limits.check("max_levels", len(values), "The values of an index")
+        return values
+    numbers = constant_value(expression).ravel()
+    limits.check("max_levels", numbers.size, "The values of an index")
+    return [format_number(value) for value in numbers]
+
+
+def all_levels(indices: Sequence[Index], dropped: Iterable[str] = ()) -> dict[str, dict[str, str]]:
+    """Each level's name, with the value that it gives each index."""
+    if not indices:
+        return {}
+    limits.check("max_levels", math.prod(len(index.values) for index in indices), "The levels", indices[-1].place)
+    names = [index.name for index in indices]
+    levels = {}
+    for values in product(*(index.values for index in indices)):
+        if (name := "_".join(values)) in levels:
+            raise ModelError(f"Two levels are both called '{name}'.", "index-range", indices[-1].place)
+        levels[name] = dict(zip(names, values, strict=True))
+    for name in dropped:
+        levels.pop(name, None)
+    if not levels:
+        raise ModelError("The parameter set has no levels.", "index-range", indices[-1].place)
+    return levels
+
+
+@lru_cache(maxsize=256)
+def _whole_parts(indices: tuple[str, ...]) -> re.Pattern[str]:
+    return re.compile(rf"(?<![^_])(?:{'|'.join(map(re.escape, sorted(indices, key=len, reverse=True)))})(?![^_])")
+
+
+def spell(name: str, values: Mapping[str, str]) -> str:
+    """``s_yr`` under ``{"yr": "2007"}`` is ``s_2007``."""
+    return _whole_parts(tuple(values)).sub(lambda part: values[part[0]], name) if values else name
+
+
+def has_part(name: str, part: str) -> bool:
+    return f"_{part}_" in f"_{name}_"
+
+
+def belongs(kernel: Kernel, indices: Sequence[Index], values: Mapping[str, str]) -> bool:
+    """False for a kernel that is spelled out for another level, as ``F_1`` is at level 2."""
+    free = [index for index in indices if not has_part(kernel.name, index.name)]
+    suffix = kernel.name.partition("_")[2]
+    named = [index for index in free if any(has_part(suffix, value) for value in index.values)]
+    if len(named) > 1 and not any(has_part(suffix, level) for level in all_levels(named)):
+        message = f"The name '{kernel.name}' holds a value of several indices, so its level is unclear."
+        raise ModelError(f"{message} Spell out a value for each.", "index-range", kernel.place)
+    return not named or has_part(suffix, "_".join(values[index.name] for index in named))

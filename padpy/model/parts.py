@@ -1,0 +1,167 @@
+"""The parts of a model."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Generic, TypeVar
+
+from padpy.errors import ModelError, PadpyError, Place, unknown
+from padpy.syntax.distributions import is_random
+from padpy.syntax.parser import is_name, parse_definition
+from padpy.syntax.tree import Expression, number
+
+RULES = ("midpoint", "trapezoidal", "gauss_legendre", "cdf")
+EVICTIONS = ("truncated_distributions", "discrete_extrema", "rescale_columns", "none")
+EVICTION_ALIASES = {"rescale_kernel": "truncated_distributions", "stretched_domain": "none"}
+ROLES = ("survival", "fecundity", "clonal")
+
+V = TypeVar("V")
+
+
+class FrozenMap(Mapping[str, V], Generic[V]):
+    """A mapping that cannot be changed, and that pickles."""
+
+    def __init__(self, items: Mapping[str, V] | None = None) -> None:
+        self._items = dict(items or {})
+
+    def __getitem__(self, key: str) -> V:
+        return self._items[key]
+
+    def __contains__(self, key: object) -> bool:
+        return key in self._items
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._items)
+
+    def __len__(self) -> int:
+        return len(self._items)
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self._items))
+
+    def __repr__(self) -> str:
+        return repr(self._items)
+
+
+@dataclass(frozen=True)
+class State:
+    """A continuous trait if it has bounds, else a discrete stage.
+
+    An ``aged`` state has one vector for each age. A ``passing`` one has none: it is entered and left within a step.
+    """
+
+    name: str
+    bins: int = 1
+    lower: float | None = None
+    upper: float | None = None
+    rule: str = "midpoint"
+    aged: bool = False
+    passing: bool = False
+    place: Place | None = field(default=None, compare=False, repr=False)
+
+    def __post_init__(self) -> None:
+        if self.rule not in RULES:
+            raise ModelError(unknown("integration rule", self.rule, RULES).message, "integration-rule")
+        least = 2 if self.rule == "trapezoidal" else 1
+        if not hasattr(self.bins, "__index__") or self.bins < least:
+            message = f"The bins of '{self.name}' must be a whole number of at least {least}, not {self.bins!r}."
+            raise ModelError(message, "bins")
+        if self.lower is None and self.upper is None:
+            return
+        if self.lower is None or self.upper is None or not -math.inf < self.lower < self.upper < math.inf:
+            message = f"The domain of '{self.name}' must run from a lower to a higher number"
+            raise ModelError(f"{message}, not from {self.lower} to {self.upper}.", "domain")
+
+    @property
+    def continuous(self) -> bool:
+        return self.lower is not None
+
+    @property
+    def variables(self) -> set[str]:
+        """The names that this state brings into formulas."""
+        sized = [f"{self.name}_0", f"{self.name}_1", f"{self.name}_2", f"d_{self.name}"]
+        return {f"n_{self.name}_t", *(sized if self.continuous else ())}
+
+    @property
+    def mesh_key(self) -> tuple[object, ...]:
+        return self.bins, self.lower, self.upper, self.rule
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """One block of the projection, from state ``start`` to state ``end``. ``role`` is None unless it was stated."""
+
+    name: str
+    formula: Expression
+    start: str
+    end: str
+    role: str | None = None
+    place: Place | None = field(default=None, compare=False, repr=False)
+
+    def __post_init__(self) -> None:
+        if self.role is not None and self.role not in ROLES:
+            raise ModelError(unknown("role", self.role, ROLES).message, "kernel-role")
+
+
+@dataclass(frozen=True)
+class VitalRate:
+    """A named formula that the listed kernels may use. ``eviction`` overrides the model's own correction."""
+
+    name: str
+    formula: Expression
+    kernels: tuple[str, ...]
+    process: str | None = None
+    eviction: str | None = None
+    place: Place | None = field(default=None, compare=False, repr=False)
+
+
+@dataclass(frozen=True)
+class Index:
+    """A part of names, such as ``yr``, that stands for each of its values in turn."""
+
+    name: str
+    values: tuple[str, ...]
+    place: Place | None = field(default=None, compare=False, repr=False)
+
+
+@dataclass(frozen=True)
+class EnvironmentalVariable:
+    """A constant, a draw made once a step, or a formula of those."""
+
+    name: str
+    formula: Expression
+    place: Place | None = field(default=None, compare=False, repr=False)
+
+    @property
+    def random(self) -> bool:
+        return is_random(self.formula)
+
+
+def eviction_method(name: str | None) -> str:
+    method = "none" if name is None else EVICTION_ALIASES.get(name, name)
+    if method not in EVICTIONS:
+        raise ModelError(unknown("eviction correction", method, EVICTIONS).message, "eviction-type")
+    return method
+
+
+def checked_name(name: str) -> str:
+    if not isinstance(name, str) or not is_name(name):
+        raise PadpyError(f"{name!r} cannot be a name: use letters, digits, '_' and '.', and start with a letter.")
+    return name
+
+
+def checked_number(name: str, value: object) -> float:
+    if isinstance(value, str) or not hasattr(value, "__float__") or getattr(value, "ndim", 0):
+        raise PadpyError(f"'{name}' must be one number, not {value!r}.")
+    if math.isnan(result := float(value)):
+        raise PadpyError(f"'{name}' must be a number, not NaN.")
+    return result
+
+
+def formula_of(name: str, given: str | float) -> Expression:
+    if not isinstance(given, str):
+        return number(checked_number(name, given))
+    try:
+        return parse_definition(given)[1]
+    except PadpyError as error:
+        raise error.within(f"The formula of '{name}'") from None

@@ -1,0 +1,1 @@
+"""Text to expression trees, and what their functions and distributions mean."""

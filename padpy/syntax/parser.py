@@ -1,0 +1,128 @@
+"""Text to expression trees, with errors that point at the character."""
+
+import math
+import re
+from functools import cache, lru_cache
+from itertools import accumulate
+from pathlib import Path
+from typing import Any
+
+from lark import Lark, Token, Transformer, UnexpectedInput, UnexpectedToken
+
+from padpy.errors import ModelError
+from padpy.settings import MAX_FORMULA_DEPTH, MAX_FORMULA_LENGTH
+from padpy.syntax.tree import Call, Expression, Name, Number, Text, children
+
+# What word processors and PDFs put in place of the characters that were meant.
+PLAIN_CHARACTERS = str.maketrans("−–‐‑‘’“”×\u00a0\u2009\u202f\u200b", "----''\"\"*    ")
+_LITERALS = {"TRUE": 1.0, "FALSE": 0.0, "Inf": math.inf, "NaN": math.nan, "NA": math.nan}
+_SPELLINGS = {"**": "^", "&&": "&", "||": "|"}
+_NAME = r"(?:[^\W\d_]|\.(?![0-9]))[\w.]*"
+_LEFT_SIDE = re.compile(rf"\s*({_NAME})\s*(?:=(?!=)|<-)")
+
+
+class _Trees(Transformer[Token, Expression]):
+    def number(self, parts: list[Any]) -> Expression:
+        return Number(float(parts[0].rstrip("L")))
+
+    def text(self, parts: list[Any]) -> Expression:
+        return Text(parts[0][1:-1])
+
+    def name(self, parts: list[Any]) -> Expression:
+        return Number(_LITERALS[parts[0]]) if parts[0] in _LITERALS else Name(str(parts[0]))
+
+    def unary(self, parts: list[Any]) -> Expression:
+        sign, operand = parts
+        return operand if sign == "+" else Call("neg" if sign == "-" else "!", (operand,))
+
+    def binary(self, parts: list[Any]) -> Expression:
+        left, symbol, right = parts
+        return Call(_SPELLINGS.get(symbol, str(symbol)), (left, right))
+
+    def index(self, parts: list[Any]) -> Expression:
+        return Call("[", tuple(parts))
+
+    def keyword(self, parts: list[Any]) -> tuple[str, Expression]:
+        return str(parts[0]), parts[1]
+
+    def call(self, parts: list[Any]) -> Expression:
+        function, *given = parts
+        if function == "neg":
+            raise ModelError("There is no function 'neg'. Write a minus sign.", "unknown-function")
+        return Call(
+            str(function),
+            tuple(part for part in given if not isinstance(part, tuple)),
+            tuple(part for part in given if isinstance(part, tuple)),
+        )
+
+
+@cache
+def _parser() -> Lark:
+    grammar = Path(__file__).with_name("grammar.lark").read_text(encoding="utf-8")
+    return Lark(grammar, parser="lalr", lexer="basic", transformer=_Trees())
+
+
+def is_name(text: str) -> bool:
+    return re.fullmatch(_NAME, text) is not None and text not in _LITERALS
+
+
+def left_side(text: str) -> str | None:
+    """The name that ``name = expression`` defines, even if the rest is faulty."""
+    return match[1] if (match := _LEFT_SIDE.match(text)) else None
+
+
+def parse_definition(text: str) -> tuple[str | None, Expression]:
+    """Parse ``name = expression``, or an expression alone."""
+    match = _LEFT_SIDE.match(text := text.translate(PLAIN_CHARACTERS))
+    return (match[1], _parse(text, match.end())) if match else (None, _parse(text, 0))
+
+
+def parse(text: str) -> Expression:
+    return _parse(text.translate(PLAIN_CHARACTERS), 0)
+
+
+@lru_cache(maxsize=8192)
+def _parse(text: str, start: int) -> Expression:
+    if len(text) > MAX_FORMULA_LENGTH:
+        raise ModelError(f"A formula of {len(text):,} characters is over the limit of {MAX_FORMULA_LENGTH:,}.", "too-large")
+    _check_depth(max(accumulate(1 if mark in "([" else -1 for mark in re.findall(r"[][()]", text)), default=0))
+    if (arrow := text.find("<-", start)) >= 0:
+        raise _syntax_error(text, arrow, "R reads '<-' as an assignment; to compare with a negative number write '< -'")
+    try:
+        expression: Any = _parser().parse(text[start:])
+    except UnexpectedInput as error:
+        raise _explain(text, start, error) from None
+    depth, layer = 0, [expression]
+    while layer := [child for parent in layer for child in children(parent)]:
+        _check_depth(depth := depth + 1)
+    return expression
+
+
+def _check_depth(depth: int) -> None:
+    if depth > MAX_FORMULA_DEPTH:
+        message = f"The formula is nested deeper than the limit of {MAX_FORMULA_DEPTH}. Split it into several rates."
+        raise ModelError(message, "too-large")
+
+
+def _explain(text: str, start: int, error: UnexpectedInput) -> ModelError:
+    unclosed = text.count("(") - text.count(")")
+    if isinstance(error, UnexpectedToken) and error.token.type == "$END":
+        cause = f"{unclosed} closing ')' missing" if unclosed > 0 else "the formula ends too early"
+        return _syntax_error(text, len(text.rstrip()), cause)
+    position = start + (error.pos_in_stream or 0)
+    if not isinstance(error, UnexpectedToken):
+        cause = f"the character {text[position]!r} has no meaning here"
+    elif error.token == ")" and unclosed < 0:
+        cause = "this ')' closes nothing"
+    elif error.token.type in ("NAME", "NUMBER", "LPAR"):
+        cause = f"an operator such as '*' is missing before '{error.token}'"
+    else:
+        cause = f"'{error.token}' cannot stand here"
+    return _syntax_error(text, position, cause)
+
+
+def _syntax_error(text: str, position: int, cause: str) -> ModelError:
+    first = max(0, position - 70)
+    lead = "..." if first else ""
+    shown = lead + re.sub(r"\s", " ", text[first : position + 30]) + ("..." if len(text) > position + 30 else "")
+    return ModelError(f"Syntax error: {cause}.\n  {shown}\n  {' ' * (len(lead) + position - first)}^", "syntax")

@@ -1,0 +1,130 @@
+"""Expression trees, and their text."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+PRECEDENCE = {
+    "|": 1, "&": 2, "!": 3, "<": 4, "<=": 4, ">": 4, ">=": 4, "==": 4, "!=": 4,
+    "+": 5, "-": 5, "*": 6, "/": 6, ":": 7, "neg": 8, "^": 9, "[": 10,
+}  # fmt: skip
+_ATOM = 11
+
+
+@dataclass(frozen=True, slots=True)
+class Number:
+    value: float
+
+    def __str__(self) -> str:
+        return format_number(self.value)
+
+
+@dataclass(frozen=True, slots=True)
+class Text:
+    value: str
+
+    def __str__(self) -> str:
+        return f'"{self.value}"' if "'" in self.value else f"'{self.value}'"
+
+
+@dataclass(frozen=True, slots=True)
+class Name:
+    name: str
+
+    def __str__(self) -> str:
+        return self.name
+
+
+@dataclass(frozen=True, slots=True)
+class Call:
+    """A function or an operator, applied. Unary minus is ``neg`` and indexing is ``[``."""
+
+    function: str
+    arguments: tuple[Expression, ...]
+    keywords: tuple[tuple[str, Expression], ...] = ()
+
+    @property
+    def is_operator(self) -> bool:
+        return self.function in PRECEDENCE
+
+    def operands(self, render: Callable[[Expression], str], brackets: str = "({})") -> list[str]:
+        """The rendered operands of an operator, in brackets wherever they would otherwise bind differently."""
+        own = PRECEDENCE[self.function]
+        if len(self.arguments) == 1:
+            needed = [own]
+        elif self.function == "^":
+            needed = [own + 1, PRECEDENCE["neg"]]
+        elif self.function == "[":
+            needed = [own, 0]
+        else:
+            needed = [own + (own == PRECEDENCE["<"]), own + 1]
+        return [
+            render(operand) if _binding(operand) >= least else brackets.format(render(operand))
+            for operand, least in zip(self.arguments, needed, strict=True)
+        ]
+
+    def __str__(self) -> str:
+        if not self.is_operator:
+            parts = [*map(str, self.arguments), *(f"{key} = {value}" for key, value in self.keywords)]
+            return f"{self.function}({', '.join(parts)})"
+        layouts = {"neg": "-{}", "!": "!{}", "[": "{}[{}]", "^": "{}^{}", ":": "{}:{}"}
+        return layouts.get(self.function, f"{{}} {self.function} {{}}").format(*self.operands(str))
+
+
+Expression = Number | Text | Name | Call
+
+
+def _binding(expression: Expression) -> int:
+    return PRECEDENCE.get(expression.function, _ATOM) if isinstance(expression, Call) else _ATOM
+
+
+def format_number(value: float) -> str:
+    """The shortest text that R and Python both read back as exactly this number."""
+    if not math.isfinite(value):
+        return {math.inf: "Inf", -math.inf: "-Inf"}.get(value, "NaN")
+    return repr(float(value)).removesuffix(".0")
+
+
+def number(value: float) -> Expression:
+    """A number as the parser would give it: a negative one is a negation."""
+    return Call("neg", (Number(-float(value)),)) if value < 0 else Number(float(value))
+
+
+def children(expression: Expression) -> tuple[Expression, ...]:
+    if not isinstance(expression, Call):
+        return ()
+    return (*expression.arguments, *(value for _, value in expression.keywords))
+
+
+def walk(expression: Expression) -> Iterator[Expression]:
+    pending = [expression]
+    while pending:
+        yield (current := pending.pop())
+        pending.extend(reversed(children(current)))
+
+
+def names(expression: Expression) -> list[str]:
+    """The values that an expression refers to, in order of appearance."""
+    return list(dict.fromkeys(part.name for part in walk(expression) if isinstance(part, Name)))
+
+
+def factors(expression: Expression) -> list[Expression]:
+    """The terms of a product, leaving out what it is divided by."""
+    if isinstance(expression, Call) and expression.function in ("*", "/"):
+        kept = expression.arguments if expression.function == "*" else expression.arguments[:1]
+        return [factor for operand in kept for factor in factors(operand)]
+    return [expression]
+
+
+def rename(expression: Expression, values: Callable[[str], str], functions: Callable[[str], str]) -> Expression:
+    if isinstance(expression, Name):
+        return Name(values(expression.name))
+    if not isinstance(expression, Call):
+        return expression
+    return Call(
+        functions(expression.function),
+        tuple(rename(argument, values, functions) for argument in expression.arguments),
+        tuple((key, rename(value, values, functions)) for key, value in expression.keywords),
+    )
