@@ -12,7 +12,9 @@ from padpy.errors import PadpyError, Place
 from padpy.syntax.tree import format_number
 
 _MISSING = {"", "NA", "N/A", "n/a", "#N/A", "NULL", "null"}
-_TRUTH = dict.fromkeys(("true", "t", "yes", "y", "1", "1.0"), True) | dict.fromkeys(("false", "f", "no", "n", "0", "0.0"), False)
+_TRUTH = dict.fromkeys(("true", "t", "yes", "y", "1", "1.0"), True) | dict.fromkeys(
+    ("false", "f", "no", "n", "0", "0.0"), False
+)
 _NUMBER = re.compile(r"[+-]?(([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?|Inf)")
 _COMMA_NUMBER = re.compile(r"[+\-−]?[0-9]*,[0-9]+([eE][+-]?[0-9]+)?")
 _GROUPED = re.compile(r"[+\-−]?[1-9][0-9]{0,2}[.,][0-9]{3}")
@@ -39,7 +41,11 @@ def is_header(cells: Iterable[object]) -> bool:
 def make_table(name: str, grid: Iterable[tuple[int, Sequence[Any]]], semicolons: bool = False) -> Table:
     """``grid`` gives each row with its number. Title rows above the header, and empty rows, are passed over."""
     known = TABLES.get(name, {})
-    filled = [(number, cells) for number, cells in grid if any(cell is not None and str(cell).strip(_BLANKS) for cell in cells)]
+    filled = [
+        (number, cells)
+        for number, cells in grid
+        if any(cell is not None and str(cell).strip(_BLANKS) for cell in cells)
+    ]
     if not filled:
         return Table(name, [])
     spellings = {_key(column): column for column in (*known, "ipm_id")}
@@ -56,16 +62,28 @@ def make_table(name: str, grid: Iterable[tuple[int, Sequence[Any]]], semicolons:
             continue
         column = f"unnamed_{position + 1}" if title is None else spellings.get(_key(title), str(title))
         if column in columns.values():
-            raise PadpyError(f"Two columns are called '{column}'. Rename or remove one.", place=Place(name, filled[first][0]))
+            raise PadpyError(
+                f"Two columns are called '{column}'. Rename or remove one.", place=Place(name, filled[first][0])
+            )
         columns[position] = column
-    kinds = {position: known[column].type if column in known else str if column == "ipm_id" else None for position, column in columns.items()}
-    numeric = [position for position, column in columns.items() if kinds[position] in (int, float) or column == "env_range"]
+    kinds = {
+        position: known[column].type if column in known else str if column == "ipm_id" else None
+        for position, column in columns.items()
+    }
+    numeric = [
+        position for position, column in columns.items() if kinds[position] in (int, float) or column == "env_range"
+    ]
     commas = _uses_decimal_commas([cells[at] for _, cells in body for at in numeric if at < len(cells)], semicolons)
-    readers = [(position, column, _reader(kinds[position], commas and position in numeric)) for position, column in columns.items()]
+    readers = [
+        (position, column, _reader(kinds[position], commas and position in numeric))
+        for position, column in columns.items()
+    ]
     rows = []
     for number, cells in body:
         count = len(cells)
-        values = {column: value for at, column, read in readers if at < count and (value := read(cells[at])) is not None}
+        values = {
+            column: value for at, column, read in readers if at < count and (value := read(cells[at])) is not None
+        }
         if values:
             rows.append(Row(name, number, values))
     return Table(name, list(columns.values()), rows)
@@ -73,10 +91,16 @@ def make_table(name: str, grid: Iterable[tuple[int, Sequence[Any]]], semicolons:
 
 def _uses_decimal_commas(cells: list[Any], semicolons: bool) -> bool:
     """Only when nothing speaks against it: 1,234 alone could be either a thousand or one."""
-    with_comma = [cell.strip() for cell in cells if isinstance(cell, str) and "," in cell and _COMMA_NUMBER.fullmatch(cell.strip())]
+    with_comma = [
+        cell.strip()
+        for cell in cells
+        if isinstance(cell, str) and "," in cell and _COMMA_NUMBER.fullmatch(cell.strip())
+    ]
     if not with_comma:
         return False
-    with_point = [cell.strip() for cell in cells if isinstance(cell, str) and "." in cell and _NUMBER.fullmatch(cell.strip())]
+    with_point = [
+        cell.strip() for cell in cells if isinstance(cell, str) and "." in cell and _NUMBER.fullmatch(cell.strip())
+    ]
     if any(isinstance(cell, float) for cell in cells) or not all(map(_GROUPED.fullmatch, with_point)):
         return False
     return semicolons or not all(map(_GROUPED.fullmatch, with_comma))

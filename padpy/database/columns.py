@@ -26,7 +26,9 @@ TABLES: dict[str, dict[str, Column]] = {
         "species_author": _text("The species as the authors name it: Genus_species."),
         "species_accepted": _text("The accepted name: Genus_species."),
         **{f"tax_{rank}": _text(f"The accepted {rank}.") for rank in ("genus", "family", "order", "class", "phylum")},
-        "kingdom": _text("The kingdom.", "Plantae", "Animalia", "Fungi", "Chromista", "Protozoa", "Bacteria", "Archaea"),
+        "kingdom": _text(
+            "The kingdom.", "Plantae", "Animalia", "Fungi", "Chromista", "Protozoa", "Bacteria", "Archaea"
+        ),
         "organism_type": _text("Growth form or kind of animal, such as tree or fish."),
         "dicot_monocot": _text("For flowering plants.", "dicot", "monocot"),
         "angio_gymno": _text("For seed plants.", "angio", "gymno"),
@@ -51,15 +53,24 @@ TABLES: dict[str, dict[str, Column]] = {
         "lon": Column(float, "Longitude in decimal degrees, east positive."),
         "altitude": Column(float, "Metres above sea level."),
         "country": _text("Three-letter ISO 3166 codes, separated by semicolons."),
-        "continent": _text("The continent.", "africa", "antarctica", "asia", "europe", "n_america", "oceania", "s_america"),
+        "continent": _text(
+            "The continent.", "africa", "antarctica", "asia", "europe", "n_america", "oceania", "s_america"
+        ),
         "ecoregion": _text(
             "The three-letter biome code that COMPADRE uses.",
             *"TMB TDB TSC TBM TCF BOR TGV TGS FGS MON TUN MED DES MAN LRE LRH LRD SRE SLE LLE XBE POE TSS TEU TRU TRC LAB".split(),  # noqa: SIM905
         ),
-        "studied_sex": _text("A for all, F female, M male, H hermaphrodite, M/F modelled apart.", "A", "F", "M", "H", "M/F"),
+        "studied_sex": _text(
+            "A for all, F female, M male, H hermaphrodite, M/F modelled apart.", "A", "F", "M", "H", "M/F"
+        ),
         "eviction_used": Column(bool, "Whether the authors corrected for eviction."),
         "evict_type": _text(
-            "How they did.", "truncated_distributions", "discrete_extrema", "stretched_domain", "rescale_columns", "rescale_kernel"
+            "How they did.",
+            "truncated_distributions",
+            "discrete_extrema",
+            "stretched_domain",
+            "rescale_columns",
+            "rescale_kernel",
         ),
         "evict_kernels": _text("The kernels that are corrected, separated by semicolons; blank for all."),
         "treatment": _text("The experimental treatment, or Unmanipulated."),
@@ -68,7 +79,11 @@ TABLES: dict[str, dict[str, Column]] = {
         "has_dd": Column(bool, "Whether a rate depends on the population, n_size_t."),
         "is_periodic": Column(bool, "Whether a state without a vector is passed through within a step."),
     },
-    "StateVariables": {**_ID, "state_variable": _STATE, "discrete": Column(bool, "TRUE for a stage such as a seed bank.")},
+    "StateVariables": {
+        **_ID,
+        "state_variable": _STATE,
+        "discrete": Column(bool, "TRUE for a stage such as a seed bank."),
+    },
     "ContinuousDomains": {
         **_ID,
         "state_variable": _STATE,

@@ -48,10 +48,22 @@ class EntryReader:
                 self._fault(f"The entry has no row in {table}.", "missing-rows", Place(table))
         if len(rows["Metadata"]) > 1:
             numbers = ", ".join(str(row.number) for row in rows["Metadata"])
-            self._fault(f"Rows {numbers} all have this id. Give each entry its own.", "repeated-id", rows["Metadata"][1].place("ipm_id"))
+            self._fault(
+                f"Rows {numbers} all have this id. Give each entry its own.",
+                "repeated-id",
+                rows["Metadata"][1].place("ipm_id"),
+            )
         self._metadata = rows["Metadata"][0] if rows["Metadata"] else Row("Metadata", 0, {})
-        described = {name: value for name in self._metadata.cells if name not in STRUCTURAL_COLUMNS and (value := self._metadata[name]) is not None}
-        targets = {row["target_name"]: row["target_value"] for row in rows["TestTargets"] if row["target_name"] and row["target_value"] is not None}
+        described = {
+            name: value
+            for name in self._metadata.cells
+            if name not in STRUCTURAL_COLUMNS and (value := self._metadata[name]) is not None
+        }
+        targets = {
+            row["target_name"]: row["target_value"]
+            for row in rows["TestTargets"]
+            if row["target_name"] and row["target_value"] is not None
+        }
         structure = self._indices()
         kernels = self._kernels()
         self.proto = ProtoIPM(
@@ -89,11 +101,17 @@ class EntryReader:
         rows = [row for row in self._rows[table] if row["state_variable"] in (state, f"{state}_age")]
         for row in rows[1:]:
             if any(row[column] != rows[0][column] for column in columns):
-                self._fault(f"This row and row {rows[0].number} disagree about '{state}'.", "repeated-row", row.place(columns[0]))
+                self._fault(
+                    f"This row and row {rows[0].number} disagree about '{state}'.",
+                    "repeated-row",
+                    row.place(columns[0]),
+                )
         return rows[0] if rows else None
 
     def _state(self, name: str, bins: int, place: Place, **options: bool) -> State:
-        state = self._attempt(place, lambda: State(name, bins, place=place, **options)) or State(name, place=place, **options)
+        state = self._attempt(place, lambda: State(name, bins, place=place, **options)) or State(
+            name, place=place, **options
+        )
         if (domain := self._one_row("ContinuousDomains", name, ("lower", "upper"))) is None:
             return state
         lower, upper = self._need(domain, "lower"), self._need(domain, "upper")
@@ -101,7 +119,9 @@ class EntryReader:
         if lower is None or upper is None:
             return stand_in
         state = self._attempt(domain.place("lower"), lambda: replace(state, lower=lower, upper=upper)) or stand_in
-        if (row := self._one_row("IntegrationRules", name, ("integration_rule",))) is None or not row["integration_rule"]:
+        if (row := self._one_row("IntegrationRules", name, ("integration_rule",))) is None or not row[
+            "integration_rule"
+        ]:
             return state
         rule = row["integration_rule"].lower().replace("-", "_").replace(" ", "_")
         return self._attempt(row.place("integration_rule"), lambda: replace(state, rule=rule)) or state
@@ -113,8 +133,16 @@ class EntryReader:
             if expression is None:
                 continue
             name = expression.removeprefix("n_")
-            if name.endswith("_age") and not aged and any(each["state_variable"] == name[:-4] for each in self._rows["ContinuousDomains"]):
-                self._fault(f"'{expression}' is split by age, but ParSetIndices has no index 'age'.", "index-range", row.place("expression"))
+            if (
+                name.endswith("_age")
+                and not aged
+                and any(each["state_variable"] == name[:-4] for each in self._rows["ContinuousDomains"])
+            ):
+                self._fault(
+                    f"'{expression}' is split by age, but ParSetIndices has no index 'age'.",
+                    "index-range",
+                    row.place("expression"),
+                )
             by_age = aged and name.endswith("_age")
             name = name.removesuffix("_age") if by_age else name
             state = self._state(name, 2 if bins is None else bins, row.place("n_bins"), aged=by_age)
@@ -123,12 +151,18 @@ class EntryReader:
         if self._flag("is_periodic"):
             self._add_passing_states(states, kernels)
         for row in self._rows["IpmKernels"]:
-            for letter, column in zip((row["model_family"] or "").upper(), ("domain_start", "domain_end"), strict=False):
+            for letter, column in zip(
+                (row["model_family"] or "").upper(), ("domain_start", "domain_end"), strict=False
+            ):
                 found = states.get(row[column])
                 if letter == "C" and found and not found.continuous and found.bins > 1:
                     others = [each["state_variable"] or "" for each in self._rows["ContinuousDomains"]]
                     message = f"The state '{found.name}' is continuous, but has no row in ContinuousDomains."
-                    self._fault(message + suggest(found.name, others), "domain", found.place and found.place._replace(column="expression"))
+                    self._fault(
+                        message + suggest(found.name, others),
+                        "domain",
+                        found.place and found.place._replace(column="expression"),
+                    )
                     states[found.name] = replace(found, lower=0.0, upper=1.0)
         return tuple(states.values())
 
@@ -136,19 +170,25 @@ class EntryReader:
         """A state without a vector has the mesh that its own rows give it, else that of the state which feeds it."""
         families = {row["kernel_id"]: (row["model_family"] or "").upper() for row in self._rows["IpmKernels"]}
         passed = {kernel.start for kernel in kernels}
-        while kernel := next((each for each in kernels if each.start in states and each.end in passed - set(states)), None):
+        while kernel := next(
+            (each for each in kernels if each.start in states and each.end in passed - set(states)), None
+        ):
             source, name = states[kernel.start], kernel.end
             own = self._one_row("IntegrationRules", name, ("n_meshpoints",))
             discrete = families[kernel.name].endswith("D")
             bins = (own and own["n_meshpoints"]) or (1 if discrete else source.bins)
             state = self._state(name, bins, kernel.place or Place("IpmKernels"), passing=True)
             inherits = not state.continuous and not discrete
-            states[name] = replace(state, lower=source.lower, upper=source.upper, rule=source.rule) if inherits else state
+            states[name] = (
+                replace(state, lower=source.lower, upper=source.upper, rule=source.rule) if inherits else state
+            )
 
     def _kernels(self) -> tuple[Kernel, ...]:
         kernels: dict[str, Kernel] = {}
         for row in self._rows["IpmKernels"]:
-            name, text, start, end = (self._need(row, column) for column in ("kernel_id", "formula", "domain_start", "domain_end"))
+            name, text, start, end = (
+                self._need(row, column) for column in ("kernel_id", "formula", "domain_start", "domain_end")
+            )
             parsed = text and self._attempt(row.place("formula"), parse_definition, text)
             if name in kernels:
                 self._fault(f"The kernel '{name}' is defined twice.", "repeated-row", row.place("kernel_id"))
@@ -168,8 +208,12 @@ class EntryReader:
             if name is None:
                 self._fault(f"A vital rate is written as name = expression, not as '{text[:60]}'.", "syntax", place)
             elif name and formula != Name(name):
-                eviction = row["evict_type"] and self._attempt(row.place("evict_type"), eviction_method, row["evict_type"])
-                rates.append(VitalRate(name, formula, name_list(row["kernel_id"]), row["demographic_parameter"], eviction, place))
+                eviction = row["evict_type"] and self._attempt(
+                    row.place("evict_type"), eviction_method, row["evict_type"]
+                )
+                rates.append(
+                    VitalRate(name, formula, name_list(row["kernel_id"]), row["demographic_parameter"], eviction, place)
+                )
         return tuple(rates)
 
     def _parameters(self) -> FrozenMap[float]:
@@ -189,7 +233,9 @@ class EntryReader:
     def _environment(self) -> tuple[EnvironmentalVariable, ...]:
         variables: dict[str, EnvironmentalVariable] = {}
         for row in self._rows["EnvironmentalVariables"]:
-            constant = (row["model_type"] or "").lower() == "parameter" if row["model_type"] else row["env_function"] is None
+            constant = (
+                (row["model_type"] or "").lower() == "parameter" if row["model_type"] else row["env_function"] is None
+            )
             column = "env_range" if constant else "env_function"
             name, text = self._need(row, "vr_expr_name"), self._need(row, column)
             formula = text and self._attempt(row.place(column), parse, text)
@@ -215,11 +261,18 @@ class EntryReader:
             for name in ages.keys() & indices.keys():
                 index = indices.pop(name)
                 ages[name] = tuple(int(value) for value in index.values if value.isdecimal())
-                if ages[name] != tuple(range(min(ages[name], default=0), min(ages[name], default=0) + len(index.values))):
+                if ages[name] != tuple(
+                    range(min(ages[name], default=0), min(ages[name], default=0) + len(index.values))
+                ):
                     self._fault("Ages must be consecutive whole numbers, such as 0:20.", "index-range", index.place)
             if ages["max_age"] and ages["max_age"] != (max(ages["age"], default=0) + 1,):
                 self._fault("max_age must be one more than the last age.", "index-range", Place("ParSetIndices"))
-        if indices and not self._attempt(next(reversed(indices.values())).place or Place("ParSetIndices"), all_levels, list(indices.values()), dropped):
+        if indices and not self._attempt(
+            next(reversed(indices.values())).place or Place("ParSetIndices"),
+            all_levels,
+            list(indices.values()),
+            dropped,
+        ):
             indices = {}
         return {
             "indices": tuple(indices.values()),
@@ -235,7 +288,9 @@ class EntryReader:
         listed, known = name_list(row["evict_kernels"]), [kernel.name for kernel in kernels]
         for kernel in listed:
             if kernel not in known and not kernel.startswith("K"):
-                self._fault(f"There is no kernel '{kernel}'.{suggest(kernel, known)}", "kernel-list", row.place("evict_kernels"))
+                self._fault(
+                    f"There is no kernel '{kernel}'.{suggest(kernel, known)}", "kernel-list", row.place("evict_kernels")
+                )
         method = self._attempt(row.place("evict_type"), eviction_method, name.lower()) or "none"
         return {"eviction": method, "eviction_kernels": listed if method != "none" else ()}
 

@@ -24,7 +24,10 @@ def proto_tables(proto: ProtoIPM) -> Tables:
         tables[table].add(ipm_id=proto.id, **cells)
 
     described = TABLES["Metadata"]
-    metadata = {name: convert(value, described[name].type) if name in described else value for name, value in proto.metadata.items()}
+    metadata = {
+        name: convert(value, described[name].type) if name in described else value
+        for name, value in proto.metadata.items()
+    }
     add("Metadata", **metadata | {
         "eviction_used": proto.eviction != "none",
         "evict_type": None if proto.eviction == "none" else proto.eviction,
@@ -40,9 +43,21 @@ def proto_tables(proto: ProtoIPM) -> Tables:
         if not state.passing:
             add("StateVectors", expression=f"n_{state.name}{'_age' * state.aged}", n_bins=int(state.bins))
         if state.continuous:
-            add("ContinuousDomains", state_variable=state.name, lower=state.lower, upper=state.upper, kernel_id=everywhere)
+            add(
+                "ContinuousDomains",
+                state_variable=state.name,
+                lower=state.lower,
+                upper=state.upper,
+                kernel_id=everywhere,
+            )
         if state.continuous or state.passing:
-            add("IntegrationRules", state_variable=state.name, n_meshpoints=int(state.bins), integration_rule=state.rule, kernel_id=everywhere)
+            add(
+                "IntegrationRules",
+                state_variable=state.name,
+                n_meshpoints=int(state.bins),
+                integration_rule=state.rule,
+                kernel_id=everywhere,
+            )
     for kernel in proto.kernels:
         ends = [proto.state_of(kernel.start), proto.state_of(kernel.end)]
         add(
@@ -61,12 +76,21 @@ def proto_tables(proto: ProtoIPM) -> Tables:
     for variable in proto.environment:
         kind = "Substituted" if variable.random else "Evaluated" if names(variable.formula) else "Parameter"
         formula = {"env_range" if kind == "Parameter" else "env_function": str(variable.formula)}
-        add("EnvironmentalVariables", env_variable=variable.name, vr_expr_name=variable.name, model_type=kind, **formula)
+        add(
+            "EnvironmentalVariables", env_variable=variable.name, vr_expr_name=variable.name, model_type=kind, **formula
+        )
     ranges = {index.name: _range(index.values) for index in proto.indices}
     ranges |= {"age": f"{proto.ages[0]}:{proto.ages[-1]}"} if proto.ages else {}
     ranges |= {} if proto.max_age is None else {"max_age": str(proto.max_age)}
     for name, values in ranges.items():
-        add("ParSetIndices", env_variable=name, vr_expr_name=name, range=values, kernel_id=everywhere, drop_levels="; ".join(proto.dropped_levels) or None)
+        add(
+            "ParSetIndices",
+            env_variable=name,
+            vr_expr_name=name,
+            range=values,
+            kernel_id=everywhere,
+            drop_levels="; ".join(proto.dropped_levels) or None,
+        )
     for name, value in proto.targets.items():
         add("TestTargets", target_name=name, target_value=value)
     return tables

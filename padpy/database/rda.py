@@ -28,6 +28,9 @@ def read_rda(path: Path) -> Tables:
     for key, frame in found[0].items():
         if hasattr(frame, "columns"):
             cells = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
-            rows = [[cell.item() if hasattr(cell, "item") else cell for cell in row] for row in (list(frame.columns), *cells)]
+            rows = [
+                [cell.item() if hasattr(cell, "item") else cell for cell in row]
+                for row in (list(frame.columns), *cells)
+            ]
             tables[table_name(str(key))] = make_table(table_name(str(key)), enumerate(rows, 1))
     return tables

@@ -58,11 +58,18 @@ class Table:
         types: dict[type, Any] = {int: "Int64", float: "float64", bool: "boolean", str: None}
         columns = {}
         for name in dict.fromkeys([*self.columns, *known]):
-            columns[name] = pd.Series([row[name] for row in self.rows], dtype=types[known[name].type] if name in known else None)
+            columns[name] = pd.Series(
+                [row[name] for row in self.rows], dtype=types[known[name].type] if name in known else None
+            )
         frame = pd.DataFrame(columns)
         if row_numbers:
             frame.insert(0, "source_row", [row.number for row in self.rows])
-        if wrong := [(row.number, name, value) for row in self.rows for name, value in row.cells.items() if is_wrong(self.name, name, value)]:
+        if wrong := [
+            (row.number, name, value)
+            for row in self.rows
+            for name, value in row.cells.items()
+            if is_wrong(self.name, name, value)
+        ]:
             frame.attrs["wrong_cells"] = wrong
         return frame
 
@@ -83,7 +90,11 @@ def keep_entries(tables: Mapping[str, Table], ids: Collection[str]) -> Tables:
     """A table without an ipm_id column belongs to no entry, and is kept whole."""
     wanted = set(ids)
     return {
-        name: Table(name, table.columns, [row for row in table.rows if "ipm_id" not in table.columns or row.cells.get("ipm_id") in wanted])
+        name: Table(
+            name,
+            table.columns,
+            [row for row in table.rows if "ipm_id" not in table.columns or row.cells.get("ipm_id") in wanted],
+        )
         for name, table in tables.items()
     }
 

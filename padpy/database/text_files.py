@@ -53,7 +53,9 @@ def _delimiter(text: str) -> str:
 def _split_as_r_wrote(text: str, delimiter: str) -> list[list[str]] | None:
     """R escapes a quote with a backslash but leaves backslashes alone, which the csv module cannot express."""
     mark = re.escape(delimiter)
-    cell = re.compile(rf'(?:"((?:[^"]++(?<!\\)|\\"|[^"\\]++|\\)*)"|([^"{mark}\r\n][^{mark}\r\n]*|))({mark}|\r\n|\n|\r|\Z)')
+    cell = re.compile(
+        rf'(?:"((?:[^"]++(?<!\\)|\\"|[^"\\]++|\\)*)"|([^"{mark}\r\n][^{mark}\r\n]*|))({mark}|\r\n|\n|\r|\Z)'
+    )
     rows: list[list[str]] = [[]]
     position = 0
     while position < len(text):
@@ -75,7 +77,9 @@ def _split(text: str, delimiter: str, name: str) -> list[list[str]]:
     try:
         rows.extend(csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, strict=True, skipinitialspace=True))
     except csv.Error as error:
-        raise PadpyError(f"A quotation mark is not closed or is out of place ({error}).", place=Place(name, len(rows) + 1)) from None
+        raise PadpyError(
+            f"A quotation mark is not closed or is out of place ({error}).", place=Place(name, len(rows) + 1)
+        ) from None
     return rows
 
 
@@ -89,7 +93,9 @@ def read_table(name: str, data: bytes, file_name: str = "") -> Table:
     for number, row in enumerate(rows[header:], header + 1):
         if name in TABLES and any(cell.strip() for cell in row[len(rows[header]) :]):
             message = f"The row has {len(row)} cells and the header {len(rows[header])}."
-            raise PadpyError(f"{message} A cell that holds {delimiter!r} must be in quotes.", place=Place(file_name or name, number))
+            raise PadpyError(
+                f"{message} A cell that holds {delimiter!r} must be in quotes.", place=Place(file_name or name, number)
+            )
     return make_table(name, enumerate(rows, 1), semicolons=delimiter == ";")
 
 
@@ -100,7 +106,9 @@ def _read_files(files: Mapping[PurePath, Callable[[], bytes]], source: Path) -> 
         homes = [home for home in homes if home.name == "clean"] or homes
     if len(set(homes)) != 1:
         found = f"several, in {listing(homes)}" if homes else "none"
-        raise PadpyError(f"{source} should hold one Metadata.txt (or .tsv or .csv) beside PADRINO's other tables, but has {found}.")
+        raise PadpyError(
+            f"{source} should hold one Metadata.txt (or .tsv or .csv) beside PADRINO's other tables, but has {found}."
+        )
     tables: Tables = {}
     for path in sorted(path for path in texts if path.parent == homes[0]):
         name, data = table_name(path.stem), files[path]()

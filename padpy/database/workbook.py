@@ -25,7 +25,9 @@ def open_workbook(path: Path, **options: bool) -> Any:
             warnings.simplefilter("ignore", UserWarning)  # about Excel features that hold no data
             return load_workbook(path, **options)
     except (zipfile.BadZipFile, InvalidFileException, KeyError, SyntaxError, ValueError) as error:
-        raise PadpyError(f"{path} cannot be read as an .xlsx workbook ({error}). Open it and save it again as .xlsx.") from None
+        raise PadpyError(
+            f"{path} cannot be read as an .xlsx workbook ({error}). Open it and save it again as .xlsx."
+        ) from None
 
 
 def read_workbook(path: Path) -> Tables:
@@ -36,7 +38,9 @@ def read_workbook(path: Path) -> Tables:
             if (name := table_name(sheet.title)) in tables:
                 if tables[name].rows:
                     if _read_sheet(name, sheet).rows:
-                        raise PadpyError(f"{path} has two sheets for the table {name}. Merge '{sheet.title}' with its twin.")
+                        raise PadpyError(
+                            f"{path} has two sheets for the table {name}. Merge '{sheet.title}' with its twin."
+                        )
                     continue
             tables[name] = _read_sheet(name, sheet)
     except (zipfile.BadZipFile, SyntaxError) as error:
@@ -51,7 +55,9 @@ def _read_sheet(name: str, sheet: Any) -> Table:
     sheet.reset_dimensions()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)
-        return make_table(name, ((number, cells) for number, cells in enumerate(sheet.iter_rows(values_only=True), 1) if cells))
+        return make_table(
+            name, ((number, cells) for number, cells in enumerate(sheet.iter_rows(values_only=True), 1) if cells)
+        )
 
 
 def set_cell(cell: Any, value: Any, place: Place) -> Any:
@@ -61,7 +67,9 @@ def set_cell(cell: Any, value: Any, place: Place) -> Any:
     elif isinstance(value, str | float):
         text = as_text(value)
         if ILLEGAL_CHARACTERS_RE.search(text) or len(text) > _LONGEST_TEXT:
-            raise PadpyError("A workbook cannot hold this cell: it has a control character or is too long.", place=place)
+            raise PadpyError(
+                "A workbook cannot hold this cell: it has a control character or is too long.", place=place
+            )
         cell.value, cell.data_type = text, "s"
     else:
         cell.value = value
@@ -77,13 +85,21 @@ def write_sheets(sheets: Mapping[str, Iterable[Iterable[Any]]], path: Path) -> N
             sheet = book.create_sheet(name)
             sheet.freeze_panes = "A2"
             for number, row in enumerate(rows, 1):
-                sheet.append([None if value is None else set_cell(WriteOnlyCell(sheet), value, Place(name, number)) for value in row])
+                sheet.append(
+                    [
+                        None if value is None else set_cell(WriteOnlyCell(sheet), value, Place(name, number))
+                        for value in row
+                    ]
+                )
     finally:
         book.save(path)  # which also closes the sheets' temporary files
 
 
 def write_workbook(tables: Mapping[str, Table], path: Path) -> None:
     write_sheets(
-        {name: [table.columns, *(list(map(row.cells.get, table.columns)) for row in table.rows)] for name, table in tables.items()},
+        {
+            name: [table.columns, *(list(map(row.cells.get, table.columns)) for row in table.rows)]
+            for name, table in tables.items()
+        },
         path,
     )

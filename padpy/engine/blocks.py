@@ -130,7 +130,9 @@ def make_block(program: Program, index: int, values: Evaluation, factored: bool 
         core = values[product.whole] * np.ones(shape)
     rows = rows[:, 0] if rows.ndim else np.full(shape[0], rows)
     if not start.lagged and not end.lagged:
-        return Block(product, rows, core, columns if columns.ndim else np.full(shape[1], columns), factored)
+        return Block(
+            product, rows, core, columns if columns.shape == shape[1:] else np.full(shape[1], columns), factored
+        )
     survivors = start.state is end.state and program.roles[index] == "survival"
     arrival = "plain" if not end.lagged else "shifted" if survivors else "diagonal"
     columns = np.broadcast_to(columns, (shape[1] if start.lagged else 1, 1, shape[1]))

@@ -28,7 +28,11 @@ def check_kernel(program: Program, product: Product, values: Evaluation) -> None
         cell = np.unravel_index(np.argmax(np.broadcast_to(bad, shape)), shape)
         origin, node = product.whole, product.whole
         while True:
-            suspects = [each for each in _sources(node, word, values, shape, cell) if np.any(is_bad(_at(each, values, shape, cell)))]
+            suspects = [
+                each
+                for each in _sources(node, word, values, shape, cell)
+                if np.any(is_bad(_at(each, values, shape, cell)))
+            ]
             if not suspects:
                 break
             node = suspects[0]

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from padpy.engine.operators import Composed, Operator, transposed
+from padpy.engine.operators import Composed, Operator, from_matrix, transposed
 from padpy.errors import UndefinedError
 
 LARGEST_DENSE = 3000
@@ -17,9 +17,12 @@ _TINY = 1e-280
 
 
 def _arnoldi(
-    apply: Callable[[np.ndarray], np.ndarray], start: np.ndarray, rank: Callable[[np.ndarray], np.ndarray], tolerance: float
-) -> tuple[complex, np.ndarray] | None:
-    """The eigenpair that ``rank`` puts highest, if it is found to this relative tolerance."""
+    apply: Callable[[np.ndarray], np.ndarray],
+    start: np.ndarray,
+    rank: Callable[[np.ndarray], np.ndarray],
+    tolerance: float,
+) -> tuple[complex, np.ndarray, bool]:
+    """The eigenpair that ``rank`` puts highest, and whether it was found to this relative tolerance."""
     # Beyond this many steps, a dense method is the cheaper one.
     steps = min(len(start), 34 if len(start) <= 320 else _CHECKPOINTS[-1])
     basis, hessenberg = np.empty((steps + 1, len(start))), np.zeros((steps + 1, steps))
@@ -34,23 +37,20 @@ def _arnoldi(
         hessenberg[:step, step - 1] = overlap + correction
         hessenberg[step, step - 1] = norm = np.sqrt(vector @ vector)
         if not norm < np.inf:
-            return None
+            break
         scale = max(scale, norm, abs(overlap[-1]))
         exhausted = norm <= 1e-15 * scale or step == steps
         if exhausted or step in _CHECKPOINTS:
             values, vectors = np.linalg.eig(hessenberg[:step, :step])
             best = np.argmax(rank(values))
-            size, residual = abs(values[best]), norm * abs(vectors[-1, best])
-            if residual <= tolerance * size:
-                condition = _condition(vectors, best)
-                if condition * 2e-16 * scale > 1000 * tolerance * size:
-                    return None
-                if condition * residual <= 10 * tolerance * size:
-                    return values[best], vectors[:, best] @ known
-            if exhausted:
-                return None
+            allowed, residual = tolerance * abs(values[best]), norm * abs(vectors[-1, best])
+            condition = _condition(vectors, best) if residual <= allowed else np.nan
+            spoiled = condition * 2e-16 * scale > 1000 * allowed
+            trusted = condition * residual <= 10 * allowed and not spoiled
+            if trusted or spoiled or exhausted:
+                return values[best], vectors[:, best] @ known, bool(trusted)
         basis[step] = vector / norm
-    return None
+    return np.nan, start, False
 
 
 def _condition(vectors: np.ndarray, index: np.intp) -> float:
@@ -75,34 +75,31 @@ def _noda(matrix: np.ndarray) -> tuple[float, np.ndarray]:
     matrix = np.maximum(matrix, 0)
     size = len(matrix)
     x, ones = np.full(size, 1 / size), np.ones(size)
-    if not _has_cycle(matrix):
+    if _dies_out(from_matrix(matrix)):
         return 0.0, x
+    settled = False
     for _ in range(500):
         scaled = matrix * x / x[:, None]
         growth = scaled.sum(axis=1)
         upper = growth.max()
-        if (upper - growth) @ x <= 1e-13 * upper and _grows_at_least(scaled, upper * (1 - 1e-11)):
-            return float(growth @ x), x
+        if settled and (upper - growth) @ x <= 1e-12 * upper:
+            return float(upper), x
         scaled /= -upper * (1 + 1e-14)
         scaled.flat[:: size + 1] += 1
-        x = x * np.abs(np.linalg.solve(scaled, ones))
-        x = np.maximum(x / x.sum(), _TINY)
+        gain = np.abs(np.linalg.solve(scaled, ones))
+        # No row of scaled/upper sums to more than 1, and so 1 − radius/upper ≤ size/max(gain).
+        settled = gain.max() > 3e12
+        x = np.maximum(x * gain / (x @ gain), _TINY)
     raise UndefinedError("the dominant eigenvalue could not be pinned down; the kernel is nearly degenerate")
 
 
-def _has_cycle(matrix: np.ndarray) -> bool:
-    return _grows_at_least(matrix, np.finfo(float).tiny)
-
-
-def _grows_at_least(matrix: np.ndarray, rate: float) -> bool:
-    """Whether some states sustain this rate among themselves, which bounds the spectral radius from below."""
-    kept = np.ones(len(matrix))
-    while kept.any():
-        still = kept * (matrix @ kept >= rate)
-        if still.sum() == kept.sum():
-            return True
-        kept = still
-    return False
+def _rescaled(operator: Operator, estimate: np.ndarray) -> tuple[complex, np.ndarray, bool]:
+    """Arnoldi again, in units of a rough eigenvector, which removes the imbalance between seeds and survivors."""
+    scale = np.maximum(operator.apply(np.abs(estimate)), _TINY)
+    value, vector, trusted = _arnoldi(
+        lambda x: operator.apply(scale * x) / scale, np.ones(operator.size), np.real, 1e-13
+    )
+    return value, vector * scale, trusted
 
 
 def _restarted(operator: Operator, which: str) -> tuple[complex, np.ndarray]:
@@ -124,15 +121,20 @@ def dominant(operator: Operator, careful: bool = False) -> tuple[float, np.ndarr
     """The spectral radius and its right eigenvector, which sums to 1."""
     small = operator.size <= LARGEST_DENSE
     with np.errstate(all="ignore"):
-        found = None if careful and small else _arnoldi(operator.apply, np.ones(operator.size), np.real, 1e-13)
-        if found is None and not small:
-            if _dies_out(operator):
-                return 0.0, np.full(operator.size, 1 / operator.size)
-            found = _restarted(operator, "LR")
-        if found is not None and found[0].real > 0 and (vector := _as_distribution(found[1])) is not None:
-            return float(found[0].real), vector
+        if not careful or not small:
+            value, vector, trusted = _arnoldi(operator.apply, np.ones(operator.size), np.real, 1e-13)
+            if not trusted:
+                value, vector, trusted = _rescaled(operator, vector)
+            if not trusted and not small:
+                if _dies_out(operator):
+                    return 0.0, np.full(operator.size, 1 / operator.size)
+                (value, vector), trusted = _restarted(operator, "LR"), True
+            if trusted and value.real > 0 and (distribution := _as_distribution(vector)) is not None:
+                return float(value.real), distribution
         if not small:
-            raise UndefinedError("the dominant eigenvalue is ill-conditioned, and the model is too large for a dense method")
+            raise UndefinedError(
+                "the dominant eigenvalue is ill-conditioned, and the model is too large for a dense method"
+            )
         return _noda(operator.dense())
 
 
@@ -182,8 +184,9 @@ def subdominant(operator: Operator, radius: float, left: np.ndarray, right: np.n
         return operator.apply(x) - radius * (left @ x) * right
 
     with np.errstate(all="ignore"):
-        if found := _arnoldi(deflated, deflated(_varied(operator.size)), np.abs, 1e-10):
-            return complex(found[0])
+        value, _, trusted = _arnoldi(deflated, deflated(_varied(operator.size)), np.abs, 1e-10)
+    if trusted:
+        return complex(value)
     if operator.size > LARGEST_DENSE:
         return complex(_restarted(Composed(operator.size, deflated, deflated, operator.dense), "LM")[0])
     values = np.linalg.eigvals(operator.dense())

@@ -81,16 +81,24 @@ def plan_steps(proto: ProtoIPM, regime: Regime, steps: int, rng: np.random.Gener
     projector: Projector | None = None
     planned = []
     for t, row in enumerate(_rows(regime.environment, steps, rng)):
-        level = chooser.choose(t, {each.name: level_text(row.pop(each.name)) for each in proto.indices if each.name in row}, rng)
+        level = chooser.choose(
+            t, {each.name: level_text(row.pop(each.name)) for each in proto.indices if each.name in row}, rng
+        )
         for counter in {"t", "step"}.intersection(row) - proto.used_names:
             del row[counter]
         if projector is None or projector.supplied.keys() != {str(name).partition("[")[0] for name in row}:
             if projector is not None:
-                raise PadpyError(f"The environment must give the same variables in every step, but step {t + 1} differs.")
-            projector = Projector(proto, supplied_lengths(proto, environment_values(dict.fromkeys(row, 0.0) | _present(row))))
+                raise PadpyError(
+                    f"The environment must give the same variables in every step, but step {t + 1} differs."
+                )
+            projector = Projector(
+                proto, supplied_lengths(proto, environment_values(dict.fromkeys(row, 0.0) | _present(row)))
+            )
         program = projector.program(level)
         try:
-            values = environment_values({key: value for key, value in row.items() if key.partition("[")[0] in program.scope.inputs})
+            values = environment_values(
+                {key: value for key, value in row.items() if key.partition("[")[0] in program.scope.inputs}
+            )
         except PadpyError as error:
             raise PadpyError(f"Step {t + 1}: {error.message}") from None
         planned.append(Step(level, _draw(program, values, rng)))
@@ -130,7 +138,9 @@ def _draw(program: Program, values: dict[str, Value], rng: np.random.Generator) 
             if not np.isfinite(value).all():
                 raise ValueError("the draw is not a finite number")
         except (ValueError, OverflowError, np.linalg.LinAlgError) as error:
-            message = f"'{name}' cannot be drawn from {draw.variable.formula} with {', '.join(map(str, arguments))}: {error}."
+            message = (
+                f"'{name}' cannot be drawn from {draw.variable.formula} with {', '.join(map(str, arguments))}: {error}."
+            )
             raise ModelError(message, "arguments", draw.variable.place).within(program.proto.id) from None
         values[name] = known[inputs[name]] = value if inputs[name].length else value.ravel()[0]
     return values
@@ -169,17 +179,24 @@ class _LevelChooser:
             given = [named.get(level, 0) for level in self._levels]
         values = np.asarray(given, dtype=float)
         if values.shape != (len(self._levels),) or not (values >= 0).all() or not 0 < values.sum() < np.inf:
-            raise PadpyError(f"The {what} must be {len(self._levels)} numbers, one for each level, not negative and not all 0.")
+            raise PadpyError(
+                f"The {what} must be {len(self._levels)} numbers, one for each level, not negative and not all 0."
+            )
         return values
 
     def _start_chain(self, transitions: Any) -> None:
         if hasattr(transitions, "items"):
-            rows = {self._name(level): row for level, row in (transitions.T if hasattr(transitions, "T") else transitions).items()}
+            rows = {
+                self._name(level): row
+                for level, row in (transitions.T if hasattr(transitions, "T") else transitions).items()
+            }
             transitions = [rows.get(level, {}) for level in self._levels]
         matrix = np.array([self._by_level("transitions from each level", row) for row in transitions])
         count = len(self._levels)
         if len(matrix) != count or not np.allclose(matrix.sum(axis=1), 1, atol=1e-6):
-            raise PadpyError("The transitions need a row for each level, with the chances of the next level summing to 1.")
+            raise PadpyError(
+                "The transitions need a row for each level, with the chances of the next level summing to 1."
+            )
         self._transitions = matrix
         balance = np.vstack([matrix.T - np.eye(count), np.ones(count)])
         self._chances = np.maximum(np.linalg.lstsq(balance, np.eye(count + 1)[-1])[0], 0)

@@ -57,7 +57,9 @@ def equilibrium(proto: ProtoIPM, level: object = None, *, environment: Any = Non
             if np.abs(following - population).sum() <= 1e-12 * size:
                 return Equilibrium(population, model(population), _is_stable(step, population))
             population = population + damping * (following - population)
-    raise UndefinedError("No equilibrium was found. Try another initial population, or padpy.simulate.").within(proto.id)
+    raise UndefinedError("No equilibrium was found. Try another initial population, or padpy.simulate.").within(
+        proto.id
+    )
 
 
 def _is_stable(step: Callable[[np.ndarray], np.ndarray], population: np.ndarray) -> bool:

@@ -73,7 +73,10 @@ class Density:
         graph, state = self.graph, self.placement.end_state
         if state.rule == "cdf":
             edges = mesh_of(state).edges
-            bounds = on_axis(graph, "floors", state, edges[:-1], NEXT), on_axis(graph, "ceilings", state, edges[1:], NEXT)
+            bounds = (
+                on_axis(graph, "floors", state, edges[:-1], NEXT),
+                on_axis(graph, "ceilings", state, edges[1:], NEXT),
+            )
             density = graph.apply("/", *self._between(*bounds))
         else:
             density = self.law.density(self.point)

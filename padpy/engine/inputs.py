@@ -47,7 +47,9 @@ def _by_slot(program: Program, given: Mapping[str, Any], convert: Any) -> np.nda
 def population_vector(program: Program, given: Any) -> np.ndarray:
     """From a total to spread evenly, a count for each bin, or a mapping from states to either."""
     if isinstance(given, Mapping):
-        return _by_slot(program, given, lambda name, value, state: _counts(f"The population of '{name}'", value, state.bins))
+        return _by_slot(
+            program, given, lambda name, value, state: _counts(f"The population of '{name}'", value, state.bins)
+        )
     if len(program.slots) == 1 and np.ndim(given) and np.size(given) != program.size:
         return population_vector(program, dict.fromkeys(program.slots, given))
     return _counts("The population", given, program.size)
@@ -97,5 +99,7 @@ def supplied_lengths(proto: ProtoIPM, values: Mapping[str, Value]) -> dict[str, 
     for name in values:
         if not proto.uses(name) and all(name != each.name for each in proto.environment):
             choices = [each.name for each in proto.environment if each.random] + [each.name for each in proto.indices]
-            raise unknown("environmental variable", name, choices or filter(proto.uses, sorted(proto.used_names))).within(proto.id)
+            raise unknown(
+                "environmental variable", name, choices or filter(proto.uses, sorted(proto.used_names))
+            ).within(proto.id)
     return {name: np.size(value) if np.ndim(value) else 0 for name, value in values.items()}

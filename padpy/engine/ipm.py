@@ -58,7 +58,9 @@ class IPM:
     Vectors run over all states in the order of ``mesh``, and hold individuals per node.
     """
 
-    def __init__(self, program: Program, values: Evaluation, blocks: Sequence[Block] | None = None, proto: ProtoIPM | None = None) -> None:
+    def __init__(
+        self, program: Program, values: Evaluation, blocks: Sequence[Block] | None = None, proto: ProtoIPM | None = None
+    ) -> None:
         self._program, self._values = program, values
         self._blocks = blocks or [make_block(program, index, values) for index in range(len(program.products))]
         self._projection = Projection(program, self._blocks)
@@ -98,7 +100,9 @@ class IPM:
     @property
     def kernels(self) -> Mapping[str, np.ndarray]:
         """Each sub-kernel, with rows z' and columns z, bin width included."""
-        return OnDemand("kernel", {each.product.placement.name: each for each in self._blocks}, lambda each: each.values())
+        return OnDemand(
+            "kernel", {each.product.placement.name: each for each in self._blocks}, lambda each: each.values()
+        )
 
     @property
     def roles(self) -> dict[str, str | None]:
@@ -120,7 +124,9 @@ class IPM:
         """Each rate that a kernel uses: a number, a vector over z or over z', or a matrix with rows z'."""
         program, values = self._program, self._values
         rates = {program.rate_names[node]: node for node, named in program.scope.named.items() if named.kind == "rate"}
-        return OnDemand("vital rate", rates, lambda node: _read_only(values[node][:, 0] if node.axes == NEXT else values[node]))
+        return OnDemand(
+            "vital rate", rates, lambda node: _read_only(values[node][:, 0] if node.axes == NEXT else values[node])
+        )
 
     @property
     def eviction_loss(self) -> dict[str, np.ndarray]:
@@ -138,7 +144,9 @@ class IPM:
     def by_state(self, vector: np.ndarray) -> dict[str, np.ndarray]:
         """Split a vector by state. A state with a time lag gives a matrix of (size before, size now)."""
         slots = [self._program.slots[name] for name in self.mesh]
-        return {each.name: np.reshape(vector[each.span], (-1, each.state.bins) if each.lagged else -1) for each in slots}
+        return {
+            each.name: np.reshape(vector[each.span], (-1, each.state.bins) if each.lagged else -1) for each in slots
+        }
 
     def project(self, population: Any) -> np.ndarray:
         """One step: Kn."""
@@ -157,7 +165,9 @@ class IPM:
             sizes |= {"z_before": start.nodes[:, None, None]} if values.ndim == 3 else {}
             columns = {**sizes, "value": values, "density": values / end.weights[:, None]}
             flat = {key: np.broadcast_to(column, values.shape).ravel() for key, column in columns.items()}
-            frames.append(pd.DataFrame({"kernel": name, "start": placements[name].start, "end": placements[name].end, **flat}))
+            frames.append(
+                pd.DataFrame({"kernel": name, "start": placements[name].start, "end": placements[name].end, **flat})
+            )
         return pd.concat(frames, ignore_index=True)
 
     def with_parameters(self, values: Mapping[str, float] | None = None, /, **named: float) -> IPM:
@@ -166,7 +176,9 @@ class IPM:
         proto, nodes = self.proto.with_parameters(changes), self._program.parameters
         for name in changes.keys() & self._program.scope.inputs.keys() - nodes.keys():
             raise PadpyError(f"'{name}' was fixed by environment=. Build the model again to change it.")
-        return self._with_inputs({nodes[name]: np.float64(value) for name, value in changes.items() if name in nodes}, proto)
+        return self._with_inputs(
+            {nodes[name]: np.float64(value) for name, value in changes.items() if name in nodes}, proto
+        )
 
     def _with_inputs(self, inputs: Mapping[Node, Value], proto: ProtoIPM | None = None) -> IPM:
         values, changed = self._values.changed(inputs), sum(node.inputs for node in inputs)
@@ -197,6 +209,11 @@ class IPM:
         pairs = zip(self._blocks, self._program.roles, strict=True)
         return Projection(self._program, [block for block, role in pairs if role in roles])
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        scope = self._program.scope
+        inputs = [self._values[node] for node in scope.input_nodes]
+        return _restore, (self._program.proto, self.level, dict(scope.supplied), inputs, self._cap, self.proto)
+
     def __repr__(self) -> str:
         title = " ".join(filter(None, (self.proto.id, self.proto.species, self.level and f"level {self.level}")))
         try:
@@ -204,6 +221,14 @@ class IPM:
         except UndefinedError:
             growth = "λ undefined"
         return f"<IPM {title}: {growth}; kernels {listing(self.kernels, 8)}; {self._program.size} nodes>"
+
+
+def _restore(
+    compiled: ProtoIPM, level: str, supplied: dict[str, int], inputs: list[Value], cap: float | None, proto: ProtoIPM
+) -> IPM:
+    program = compile_level(compiled, level, supplied)
+    ipm = IPM(program, Evaluation(dict(zip(program.scope.input_nodes, inputs, strict=True))), proto=proto)
+    return ipm.with_survival_cap(cap) if cap else ipm
 
 
 def _read_only(value: Value) -> Value:
@@ -258,3 +283,12 @@ def build(proto: ProtoIPM, level: object = None, *, environment: Any = None, pop
     for message in ipm.warnings:
         warn(f"{proto.id}: {message}")
     return ipm
+
+
+def as_ipm(model: IPM | ProtoIPM, level: object = None) -> IPM:
+    """Analyses take a built model, or one that can be built as it is."""
+    if not isinstance(model, IPM):
+        return build(model, level)
+    if level is not None:
+        raise PadpyError("The model is already built, so it has its level. Give level= only with a ProtoIPM.")
+    return model

@@ -4,8 +4,8 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
 
-from padpy.errors import ModelError, Place, suggest
-from padpy.model.levels import belongs, spell
+from padpy.errors import ModelError, Place, listing, suggest
+from padpy.model.levels import looks_spelled_out, spell
 from padpy.model.parts import Kernel, State
 from padpy.model.proto import ProtoIPM
 
@@ -47,25 +47,40 @@ def _cell(kernel: Kernel, column: str) -> Place | None:
 
 
 def place_kernels(
-    proto: ProtoIPM, values: dict[str, str], problems: list[ModelError], left_out: list[ModelError]
+    proto: ProtoIPM, values: dict[str, str], problems: list[ModelError], notes: list[ModelError]
 ) -> list[Placement]:
     slots = {name: state for state in proto.states for name in slot_names(proto, state)}
+    for index in proto.indices:
+        if spelled := [kernel for kernel in proto.kernels if looks_spelled_out(kernel, index)]:
+            # PADRINO's own rebuilds add them all, and its reference values rest on that.
+            message = (
+                f"Kernels {listing(each.name for each in spelled)} look as if each were meant for one value of "
+                f"'{index.name}', but count at every level, as in Rpadrino. To confine one, multiply its formula by "
+                f"({index.name} == {index.values[0]}) or the like."
+            )
+            notes.append(ModelError(message, "level-kernel", _cell(spelled[0], "kernel_id"), index.name))
     placements = []
     for kernel in proto.kernels:
-        if not belongs(kernel, proto.indices, values):
-            continue
         for age, start, end in _moves(proto, kernel):
             if start not in slots:
                 message = f"Kernel '{kernel.name}' starts from '{start}', which has no row in StateVectors."
-                problems.append(ModelError(message + suggest(start, slots), "missing-state", _cell(kernel, "domain_start"), start))
+                problems.append(
+                    ModelError(message + suggest(start, slots), "missing-state", _cell(kernel, "domain_start"), start)
+                )
             elif end not in slots:
-                message = f"Kernel '{kernel.name}' is left out: it leads into '{end}', which has no row in StateVectors."
-                left_out.append(ModelError(message + suggest(end, slots), "missing-state", _cell(kernel, "domain_end"), end))
+                message = (
+                    f"Kernel '{kernel.name}' is left out: it leads into '{end}', which has no row in StateVectors."
+                )
+                notes.append(
+                    ModelError(message + suggest(end, slots), "missing-state", _cell(kernel, "domain_end"), end)
+                )
             else:
                 template = spell(kernel.name, age)
                 if age and template == kernel.name:
                     template += f"_{age['age']}"
-                placements.append(Placement(kernel, spell(template, values), template, age, start, end, slots[start], slots[end]))
+                placements.append(
+                    Placement(kernel, spell(template, values), template, age, start, end, slots[start], slots[end])
+                )
     return _in_order_of_passage(placements)
 
 

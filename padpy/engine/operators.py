@@ -74,7 +74,9 @@ class Projection:
         self.blocks = blocks
         slots = program.slots
         self._passing = max(slot.span.stop for slot in slots.values()) - self.size
-        self._links = [(each, slots[each.product.placement.start].span, slots[each.product.placement.end].span) for each in blocks]
+        self._links = [
+            (each, slots[each.product.placement.start].span, slots[each.product.placement.end].span) for each in blocks
+        ]
 
     def _extended(self, x: np.ndarray) -> np.ndarray:
         return np.concatenate([x, np.zeros((self._passing, *x.shape[1:]))]) if self._passing else x

@@ -44,7 +44,9 @@ class Program:
             mesh_of(state)
         placements = place_kernels(proto, values, self.problems, self.notes)
         if not placements and not self.problems:
-            self.problems.append(ModelError("The model has no kernel between its states.", "missing-rows", Place("IpmKernels")))
+            self.problems.append(
+                ModelError("The model has no kernel between its states.", "missing-rows", Place("IpmKernels"))
+            )
         try:
             self.products = [_factorize(scope.graph, each, KernelScope(scope, each).kernel()) for each in placements]
         except RecursionError:
@@ -54,7 +56,9 @@ class Program:
         self.size = max((slot.span.stop for slot in self.slots.values() if not slot.state.passing), default=0)
         self.periodic = any(state.passing for state in proto.states)
         if lagged and self.periodic:
-            self.problems.append(ModelError("A time lag cannot be combined with states that are passed through.", "wrong-state"))
+            self.problems.append(
+                ModelError("A time lag cannot be combined with states that are passed through.", "wrong-state")
+            )
         cells = {each.core: self._cells(each.placement, each.core) for each in self.products if each.core}
         limits.check("max_cells", max(sum(cells.values()), self.size), "The cells of all kernels")
 

@@ -86,7 +86,9 @@ class Run:
         """Whether the first and last third of the steps after the burn-in agree within 3 standard errors."""
         if len(logs := self._logs) < 3 * _BATCHES:
             return False
-        first, _, last = (np.array([batch.mean() for batch in np.array_split(third, 10)]) for third in np.array_split(logs, 3))
+        first, _, last = (
+            np.array([batch.mean() for batch in np.array_split(third, 10)]) for third in np.array_split(logs, 3)
+        )
         # The noise is judged from the last third, since a trend inflates that of the first.
         return bool(abs(first.mean() - last.mean()) <= max(3 * np.sqrt(2 * last.var(ddof=1) / 10), 1e-6))
 
@@ -101,11 +103,11 @@ class Run:
         dense = self._projector.program(step.level).scope.censuses
         return self._projector.at(step, self.distribution[t] * np.exp(self.log_size[t]) if dense else None)
 
-    def _backwards(self) -> Iterator[tuple[int, IPM, np.ndarray]]:
-        """From the last step to the first: its model, and the reproductive value at its end."""
+    def _backwards(self, steps: int) -> Iterator[tuple[int, IPM, np.ndarray]]:
+        """Back through the first ``steps`` steps: each one's model, and the reproductive value at its end."""
         self._require_survivors()
         value = np.ones(len(self._mean_distribution))
-        for t in reversed(range(len(self._steps))):
+        for t in reversed(range(steps)):
             yield t, (ipm := self._model(t)), value
             value = ipm._projection.apply_left(value)
             value /= value.sum()
@@ -114,7 +116,7 @@ class Run:
     def reproductive_value(self) -> np.ndarray:
         """The mean of v(t) ∝ v(t+1)K(t), each summing to 1, scaled so that v·w = 1. Its burn-in is at the end."""
         last = len(self._steps) - self.burn_in
-        mean = sum(value for t, _, value in self._backwards() if t < last)
+        mean = sum(value for t, _, value in self._backwards(len(self._steps)) if t < last)
         return mean / (mean @ self.stable_distribution)
 
     @cached_property

@@ -67,6 +67,10 @@ class LevelScope(Scope):
         self._resolved: dict[str, Node] = {}
         self._open: list[tuple[str, Place | None]] = []
 
+    @property
+    def input_nodes(self) -> list[Node]:
+        return [*self.inputs.values(), *(census.node for census in self.censuses)]
+
     def define(self, name: str, place: Place | None, compile: Callable[[], Node]) -> Node:
         """Compile a definition. A fault is recorded and replaced by NaN, so that one pass finds them all."""
         opened = [each for each, _ in self._open]
@@ -120,7 +124,9 @@ class LevelScope(Scope):
                 node = self.define(name, self.variables[name].place, lambda: self._variable(name, template))  # noqa: B023
             elif name in self.proto.parameters:
                 if math.isnan(value := self.proto.parameters[name]):
-                    self.fault(ModelError(f"The parameter '{name}' has no usable value.", "parameter-value", subject=name))
+                    self.fault(
+                        ModelError(f"The parameter '{name}' has no usable value.", "parameter-value", subject=name)
+                    )
                 node = self._input(name, template, "parameter", self.graph.constant(value).value)
             else:
                 continue
@@ -160,9 +166,13 @@ class LevelScope(Scope):
             return self.graph.constant(math.pi)
         if name.lower() in _UNSTORABLE:
             message = f"'{name}' stands for a fitted model, which the tables cannot store."
-            return self.fault(ModelError(f"{message} Write it as a formula with coefficients.", "not-storable", subject=name))
+            return self.fault(
+                ModelError(f"{message} Write it as a formula with coefficients.", "not-storable", subject=name)
+            )
         defined = [*self.proto.parameters, *self.variables]
-        if name != template and any(spell(template, self.proto.index_values(level)) in defined for level in self.proto.levels):
+        if name != template and any(
+            spell(template, self.proto.index_values(level)) in defined for level in self.proto.levels
+        ):
             lacking = [spell(template, self.proto.index_values(level)) for level in self.proto.levels]
             message = f"'{template}' has no value at some levels: add {listing(dict.fromkeys(each for each in lacking if each not in defined))}."
             return self.fault(ModelError(message, "missing-level", subject=template))
@@ -216,10 +226,15 @@ class KernelScope(Scope):
             if expression.name.startswith("d_") and self._continuous(expression.name[2:]):
                 return self.graph.one
         elif isinstance(expression, Call) and not expression.keywords:
-            carriers = {"*": (1, 1), "+": (1, 1), "-": (1, 1), "/": (1, 0), "ifelse": (0, 1, 1)}.get(expression.function, ())
+            carriers = {"*": (1, 1), "+": (1, 1), "-": (1, 1), "/": (1, 0), "ifelse": (0, 1, 1)}.get(
+                expression.function, ()
+            )
             if carriers and len(carriers) == len(expression.arguments):
                 pairs = zip(carriers, expression.arguments, strict=True)
-                return self.apply(expression.function, *[self._without_width(x) if carries else self.compile(x) for carries, x in pairs])
+                return self.apply(
+                    expression.function,
+                    *[self._without_width(x) if carries else self.compile(x) for carries, x in pairs],
+                )
         return self.compile(expression)
 
     def _rate(self, rate: VitalRate, without_width: bool = False) -> Node:
@@ -256,7 +271,9 @@ class KernelScope(Scope):
                 kernel = self.placement.kernel.name
                 message = f"'{name}' exists, but is listed for {listing(rate.kernels) or 'no kernel'} only."
                 place = rate.place and rate.place._replace(column="kernel_id")
-                return self.level.fault(ModelError(f"{message} Add '{kernel}' to its kernel_id.", "rate-not-listed", place, name))
+                return self.level.fault(
+                    ModelError(f"{message} Add '{kernel}' to its kernel_id.", "rate-not-listed", place, name)
+                )
         sized = [f"{state.name}_{step}" for state in self._proto.states if state.continuous for step in (1, 2)]
         nearby = [*(rate.name for rate in self._proto.vital_rates), *sized, *(f"d_{each[:-2]}" for each in sized)]
         return self.level.undefined(spell(name, self.placement.age), nearby)
@@ -332,7 +349,9 @@ class KernelScope(Scope):
         end, kernel, rate = self.placement.end_state, self.placement.kernel, self._owner
         following = sizes(self.graph, end, NEXT)
         if use.point is None and not end.continuous and end.bins == 1:
-            message = f"{call} is a density over the next size, but kernel '{kernel.name}' ends in the discrete '{end.name}'."
+            message = (
+                f"{call} is a density over the next size, but kernel '{kernel.name}' ends in the discrete '{end.name}'."
+            )
             raise ModelError(message, "wrong-state")
         point = following if use.point is None else self.compile(use.point)
         if not point.axes & NEXT or use.log:
@@ -341,11 +360,17 @@ class KernelScope(Scope):
         arguments = {}
         for key, expression in use.arguments.items():
             node = self._on_mesh(self.compile(expression))
-            arguments[key] = node if node in self.level.named else self._label(node, f"{owner}.{key}", "argument", (rate or kernel).place)
+            arguments[key] = (
+                node
+                if node in self.level.named
+                else self._label(node, f"{owner}.{key}", "argument", (rate or kernel).place)
+            )
         listed = self._proto.eviction_kernels
         corrected = not listed or self._spelled(kernel.name) in map(self._spelled, listed)
         method = (rate and rate.eviction) or (self._proto.eviction if corrected else "none")
-        density = Density(self.graph, spell(owner, self.level.values), self.placement, self.law(use, arguments), point, method)
+        density = Density(
+            self.graph, spell(owner, self.level.values), self.placement, self.law(use, arguments), point, method
+        )
         node = density.corrected()
         self.level.densities.setdefault(node, density)
         return node

@@ -99,7 +99,11 @@ def one_run(
     rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(replicate,)))
     projector, planned = plan_steps(proto, regime, steps, rng)
     program = projector.program(planned[0].level)
-    start = binned_sizes(program, sizes) if sizes is not None else population_vector(program, 1 if initial is None else initial)
+    start = (
+        binned_sizes(program, sizes)
+        if sizes is not None
+        else population_vector(program, 1 if initial is None else initial)
+    )
     if not start.sum() > 0:
         raise PadpyError("The initial population is empty.")
     if keep is None:

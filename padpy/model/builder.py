@@ -56,7 +56,9 @@ class Model:
     ) -> Model:
         """A continuous trait from ``lower`` to ``upper`` (100 bins by default) or, without bounds, a discrete stage."""
         lower, upper = (None if value is None else checked_number("A bound", value) for value in (lower, upper))
-        return self._add("states", State(name, (1 if lower is None else 100) if bins is None else bins, lower, upper, rule))
+        return self._add(
+            "states", State(name, (1 if lower is None else 100) if bins is None else bins, lower, upper, rule)
+        )
 
     def ages(self, last: int, *, max_age: bool = False, state: str | None = None) -> Model:
         """Split a state (the first by default) into ages 0 to ``last``, and with ``max_age`` a class for all older."""
@@ -123,7 +125,10 @@ class Model:
         everywhere = tuple(kernel.name for kernel in proto.kernels)
         proto = replace(
             proto,
-            kernels=tuple(replace(each, start=self._end(each, each.start), end=self._end(each, each.end)) for each in proto.kernels),
+            kernels=tuple(
+                replace(each, start=self._end(each, each.start), end=self._end(each, each.end))
+                for each in proto.kernels
+            ),
             vital_rates=tuple(replace(rate, kernels=everywhere) for rate in proto.vital_rates),
         )
         for method, kernels, densities in sorted(self._evictions, key=lambda setting: bool(setting[2])):
@@ -134,9 +139,15 @@ class Model:
 
     def _end(self, kernel: Kernel, label: str) -> str:
         proto = self._proto
-        labels = [text for each in proto.states for text in ([f"{each.name}_age", f"{each.name}_0"] if each.aged else [each.name])]
+        labels = [
+            text
+            for each in proto.states
+            for text in ([f"{each.name}_age", f"{each.name}_0"] if each.aged else [each.name])
+        ]
         if not label and len(labels) > 1:
-            raise PadpyError(f"Kernel '{kernel.name}' needs a start and an end, from {listing(labels)}.").within(proto.id)
+            raise PadpyError(f"Kernel '{kernel.name}' needs a start and an end, from {listing(labels)}.").within(
+                proto.id
+            )
         if label and proto.state_of(label) is None:
             raise unknown("state", label, labels).within(proto.id)
         return label or labels[0]

@@ -67,12 +67,7 @@ def has_part(name: str, part: str) -> bool:
     return f"_{part}_" in f"_{name}_"
 
 
-def belongs(kernel: Kernel, indices: Sequence[Index], values: Mapping[str, str]) -> bool:
-    """False for a kernel that is spelled out for another level, as ``F_1`` is at level 2."""
-    free = [index for index in indices if not has_part(kernel.name, index.name)]
+def looks_spelled_out(kernel: Kernel, index: Index) -> bool:
+    """Whether a kernel's name holds one value of an index, as ``F_1`` does, in place of the index."""
     suffix = kernel.name.partition("_")[2]
-    named = [index for index in free if any(has_part(suffix, value) for value in index.values)]
-    if len(named) > 1 and not any(has_part(suffix, level) for level in all_levels(named)):
-        message = f"The name '{kernel.name}' holds a value of several indices, so its level is unclear."
-        raise ModelError(f"{message} Spell out a value for each.", "index-range", kernel.place)
-    return not named or has_part(suffix, "_".join(values[index.name] for index in named))
+    return not has_part(kernel.name, index.name) and any(has_part(suffix, value) for value in index.values)

@@ -124,7 +124,10 @@ class ProtoIPM:
 
     def with_parameters(self, values: Mapping[str, float] | None = None, /, **named: float) -> ProtoIPM:
         """Change parameters or environmental constants, or supply one that a formula lacks."""
-        changes = {name: checked_number(name, value) for name, value in {**dict(values if values is not None else {}), **named}.items()}
+        changes = {
+            name: checked_number(name, value)
+            for name, value in {**dict(values if values is not None else {}), **named}.items()
+        }
         environmental = {variable.name for variable in self.environment}
         hidden = {rate.name for rate in self.vital_rates}
         for name in changes:
@@ -157,7 +160,10 @@ class ProtoIPM:
         """Replace vital rates. A new name is accepted only if a formula uses it."""
         proto, changes = compile_formulas(self, {**(formulas or {}), **named})
         existing = {rate.name for rate in self.vital_rates}
-        rates = [replace(rate, formula=changes[rate.name], place=None) if rate.name in changes else rate for rate in self.vital_rates]
+        rates = [
+            replace(rate, formula=changes[rate.name], place=None) if rate.name in changes else rate
+            for rate in self.vital_rates
+        ]
         everywhere = tuple(kernel.name for kernel in self.kernels)
         rates += [VitalRate(name, formula, everywhere) for name, formula in changes.items() if name not in existing]
         proto = replace(proto, vital_rates=tuple(rates))
@@ -176,7 +182,9 @@ class ProtoIPM:
 
     def _with_kernel_fields(self, name: str, changes: Mapping[str, Any]) -> ProtoIPM:
         self._require("kernel", changes, [kernel.name for kernel in self.kernels])
-        kernels = (replace(each, **{name: changes[each.name]}) if each.name in changes else each for each in self.kernels)
+        kernels = (
+            replace(each, **{name: changes[each.name]}) if each.name in changes else each for each in self.kernels
+        )
         return replace(self, kernels=tuple(kernels))
 
     def with_domain(
@@ -222,7 +230,9 @@ class ProtoIPM:
             rates = (replace(rate, eviction=method) if rate.name in densities else rate for rate in self.vital_rates)
             return replace(self, vital_rates=tuple(rates))
         rates = (replace(rate, eviction=None) for rate in self.vital_rates)
-        return replace(self, eviction=method, eviction_kernels=kernels if method != "none" else (), vital_rates=tuple(rates))
+        return replace(
+            self, eviction=method, eviction_kernels=kernels if method != "none" else (), vital_rates=tuple(rates)
+        )
 
     def _require(self, kind: str, given: Iterable[str], known: list[str]) -> None:
         for name in given:
@@ -237,7 +247,10 @@ class ProtoIPM:
 
 
 def holds_density(formula: Expression) -> bool:
-    return any(isinstance(part, Call) and (part.function in NAMED or part.function in DENSITY_FUNCTIONS) for part in walk(formula))
+    return any(
+        isinstance(part, Call) and (part.function in NAMED or part.function in DENSITY_FUNCTIONS)
+        for part in walk(formula)
+    )
 
 
 def compile_formulas(proto: ProtoIPM, given: Mapping[str, Formula]) -> tuple[ProtoIPM, dict[str, Expression]]:

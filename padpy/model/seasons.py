@@ -29,7 +29,8 @@ def seasons(id: str = "seasons", /, **models: ProtoIPM) -> ProtoIPM:
     suffixes = ["", *(f"_{season}" for season in order[1:]), ""]
     parts = [_suffixed(models[season], season, *suffixes[at : at + 2]) for at, season in enumerate(order)]
     merged: dict[str, Any] = {
-        field: tuple(item for part in parts for item in getattr(part, field)) for field in ("states", "kernels", "vital_rates")
+        field: tuple(item for part in parts for item in getattr(part, field))
+        for field in ("states", "kernels", "vital_rates")
     }
     for field in ("parameters", "functions"):
         merged[field] = FrozenMap({name: value for part in parts for name, value in getattr(part, field).items()})
@@ -69,9 +70,17 @@ def _suffixed(model: ProtoIPM, season: str, start: str, end: str) -> ProtoIPM:
         groups: dict[str, list[str]] = {}
         for kernel in rate.kernels:
             corrected = not model.eviction_kernels or kernel in model.eviction_kernels
-            groups.setdefault(rate.eviction or (model.eviction if corrected else "none"), []).append(f"{kernel}_{season}")
+            groups.setdefault(rate.eviction or (model.eviction if corrected else "none"), []).append(
+                f"{kernel}_{season}"
+            )
         rates += [
-            replace(rate, name=value(rate.name), formula=formula(rate.formula), kernels=tuple(kernels), eviction=None if method == "none" else method)
+            replace(
+                rate,
+                name=value(rate.name),
+                formula=formula(rate.formula),
+                kernels=tuple(kernels),
+                eviction=None if method == "none" else method,
+            )
             for method, kernels in groups.items()
         ]
     if model.eviction != "none" and any(holds_density(kernel.formula) for kernel in model.kernels):
@@ -81,7 +90,14 @@ def _suffixed(model: ProtoIPM, season: str, start: str, end: str) -> ProtoIPM:
         model,
         states=tuple(replace(state, name=state.name + start, passing=bool(start)) for state in model.states),
         kernels=tuple(
-            replace(each, name=f"{each.name}_{season}", formula=formula(each.formula), start=each.start + start, end=each.end + end, role=roles[each.name])
+            replace(
+                each,
+                name=f"{each.name}_{season}",
+                formula=formula(each.formula),
+                start=each.start + start,
+                end=each.end + end,
+                role=roles[each.name],
+            )
             for each in model.kernels
         ),
         vital_rates=tuple(rate if holds_density(rate.formula) else replace(rate, eviction=None) for rate in rates),

@@ -25,7 +25,9 @@ FUNCTION_NAMES = (
 class Law:
     """A distribution, perhaps truncated, whose arguments are nodes."""
 
-    def __init__(self, scope: "Scope", distribution: Distribution, arguments: dict[str, Node], bounds: list[Node]) -> None:
+    def __init__(
+        self, scope: "Scope", distribution: Distribution, arguments: dict[str, Node], bounds: list[Node]
+    ) -> None:
         distributions.require_density(distribution)
         self._graph = scope.graph
         self._distribution = distribution
@@ -172,7 +174,9 @@ class Scope:
                     vectors.known_number(self.compile(bound[key]), key) if key in bound else None
                     for key in ("nrow", "ncol")
                 )
-                return vectors.matrix(graph, self.compile(bound["data"]), rows, columns, flag("byrow", bound.get("byrow")))
+                return vectors.matrix(
+                    graph, self.compile(bound["data"]), rows, columns, flag("byrow", bound.get("byrow"))
+                )
             case "kronecker":
                 factors = self._bound(call, ("X", "Y")).values()
                 if all(factor.axes or factor.length for factor in factors):

@@ -185,7 +185,9 @@ class Use:
         """The length of one draw, from those of its arguments; 0 stands for a single number."""
         name = self.distribution.name
         if name == "MVN" and (lengths[1] or 1) != (lengths[0] or 1) ** 2:
-            message = f"MVN with {lengths[0] or 1} means needs a square sigma of that size, not {lengths[1] or 1} values."
+            message = (
+                f"MVN with {lengths[0] or 1} means needs a square sigma of that size, not {lengths[1] or 1} values."
+            )
             raise ModelError(message, "arguments")
         if self.distribution.density and any(lengths):
             raise ModelError(f"Each argument of {name} must be one number, not a vector.", "arguments")

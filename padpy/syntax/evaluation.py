@@ -43,16 +43,16 @@ class Evaluation:
         wanted: Collection[Node],
         *,
         independent: bool = False,
-        by_size: bool = False,
+        columns: int = 0,
     ) -> dict[Node, Value]:
         """The derivative of Σ seed·node by each wanted node that it depends on.
 
         With ``independent``, wanted nodes count as free variables even where one is computed from another. With
-        ``by_size``, a value that is the same for all sizes keeps apart what it does through each column.
+        a number of ``columns``, a value that is the same for all sizes keeps apart what it does through each.
         """
         pending: dict[Node, Value] = {}
         found: dict[Node, Value] = {}
-        wanted = set(wanted)
+        wanted, by_size = set(wanted), columns > 0
 
         def receive(node: Node, adjoint: Value) -> None:
             pending[node] = pending[node] + adjoint if node in pending else adjoint
@@ -87,6 +87,8 @@ class Evaluation:
                     if not np.isfinite(share).all():
                         # A branch that nothing uses may hold NaN or infinity without harm.
                         share = _sum_to(np.where(given == 0, 0.0, full), np.shape(value), keep)
+                    if by_size and node.length and not argument.length:
+                        share = share * np.full(columns, 1 / columns)
                     receive(argument, share)
         return found
 

@@ -20,7 +20,9 @@ def python_operation(name: str, target: Any, positional: int, keywords: Sequence
         shape = arrays[0].shape if arrays else ()
         flat = [array.flatten() if np.ndim(value) else value for array, value in zip(arrays, values, strict=True)]
         try:
-            result = np.asarray(function(*flat[:positional], **dict(zip(keywords, flat[positional:], strict=True))), float)
+            result = np.asarray(
+                function(*flat[:positional], **dict(zip(keywords, flat[positional:], strict=True))), float
+            )
         except Exception as error:
             raise ModelError(f"Your function '{name}' failed: {type(error).__name__}: {error}") from error
         if result.size != np.prod(shape):
@@ -30,7 +32,9 @@ def python_operation(name: str, target: Any, positional: int, keywords: Sequence
     def central_difference(index: int) -> Pullback:
         def pullback(adjoint: Value, _: Value, *values: Value) -> Value:
             step = _RELATIVE_STEP * np.where(values[index] == 0, 1.0, np.abs(values[index]))
-            above, below = (compute(*values[:index], values[index] + move, *values[index + 1 :]) for move in (step, -step))
+            above, below = (
+                compute(*values[:index], values[index] + move, *values[index + 1 :]) for move in (step, -step)
+            )
             return adjoint * (above - below) / (2 * step)
 
         return pullback

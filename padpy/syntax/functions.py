@@ -75,7 +75,14 @@ def _opposite(adjoint: Value, *_: Value) -> Value:
     return -adjoint
 
 
-_COMPARISONS: dict[str, Any] = {"<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal, "==": np.equal, "!=": np.not_equal}
+_COMPARISONS: dict[str, Any] = {
+    "<": np.less,
+    "<=": np.less_equal,
+    ">": np.greater,
+    ">=": np.greater_equal,
+    "==": np.equal,
+    "!=": np.not_equal,
+}
 
 _PUBLIC = [
     Operation("+", operator.add, (_same, _same)),

@@ -98,7 +98,9 @@ class Graph:
                     raise ModelError(message, "vector-length")
                 length = argument.length
         if axes and length:
-            raise ModelError(f"A vector of {length} values cannot be combined with a function of size.", "vector-length")
+            raise ModelError(
+                f"A vector of {length} values cannot be combined with a function of size.", "vector-length"
+            )
         return self.node(operation, arguments, axes, length, tag)
 
     def expand(self, formula: str | Expression, values: Mapping[str, Node]) -> Node:
@@ -117,4 +119,6 @@ class Graph:
             return new
         if node.operation is None or not node.axes & old.axes:
             return node
-        return self.apply(node.operation, *[self.substitute(each, old, new) for each in node.arguments], tag=node.number)
+        return self.apply(
+            node.operation, *[self.substitute(each, old, new) for each in node.arguments], tag=node.number
+        )

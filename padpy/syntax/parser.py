@@ -84,7 +84,9 @@ def parse(text: str) -> Expression:
 @lru_cache(maxsize=8192)
 def _parse(text: str, start: int) -> Expression:
     if len(text) > MAX_FORMULA_LENGTH:
-        raise ModelError(f"A formula of {len(text):,} characters is over the limit of {MAX_FORMULA_LENGTH:,}.", "too-large")
+        raise ModelError(
+            f"A formula of {len(text):,} characters is over the limit of {MAX_FORMULA_LENGTH:,}.", "too-large"
+        )
     _check_depth(max(accumulate(1 if mark in "([" else -1 for mark in re.findall(r"[][()]", text)), default=0))
     if (arrow := text.find("<-", start)) >= 0:
         raise _syntax_error(text, arrow, "R reads '<-' as an assignment; to compare with a negative number write '< -'")

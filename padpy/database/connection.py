@@ -1,0 +1,80 @@
+"""Connections to SQLite and PostgreSQL, with transactions that hold and errors that keep passwords out."""
+
+import re
+import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from threading import RLock
+
+import sqlalchemy as sa
+
+from padpy.database.locations import public_name
+from padpy.errors import PadpyError
+
+_WRITE_LOCK = 0x70616470  # any number will do, as long as all writers use the same
+_SECONDS_TO_WAIT = 120
+
+
+class Connector:
+    """A path is SQLite, text is a PostgreSQL URL, and None is a private database in memory."""
+
+    def __init__(self, location: Path | str | None, create: bool = False) -> None:
+        self.location = location
+        self.name = public_name(location) if location else "the database in memory"
+        self._secrets: list[str] = []
+        self._turn = RLock()
+        self._engine = self._server(location) if isinstance(location, str) else self._sqlite(location, create)
+
+    @staticmethod
+    def _sqlite(path: Path | None, create: bool) -> sa.Engine:
+        # mode=rw falls back to reading where the file is protected, and can still undo an interrupted write.
+        uri = f"{path.resolve().as_uri()}?mode={'rwc' if create else 'rw'}" if path else ":memory:"
+
+        def connect() -> sqlite3.Connection:
+            connection = sqlite3.connect(
+                uri, uri=True, timeout=_SECONDS_TO_WAIT, isolation_level=None, check_same_thread=False
+            )
+            connection.execute("PRAGMA foreign_keys = ON")
+            connection.create_function("lower", 1, lambda text: text.lower() if isinstance(text, str) else text)
+            return connection
+
+        return sa.create_engine("sqlite://", creator=connect, poolclass=sa.NullPool if path else sa.StaticPool)
+
+    def _server(self, text: str) -> sa.Engine:
+        try:
+            url = sa.make_url(text)
+        except (sa.exc.ArgumentError, ValueError):
+            raise PadpyError(f"{self.name} is not a database URL such as postgresql://user@host/name.") from None
+        if "@" in (url.host or "") + (url.database or ""):
+            raise PadpyError(f"{self.name} is ambiguous. Write an '@' in a password as %40.")
+        self._secrets = [str(secret) for secret in (url.password, url.query.get("password")) if secret]
+        if url.get_backend_name() not in ("postgres", "postgresql"):
+            raise PadpyError(
+                f"{self.name} is neither SQLite nor PostgreSQL. To fetch tables over HTTP, use padpy download --url."
+            )
+        url = url if "+" in url.drivername else url.set(drivername="postgresql+psycopg")
+        try:
+            waiting = {} if "connect_timeout" in url.query else {"connect_timeout": 15}
+            return sa.create_engine(url, poolclass=sa.NullPool, connect_args=waiting)
+        except (ImportError, sa.exc.NoSuchModuleError):
+            raise PadpyError("PostgreSQL needs a driver: install padpy with its extra [postgres].") from None
+
+    @contextmanager
+    def transaction(self, write: bool = False) -> Iterator[sa.Connection]:
+        """Readers see one state throughout. Writers take turns, and all their changes land or none do."""
+        try:
+            with self._turn, self._engine.connect() as connection:
+                if self._engine.name == "sqlite":
+                    connection.exec_driver_sql("BEGIN IMMEDIATE" if write else "BEGIN")
+                elif write:
+                    connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_WRITE_LOCK)))
+                else:
+                    connection.execution_options(isolation_level="REPEATABLE READ")
+                yield connection
+                connection.commit()
+        except sa.exc.SQLAlchemyError as error:
+            cause = str(getattr(error, "orig", None) or error).strip().splitlines()[0]
+            for secret in self._secrets:
+                cause = re.sub(rf"(?<!\w){re.escape(secret)}(?!\w)", "***", cause)
+            raise PadpyError(f"{self.name} cannot be {'written' if write else 'read'}: {cause}") from None
