@@ -74,6 +74,14 @@ def unknown(kind: str, name: str, known: Iterable[str]) -> PadpyError:
     return PadpyError(f"There is no {kind} '{name}'.{suggest(name, choices)}{offer}")
 
 
+class _MissingKey(PadpyError, KeyError):
+    """A name that is not in a mapping."""
+
+
+def missing_key(kind: str, name: str, known: Iterable[str]) -> PadpyError:
+    return _MissingKey(unknown(kind, name, known).message)
+
+
 def require_count(name: str, value: object, least: int = 1) -> None:
     if not hasattr(value, "__index__") or value.__index__() < least:
         raise PadpyError(f"{name} must be a whole number of at least {least}, not {value!r}.")

@@ -148,6 +148,9 @@ class Database:
             self._require([ipm_id])
         return read_entry(ipm_id, entries[ipm_id])
 
+    def _metadata_columns(self) -> set[str]:
+        return {*TABLES["Metadata"], *self._table("Metadata").columns}
+
     def _models(self) -> Iterator[tuple[str, Mapping[str, Any], ProtoIPM | PadpyError]]:
         """Each entry's id and Metadata, with its model or the reason that it has none. A store is read in pieces."""
         for start in range(0, len(self._ids), 100):

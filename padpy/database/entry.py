@@ -156,13 +156,10 @@ class EntryReader:
             ):
                 found = states.get(row[column])
                 if letter == "C" and found and not found.continuous and found.bins > 1:
-                    others = [each["state_variable"] or "" for each in self._rows["ContinuousDomains"]]
-                    message = f"The state '{found.name}' is continuous, but has no row in ContinuousDomains."
-                    self._fault(
-                        message + suggest(found.name, others),
-                        "domain",
-                        found.place and found.place._replace(column="expression"),
-                    )
+                    strays = [each for each in self._rows["ContinuousDomains"] if each["state_variable"] not in states]
+                    message = f"The state '{found.name}' is continuous, but no row of ContinuousDomains names it."
+                    place = found.place and found.place._replace(column="expression")
+                    self._fault(message, "domain", strays[0].place("state_variable") if strays else place)
                     states[found.name] = replace(found, lower=0.0, upper=1.0)
         return tuple(states.values())
 

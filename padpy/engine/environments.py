@@ -34,6 +34,9 @@ class Regime:
     transitions: Any = None
     sequence: Any = None
     environment: Any = None
+    rare: bool = False
+    """Whether density dependence is to see a population of 0."""
+    cap_survival: float | None = None
 
 
 class Projector:

@@ -6,7 +6,7 @@ import numpy as np
 
 from padpy.engine.layout import Placement
 from padpy.engine.mesh import mesh_of
-from padpy.errors import ModelError
+from padpy.errors import ModelError, Place
 from padpy.model.parts import State
 from padpy.syntax.calls import Law
 from padpy.syntax.evaluation import Evaluation
@@ -39,6 +39,8 @@ class Density:
     law: Law
     point: Node
     method: str
+    template: str
+    place: Place | None
 
     def _between(self, low: Node, high: Node) -> tuple[Node, Node]:
         """The probability that the next size is between two values, and how far the point moves between them."""

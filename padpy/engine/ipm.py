@@ -14,7 +14,7 @@ from padpy.engine.inputs import environment_values, population_vector, supplied_
 from padpy.engine.mesh import mesh_of
 from padpy.engine.operators import Projection
 from padpy.engine.program import Program, compile_level, require_proto
-from padpy.errors import PadpyError, UndefinedError, listing, unknown, warn
+from padpy.errors import PadpyError, UndefinedError, listing, missing_key, warn
 from padpy.model.proto import ProtoIPM
 from padpy.syntax.evaluation import Evaluation
 from padpy.syntax.functions import Value
@@ -22,10 +22,6 @@ from padpy.syntax.graph import NEXT, Node
 
 if TYPE_CHECKING:
     import pandas as pd
-
-
-class _Missing(PadpyError, KeyError):
-    """A name that is not in a mapping."""
 
 
 class OnDemand(Mapping[str, Any]):
@@ -36,7 +32,7 @@ class OnDemand(Mapping[str, Any]):
 
     def __getitem__(self, name: str) -> Any:
         if name not in self._sources:
-            raise _Missing(unknown(self._kind, name, self._sources).message)
+            raise missing_key(self._kind, name, self._sources)
         return self._compute(self._sources[name])
 
     def __contains__(self, name: object) -> bool:

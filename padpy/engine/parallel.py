@@ -4,7 +4,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, Future
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from copy import copy
 from dataclasses import fields
 from functools import cache
@@ -12,7 +12,7 @@ from threading import Lock
 from typing import Any, TypeVar
 
 from padpy.errors import PadpyError, require_count
-from padpy.settings import Limits, limits
+from padpy.settings import ONE_THREAD, Limits, limits
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -56,7 +56,7 @@ def available_cores() -> int:
 def _work(function: Callable[[Item], Result], item: Item, settings: Limits) -> Result:
     for field in fields(settings):
         setattr(limits, field.name, getattr(settings, field.name))
-    with one_blas_thread:
+    with nullcontext() if ONE_THREAD.items() <= os.environ.items() else one_blas_thread:
         return function(item)
 
 
@@ -66,7 +66,7 @@ def _pool(jobs: int, executor: Any) -> Iterator[tuple[Any, int]]:
     if executor is None:
         from joblib.externals.loky import ProcessPoolExecutor
 
-        pool = ProcessPoolExecutor(jobs, initializer=ignore_interrupts, env={"OPENBLAS_NUM_THREADS": "1"})
+        pool = ProcessPoolExecutor(jobs, initializer=ignore_interrupts, env=ONE_THREAD)
         try:
             yield pool, 16 * jobs
         finally:

@@ -268,7 +268,15 @@ class KernelScope(Scope):
     def _undefined(self, name: str) -> Node:
         for rate in self._proto.vital_rates:
             if self._spelled(rate.name) == self._spelled(name):
-                kernel = self.placement.kernel.name
+                kernel, own = self.placement.kernel.name, self.placement.kernel.place
+                if not self._rates:
+                    listed = {each for other in self._proto.vital_rates for each in other.kernels}
+                    message = (
+                        f"No vital rate lists '{kernel}' in its kernel_id, not even '{name}'.{suggest(kernel, listed)}"
+                    )
+                    return self.level.fault(
+                        ModelError(message, "rate-not-listed", own and own._replace(column="kernel_id"), kernel)
+                    )
                 message = f"'{name}' exists, but is listed for {listing(rate.kernels) or 'no kernel'} only."
                 place = rate.place and rate.place._replace(column="kernel_id")
                 return self.level.fault(
@@ -369,7 +377,14 @@ class KernelScope(Scope):
         corrected = not listed or self._spelled(kernel.name) in map(self._spelled, listed)
         method = (rate and rate.eviction) or (self._proto.eviction if corrected else "none")
         density = Density(
-            self.graph, spell(owner, self.level.values), self.placement, self.law(use, arguments), point, method
+            self.graph,
+            spell(owner, self.level.values),
+            self.placement,
+            self.law(use, arguments),
+            point,
+            method,
+            (rate or kernel).name,
+            (rate or kernel).place,
         )
         node = density.corrected()
         self.level.densities.setdefault(node, density)

@@ -117,12 +117,15 @@ def one_run(
         kept[0] = share
     for t, step in enumerate(planned):
         try:
-            population = None
-            if projector.program(step.level).scope.censuses:
+            population = 0 * share
+            if projector.program(step.level).scope.censuses and not regime.rare:
                 if log_size[t] > 700:
                     raise PadpyError("The population has passed 1e304: density dependence does not hold it back.")
                 population = share * np.exp(log_size[t])
-            share = projector.at(step, population)._projection.apply(share)
+            ipm = projector.at(step, population)
+            share = (ipm.with_survival_cap(regime.cap_survival) if regime.cap_survival else ipm)._projection.apply(
+                share
+            )
             growth[t] = share.sum()
             if not growth[t] < np.inf:
                 raise PadpyError("The kernel's values are too large to compute with.")

@@ -24,6 +24,7 @@ from padpy.model.parts import (
     formula_of,
 )
 from padpy.model.roles import infer_role
+from padpy.syntax.calls import constant_value
 from padpy.syntax.distributions import DENSITY_FUNCTIONS, NAMED
 from padpy.syntax.tree import Call, Expression, Name, names, number, walk
 
@@ -86,6 +87,16 @@ class ProtoIPM:
         """All the names that the formulas refer to."""
         parts: list[Any] = [*self.kernels, *self.vital_rates, *self.environment]
         return frozenset(name for part in parts for name in names(part.formula))
+
+    def value_of(self, name: str) -> float:
+        """The value of a parameter or of an environmental constant."""
+        constants = {
+            each.name: each.formula for each in self.environment if not each.random and not names(each.formula)
+        }
+        if name in constants and not (value := constant_value(constants[name])).ndim:
+            return float(value)
+        self._require("parameter", [name], list(self.parameters))
+        return self.parameters[name]
 
     def uses(self, name: str) -> bool:
         """Whether a formula needs a parameter or variable of this name, at some level or age."""

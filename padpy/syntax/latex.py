@@ -17,8 +17,6 @@ _OPERATORS = {
     "!=": r"\ne",
     "&": r"\wedge",
     "|": r"\vee",
-    "<": r"\lt",
-    ">": r"\gt",
 }
 _GREEK = {
     "alpha", "beta", "gamma", "delta", "epsilon", "zeta", "eta", "theta", "iota", "kappa", "lambda", "mu", "nu",
