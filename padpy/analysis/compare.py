@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sized
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -41,7 +41,9 @@ class Comparison:
 
     columns: list[str]
     rows: list[list[Any]]
-    failed: list[str]
+    failed: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    """What building the models warned of, which their notes also hold."""
 
 
 def analyze(
@@ -100,12 +102,15 @@ def compare(
     sources = list(models) if isinstance(models, Iterable) and not hasattr(models, "_models") else [models]
     columns = [metadata] if isinstance(metadata, str) else list(metadata)
     request = _Request(choose_traits(traits), columns, cap_survival, years, steps, seed)
-    result = Comparison(["ipm_id", "species", "level", *columns, *request.traits, "note"], [], [])
+    result = Comparison(["ipm_id", "species", "level", *columns, *request.traits, "note"], [])
     _check_columns(sources, columns, result.columns)
     total = sum(len(source) if isinstance(source, Sized) else 1 for source in sources)
-    for rows, failed in run_tasks(partial(_entry_rows, request), _entries(sources), jobs, executor, progress, total):
+    for rows, failed, warnings in run_tasks(
+        partial(_entry_rows, request), _entries(sources), jobs, executor, progress, total
+    ):
         result.rows += rows
         result.failed += [rows[0][0]] * failed
+        result.warnings += [f"{rows[0][0]}: {message}" for message in warnings]
     return result
 
 
@@ -130,11 +135,12 @@ def _entries(sources: list[Any]) -> Iterator[Entry]:
         yield from source._models() if hasattr(source, "_models") else [(source.id, source.metadata, source)]
 
 
-def _entry_rows(request: _Request, entry: Entry) -> tuple[list[list[Any]], bool]:
+def _entry_rows(request: _Request, entry: Entry) -> tuple[list[list[Any]], bool, list[str]]:
     ipm_id, metadata, proto = entry
     species = metadata.get("species_accepted") or metadata.get("species_author") or ""
     described = [metadata.get(column) for column in request.columns]
     rows, failed = [], False
+    warnings: list[str] = []
     try:
         levels = [""] if isinstance(proto, PadpyError) else proto.levels or [""]
     except PadpyError as error:
@@ -151,7 +157,8 @@ def _entry_rows(request: _Request, entry: Entry) -> tuple[list[list[Any]], bool]
             [ipm_id, species, level, *described, *(row.values.get(name, math.nan) for name in request.traits), row.note]
         )
         failed |= row.failed
-    return rows, failed
+        warnings += row.warnings
+    return rows, failed, list(dict.fromkeys(warnings))
 
 
 class _Row:
@@ -159,13 +166,14 @@ class _Row:
         self._request = request
         self.values: dict[str, float] = {}
         self.failed = False
+        self.warnings: list[str] = []
         self._remarks: list[str] = []
         self._gaps: dict[str, list[str]] = {}
 
     @property
     def note(self) -> str:
         gaps = [f"no {', '.join(names)}: {reason}" for reason, names in self._gaps.items()]
-        return " | ".join(text.rstrip(".") for text in dict.fromkeys([*self._remarks, *gaps]))
+        return " | ".join(text.rstrip(".") for text in dict.fromkeys([*self._remarks, *self.warnings, *gaps]))
 
     def fail(self, error: Exception, trait: str = "") -> None:
         self.failed = True
@@ -207,7 +215,7 @@ class _Row:
 
     def _build(self, proto: ProtoIPM, level: str) -> None:
         ipm = assemble(proto, level, population=0)
-        self._remarks += ipm.warnings
+        self.warnings = ipm.warnings
         if ipm._program.scope.censuses:
             self._remarks.append("density dependent: these are the values when rare (population 0)")
         try:
@@ -247,11 +255,11 @@ class _Row:
             except UndefinedError as reason:
                 self._gap(name, reason.message)
                 continue
+            self.warnings = run._projector.warnings
             self._remarks += [
                 f"stochastic: lambda is λ_s{' when rare' * proto.density_dependent}, simulated for {request.steps} "
                 f"steps with seed {request.seed}, standard error {error:.3g}",
                 *([] if run.converged else ["the simulation has not converged; raise steps"]),
                 *([f"survival capped at {request.cap_survival:g}"] if request.cap_survival else []),
-                *run._projector.warnings,
                 *(each.message for each in implausible_growth(growth)),
             ]

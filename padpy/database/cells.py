@@ -34,6 +34,11 @@ def table_name(name: str) -> str:
     return _TABLE_KEYS.get(_key(name), name)
 
 
+def column_name(table: str, title: object) -> str:
+    """The standard spelling of one of a table's columns; any other title as it is."""
+    return next((column for column in TABLES.get(table, ["ipm_id"]) if _key(column) == _key(title)), str(title))
+
+
 def is_header(cells: Iterable[object]) -> bool:
     return any(_key(cell) == "ipmid" for cell in cells)
 
@@ -48,7 +53,7 @@ def make_table(name: str, grid: Iterable[tuple[int, Sequence[Any]]], semicolons:
     ]
     if not filled:
         return Table(name, [])
-    spellings = {_key(column): column for column in (*known, "ipm_id")}
+    spellings = {_key(column) for column in (*known, "ipm_id")}
     matches = [sum(_key(cell) in spellings for cell in cells) for _, cells in filled[:30]]
     first = matches.index(max(matches))
     if known and not max(matches):
@@ -60,7 +65,7 @@ def make_table(name: str, grid: Iterable[tuple[int, Sequence[Any]]], semicolons:
     for position, title in enumerate(header):
         if title is None and all(_cell(cells[position]) is None for _, cells in body if position < len(cells)):
             continue
-        column = f"unnamed_{position + 1}" if title is None else spellings.get(_key(title), str(title))
+        column = f"unnamed_{position + 1}" if title is None else column_name(name, title)
         if column in columns.values():
             raise PadpyError(
                 f"Two columns are called '{column}'. Rename or remove one.", place=Place(name, filled[first][0])

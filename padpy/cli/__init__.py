@@ -1,0 +1,82 @@
+"""The ``padpy`` command: thin commands over the public API. Heavy imports wait until a command runs."""
+
+import os
+import signal
+import sys
+import warnings
+from typing import Annotated, Any
+
+import typer
+
+import padpy
+from padpy.cli import analysis, curation, data, present
+from padpy.errors import ModelError, PadpyError, PadpyWarning, UndefinedError
+
+app = typer.Typer(rich_markup_mode=None, pretty_exceptions_enable=False, no_args_is_help=True, add_completion=False)
+for _name, _command in {
+    "download": data.download,
+    "convert": data.convert,
+    "list": data.list_entries,
+    "show": data.show,
+    "cite": data.cite,
+    "analyze": analysis.analyze,
+    "simulate": analysis.simulate,
+    "perturb": analysis.perturb,
+    "ltre": analysis.ltre,
+    "validate": curation.validate,
+    "template": curation.template,
+    "add": curation.add,
+    "plot": present.plot,
+    "report": present.report,
+}.items():
+    app.command(_name)(_command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"padpy {padpy.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+    debug: Annotated[bool, typer.Option("--debug", help="Show tracebacks. It may stand anywhere.")] = False,
+) -> None:
+    """Download, rebuild and analyse the integral projection models of PADRINO.
+
+    Example: padpy analyze --traits lambda,R0
+    """
+
+
+def _show_warning(message: Any, *_: Any, **__: Any) -> None:
+    print(f"Warning: {message}", file=sys.stderr)
+
+
+def main() -> None:
+    debug = "--debug" in sys.argv
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(encoding="utf-8", errors="replace")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    warnings.showwarning = _show_warning
+    warnings.simplefilter("once", PadpyWarning)
+    os.environ["MPLBACKEND"] = "agg"
+    try:
+        from padpy.settings import ONE_THREAD
+
+        os.environ.update(ONE_THREAD)
+        app([argument for argument in sys.argv[1:] if argument != "--debug"], prog_name="padpy")
+    except Exception as error:
+        if debug:
+            raise
+        known = isinstance(error, PadpyError)
+        cause = (
+            error
+            if known
+            else f"{type(error).__name__}: {error}\nThis was not expected; --debug shows where it happened."
+        )
+        print(f"Error: {cause}", file=sys.stderr)
+        sys.exit(1 if isinstance(error, ModelError | UndefinedError) or not known else 2)

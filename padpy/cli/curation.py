@@ -1,0 +1,97 @@
+"""Commands for curators."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import padpy
+from padpy.cli.options import (
+    Db,
+    Format,
+    FormatOption,
+    Ids,
+    Jobs,
+    Output,
+    Overwrite,
+    Source,
+    Tolerance,
+    open_database,
+    protect_source,
+    remark,
+)
+from padpy.cli.output import choose_format, write_rows, write_text
+from padpy.cli.workers import workers
+
+
+def validate(
+    source: Source,
+    ids: Ids = None,
+    ignore: Annotated[
+        list[str] | None, typer.Option(metavar="CODE,CODE", help="Switch these checks off. Repeatable.")
+    ] = None,
+    tolerance: Tolerance = 0.03,
+    strict: Annotated[bool, typer.Option("--strict", help="Exit 1 on warnings too.")] = False,
+    annotate: Annotated[
+        Path | None, typer.Option(metavar="FILE.xlsx", help="Also save a copy with the faulty cells marked.")
+    ] = None,
+    overwrite: Overwrite = False,
+    jobs: Jobs = 1,
+    format: FormatOption = None,
+    output: Output = None,
+) -> None:
+    """Check entries, and say which cell is wrong and how to mend it.
+
+    An output file that ends in .xlsx is the marked copy, as with --annotate.
+
+    Example: padpy validate my_entries.xlsx --annotate checked.xlsx
+    """
+    from padpy.curation.findings import Finding
+
+    form = choose_format(format, output)
+    protect_source(output, source)
+    if form == Format.xlsx:
+        annotate, output, form = output, None, Format.table
+    codes = [code.strip() for text in ignore or () for code in text.split(",")]
+    with workers(jobs, None, jobs or 1) as pool:
+        report = padpy.validate(source, ids or None, ignore=codes, tolerance=tolerance, progress=True, **pool)
+    if form == Format.table:
+        write_text(f"{report}\n", output)
+    else:
+        write_rows(Finding._fields, report._findings, form, output)
+        remark(repr(report).splitlines()[-1])
+    if annotate:
+        report.annotate(annotate, overwrite=overwrite)
+        remark(f"Wrote the marked copy {annotate}.")
+    if not report.ok or (strict and any(each.severity == "warning" for each in report._findings)):
+        raise typer.Exit(1)
+
+
+def template(
+    file: Annotated[Path, typer.Argument(help="The workbook to write.")],
+    entries: Annotated[
+        list[str] | None, typer.Option("--from", metavar="ID", help="Fill it with this entry. Repeatable.")
+    ] = None,
+    db: Db = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Write a workbook for new entries, with column help and drop-down lists.
+
+    Example: padpy template new_entry.xlsx --from carpo1
+    """
+    padpy.template(file, open_database(db, entries) if entries else None, overwrite=overwrite)
+    remark(f"Wrote {file}.")
+
+
+def add(
+    source: Source,
+    db: Annotated[str, typer.Option("--db", metavar="STORE", help="The SQLite file or URL to add to.")],
+    ids: Ids = None,
+    replace: Annotated[bool, typer.Option("--replace", help="Replace entries that the store has.")] = False,
+    tolerance: Tolerance = 0.03,
+) -> None:
+    """Validate entries and insert them into a store, all or none.
+
+    Example: padpy add my_entries.xlsx --db lab.sqlite
+    """
+    remark(f"Added {', '.join(padpy.add(source, db, ids or None, replace=replace, tolerance=tolerance).ids)}.")

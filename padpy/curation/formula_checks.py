@@ -1,0 +1,58 @@
+"""Checks on formulas that compile, but may not say what was meant."""
+
+from collections.abc import Iterator, Sequence
+
+from padpy.curation.findings import Observation, warning
+from padpy.database.entry import Rows
+from padpy.engine.program import Program
+from padpy.errors import listing
+from padpy.model.parts import Kernel
+from padpy.model.proto import ProtoIPM
+from padpy.syntax.graph import NEXT, upstream
+from padpy.syntax.tree import names
+
+
+def check_program(program: Program) -> Iterator[Observation]:
+    proto, named = program.proto, program.scope.named
+    nodes = upstream(product.whole for product in program.products)
+    for node in nodes:
+        reduced = [each for each in node.arguments if each.is_a("max", "min")] if node.is_a("pmax", "pmin") else []
+        if len(reduced) == 2 and any(each.arguments[0].axes for each in reduced):
+            owner = next((named[each] for each in nodes if each in named and node in each.plan), None)
+            name = "max" if node.is_a("pmax") else "min"
+            message = f"{name}() gives one number for all sizes. To compare size by size, write p{name}()."
+            yield warning(
+                message, "max-pmax", owner.place if owner else proto.kernels[0].place, str(owner and owner.template)
+            )
+    for product in program.products if sum(not state.passing for state in proto.states) > 1 else ():
+        kernel, end = product.placement.kernel, product.placement.end_state
+        has_density = any(each in program.scope.densities for each in (*product.whole.plan, product.whole))
+        if end.continuous and product.whole.axes & NEXT and has_density and not _uses_width(proto, kernel):
+            message = f"'{kernel.name}' is a density without a bin width. With several states it is taken as written: multiply by d_{end.name}."
+            yield warning(message, "bin-width", kernel.place, kernel.name)
+
+
+def _uses_width(proto: ProtoIPM, kernel: Kernel) -> bool:
+    formulas = [kernel.formula, *(rate.formula for rate in proto.vital_rates if kernel.name in rate.kernels)]
+    widths = {f"d_{state.name}" for state in proto.states}
+    return any(name in widths for formula in formulas for name in names(formula))
+
+
+def check_unused(rows: Rows, proto: ProtoIPM, programs: Sequence[Program]) -> Iterator[Observation]:
+    """One finding for all unused rates and one for all unused parameters, since they tend to share a cause."""
+    places = {named.place for program in programs for named in program.scope.named.values()}
+    if idle := [rate for rate in proto.vital_rates if rate.place not in places]:
+        yield warning(
+            f"No kernel uses the vital rate(s) {listing(rate.name for rate in idle)}.", "unused", idle[0].place, "rates"
+        )
+    mentioned = {name for rate in idle for name in names(rate.formula)}
+    needed = {name for program in programs for name in program.scope.inputs}
+    unused = [
+        row for row in rows["ParameterValues"]
+        if (name := row["parameter_name"]) and name not in needed and name not in mentioned and not proto.uses(name)
+    ]  # fmt: skip
+    if unused:
+        message = (
+            f"No formula uses the parameter(s) {listing(row['parameter_name'] for row in unused)}. Is a term missing?"
+        )
+        yield warning(message, "unused", unused[0].place("parameter_name"), "parameters")

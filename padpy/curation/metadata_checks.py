@@ -1,0 +1,72 @@
+"""Checks on what describes an entry: place, dates, publication and vocabularies."""
+
+import datetime
+import re
+from collections.abc import Iterator
+
+import pycountry
+
+from padpy.curation.findings import Observation, warning
+from padpy.database.citations import bare_doi
+from padpy.database.columns import TABLES
+from padpy.database.entry import Rows, cell_fault
+from padpy.database.table import Row, is_wrong, name_list
+from padpy.errors import listing, suggest
+
+# The reader itself judges these, since a model cannot be built without understanding them.
+_JUDGED_ELSEWHERE = ("integration_rule", "evict_type", "model_family")
+
+
+def check_cells(rows: Rows) -> Iterator[Observation]:
+    for row in (row for table in rows.values() for row in table):
+        for column, value in row.cells.items():
+            if is_wrong(row.table, column, value):
+                yield "warning", cell_fault(row, column)
+            elif (
+                column in TABLES[row.table]
+                and column not in _JUDGED_ELSEWHERE
+                and (choices := TABLES[row.table][column].choices)
+            ):
+                for word in name_list(value):
+                    if word.lower() not in map(str.lower, choices):
+                        message = f"'{word}' is not one of {listing(choices, 30)}.{suggest(word, choices)}"
+                        yield warning(message, "vocabulary", row.place(column))
+
+
+def check_metadata(row: Row) -> Iterator[Observation]:
+    if not row["species_accepted"]:
+        yield "warning", cell_fault(row, "species_accepted")
+    this_year = datetime.date.today().year
+    ranges = {"lat": (-90, 90), "lon": (-180, 180), "start_month": (1, 12), "end_month": (1, 12), "duration": (0, 500)}
+    ranges |= dict.fromkeys(("pub_year", "start_year", "end_year"), (1800, this_year + 1))
+    faulty = [
+        column for column, (low, high) in ranges.items() if row[column] is not None and not low <= row[column] <= high
+    ]
+    for column in faulty:
+        message = f"{row[column]:g} is outside {ranges[column][0]} to {ranges[column][1]}."
+        yield warning(message, "coordinates" if column in ("lat", "lon") else "date", row.place(column))
+    for given, other in (("lat", "lon"), ("lon", "lat")):
+        if given in row.cells and other not in row.cells:
+            yield warning(f"There is a {given} but no {other}.", "coordinates", row.place(other))
+    for earlier, later in (("start_year", "end_year"), ("end_year", "pub_year")):
+        if row[earlier] and row[later] and row[earlier] > row[later] and not {earlier, later} & set(faulty):
+            yield warning(
+                f"The {earlier}, {row[earlier]}, is after the {later}, {row[later]}.", "date", row.place(earlier)
+            )
+    if row["periodicity"] is not None and not row["periodicity"] > 0:
+        yield warning("A step must last more than 0 years.", "date", row.place("periodicity"))
+    if row["doi"] and bare_doi(row["doi"]) != row["doi"]:
+        advice = f"Write only {bare_doi(row['doi'])}." if bare_doi(row["doi"]) else "A DOI looks like 10.1234/abcd."
+        yield warning(f"'{row['doi']}' is not a bare DOI. {advice}", "doi", row.place("doi"))
+    for code in name_list(row["country"]):
+        if not re.fullmatch("[A-Z]{3}", code) or pycountry.countries.get(alpha_3=code) is None:
+            yield warning(
+                f"'{code}' is not a three-letter ISO 3166 code.{_country_meant(code)}", "country", row.place("country")
+            )
+
+
+def _country_meant(text: str) -> str:
+    try:
+        return f" Did you mean '{pycountry.countries.lookup(text).alpha_3}'?"
+    except LookupError:
+        return ""

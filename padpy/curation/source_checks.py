@@ -1,0 +1,54 @@
+"""Checks on a source as a whole: its sheets, its columns, and rows that belong to no entry."""
+
+from collections.abc import Iterator
+
+from padpy.curation.findings import Observation, warning
+from padpy.database.columns import ESSENTIAL_TABLES, TABLES
+from padpy.database.table import Tables
+from padpy.errors import PadpyError, Place, listing, suggest
+
+
+def absent(tables: Tables, table: str, column: str | None) -> bool:
+    """Whether a missing sheet or column, which is reported once, explains a fault at this place."""
+    if table not in tables:
+        return table in ESSENTIAL_TABLES
+    return any(name and name not in tables[table].columns for name in (column, "ipm_id")) and bool(tables[table].rows)
+
+
+def check_source(tables: Tables) -> Iterator[Observation]:
+    others = [name for name in tables if name not in TABLES]
+    for name, columns in TABLES.items():
+        if name not in tables:
+            severity = "error" if name in ESSENTIAL_TABLES else "note" if name == "TestTargets" else "warning"
+            yield (
+                severity,
+                PadpyError(f"There is no sheet {name}.{suggest(name, others)}", "missing-table", Place(name)),
+            )
+            continue
+        table = tables[name]
+        unknown = [column for column in table.columns if column not in columns]
+        lacking = [column for column in columns if column not in table.columns] if table.rows else []
+        for column in (column for column in lacking if columns[column].required):
+            yield (
+                "error",
+                PadpyError(
+                    f"There is no column {column}.{suggest(column, unknown)}", "missing-column", Place(name, 1, column)
+                ),
+            )
+        if optional := [column for column in lacking if not columns[column].required]:
+            message = (
+                f"These columns are absent, and count as empty: {listing(optional)}.{suggest(optional[0], unknown)}"
+            )
+            yield warning(message, "missing-column", Place(name, 1, optional[0]))
+        for row in table.rows if "ipm_id" in table.columns else ():
+            if "ipm_id" not in row.cells:
+                stray = len(row.cells) == 1
+                advice = "It holds one stray cell; delete it." if stray else "Fill it in, or delete the row."
+                cause = PadpyError(
+                    f"This row has no ipm_id, so no entry uses it. {advice}",
+                    "no-id",
+                    row.place(next(iter(row.cells)) if stray else "ipm_id"),
+                )
+                yield "warning" if stray else "error", cause
+    if "Metadata" in tables and not any(table.rows for table in tables.values()):
+        yield warning("There are no entries to check.", "missing-rows", Place("Metadata"))

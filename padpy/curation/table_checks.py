@@ -1,0 +1,125 @@
+"""Checks that an entry's tables agree with one another and with its formulas."""
+
+from collections.abc import Iterator
+
+from padpy.curation.findings import Observation, warning
+from padpy.database.entry import Rows, cell_fault
+from padpy.database.table import Row, name_list
+from padpy.errors import PadpyError, suggest
+from padpy.model.levels import all_levels, spell
+from padpy.model.proto import ProtoIPM, holds_density
+
+
+def check_tables(rows: Rows, proto: ProtoIPM) -> Iterator[Observation]:
+    if proto.states:
+        yield from _states(rows, proto)
+    if proto.states and proto.kernels:
+        yield from _kernels(rows, proto)
+    yield from _flags(rows, proto)
+    yield from _rows(rows, proto)
+
+
+def _states(rows: Rows, proto: ProtoIPM) -> Iterator[Observation]:
+    names = [state.name for state in proto.states]
+    for table in ("StateVariables", "ContinuousDomains", "IntegrationRules"):
+        for row in rows[table]:
+            if (name := row["state_variable"]) is None:
+                yield "warning", cell_fault(row, "state_variable")
+            elif (state := proto.state_of(name)) is None:
+                message = f"'{name}' has no row in StateVectors, so this row is ignored.{suggest(name, names)}"
+                yield warning(message, "state-mismatch", row.place("state_variable"), name)
+            elif table == "StateVariables" and row["discrete"] is state.continuous:
+                message = f"'{name}' has {'a' if state.continuous else 'no'} row in ContinuousDomains, so discrete should be {str(not state.continuous).upper()}."
+                yield warning(message, "state-mismatch", row.place("discrete"))
+            elif (
+                table == "IntegrationRules" and row["n_meshpoints"] not in (None, state.bins) and _has_bins(rows, name)
+            ):
+                message = f"{row['n_meshpoints']} differs from the {state.bins} bins in StateVectors, which are used."
+                yield warning(message, "bins", row.place("n_meshpoints"))
+    declared = {row["state_variable"] for row in rows["StateVariables"]}
+    for state in proto.states if declared <= set(names) else ():
+        if state.name not in declared and not state.passing:
+            place = state.place and state.place._replace(column="expression")
+            yield warning(f"'{state.name}' has no row in StateVariables.", "state-mismatch", place)
+
+
+def _has_bins(rows: Rows, state: str) -> bool:
+    return any(row["expression"] in (f"n_{state}", f"n_{state}_age") and row["n_bins"] for row in rows["StateVectors"])
+
+
+def _kernels(rows: Rows, proto: ProtoIPM) -> Iterator[Observation]:
+    for row in rows["IpmKernels"]:
+        ends = [proto.state_of(row[column] or "") for column in ("domain_start", "domain_end")]
+        family = "".join("C" if state.continuous else "D" for state in ends if state)
+        if len(family) == 2 and row["model_family"] != family:
+            message = f"A kernel from '{row['domain_start']}' to '{row['domain_end']}' is {family}, not '{row['model_family'] or ''}'."
+            yield warning(message, "family", row.place("model_family"))
+    names = [kernel.name for kernel in proto.kernels]
+    known = {*names, *(spell(name, proto.index_values(level)) for name in names for level in proto.levels)}
+    for table in ("VitalRateExpr", "ContinuousDomains", "IntegrationRules", "ParSetIndices"):
+        for row in rows[table]:
+            for name in name_list(row["kernel_id"]):
+                # PADRINO lists the full kernel K beside the real ones.
+                if name not in known and name.split("_")[0] != "K":
+                    yield warning(
+                        f"There is no kernel '{name}'.{suggest(name, names)}",
+                        "kernel-list",
+                        row.place("kernel_id"),
+                        name,
+                    )
+
+
+def _flags(rows: Rows, proto: ProtoIPM) -> Iterator[Observation]:
+    row = rows["Metadata"][0]
+    facts = {
+        "has_dd": (proto.density_dependent, "a term for the population, such as n_size_t"),
+        "has_time_lag": (proto.lagged, "a term for the earlier size, such as size_0"),
+        "has_age": (bool(proto.ages), "a state that is split by age"),
+        "is_periodic": (any(state.passing for state in proto.states), "a state that is passed through"),
+    }
+    for column, (present, what) in facts.items() if proto.kernels else ():
+        if bool(row[column]) != present:
+            message = f"The model {'has' if present else 'lacks'} {what}, so {column} should be {str(present).upper()}."
+            yield warning(message, "flag", row.place(column))
+    if row["evict_type"] and not row["eviction_used"]:
+        yield warning("evict_type is ignored, since eviction_used is not TRUE.", "flag", row.place("eviction_used"))
+    types = {each.number: (each["model_type"] or "").lower() for each in rows["VitalRateExpr"]}
+    for rate in proto.vital_rates:
+        if (
+            rate.place
+            and types.get(rate.place.row or 0) == "evaluated"
+            and holds_density(rate.formula)
+            and proto.eviction != "none"
+        ):
+            message = f"'{rate.name}' holds a density, which is corrected for eviction, so it should be Substituted."
+            yield warning(message, "flag", rate.place._replace(column="model_type"))
+
+
+def _rows(rows: Rows, proto: ProtoIPM) -> Iterator[Observation]:
+    needed = {
+        "VitalRateExpr": ("formula",),
+        "ParameterValues": ("parameter_name",),
+        "TestTargets": ("target_name", "target_value"),
+    }
+    for table, columns in needed.items():
+        for row in rows[table]:
+            for column in (column for column in columns if column not in row.cells):
+                yield warning(f"The row has no {column}, so it is ignored.", "missing-cell", row.place(column))
+    first: dict[tuple[str, float], Row] = {}
+    for row in rows["ParameterValues"]:
+        if (
+            row["parameter_name"]
+            and (other := first.setdefault((row["parameter_name"], row["parameter_value"]), row)) is not row
+        ):
+            message = f"'{row['parameter_name']}' is also in row {other.number}, with the same value."
+            yield "note", PadpyError(message, "repeated-parameter", row.place("parameter_name"))
+    levels = all_levels(proto.indices)
+    for row in rows["ParSetIndices"] if levels else ():
+        for name in name_list(row["drop_levels"]):
+            if name not in levels:
+                yield warning(
+                    f"There is no level '{name}' to drop.{suggest(name, levels)}",
+                    "index-range",
+                    row.place("drop_levels"),
+                    name,
+                )

@@ -1,0 +1,61 @@
+"""A workbook for typing new entries."""
+
+from pathlib import Path
+
+from openpyxl import Workbook
+from openpyxl.comments import Comment
+from openpyxl.styles import Font, PatternFill
+from openpyxl.worksheet.datavalidation import DataValidation
+from openpyxl.worksheet.worksheet import Worksheet
+
+from padpy.database.columns import TABLES, Column
+from padpy.database.database import Database
+from padpy.database.workbook import set_cell
+from padpy.errors import PadpyError, Place
+from padpy.files import Location, new_file
+from padpy.model.proto import ProtoIPM
+
+_EMBARGO = {
+    ".embargo": Column(bool, "TRUE while the authors do not want the entry published. padpy add then refuses it."),
+    ".embargo_date": Column(str, "When the embargo ends."),
+}
+
+
+def template(target: Location, entries: Database | ProtoIPM | None = None, *, overwrite: bool = False) -> None:
+    """Write a workbook with help on each column and drop-down lists: blank, or filled with ``entries``."""
+    if Path(target).suffix.lower() != ".xlsx":
+        raise PadpyError(f"A template is a workbook, so {target} must end in .xlsx.")
+    filled = (
+        {} if entries is None else (Database.from_protos(entries) if isinstance(entries, ProtoIPM) else entries)._tables
+    )
+    book = Workbook()
+    book.remove(book.active)
+    for name, known in TABLES.items():
+        sheet = book.create_sheet(name)
+        described = known | (_EMBARGO if name == "Metadata" else {})
+        columns = list(dict.fromkeys([*described, *(filled[name].columns if name in filled else ())]))
+        for position, column in enumerate(columns, 1):
+            _head(sheet, position, column, described.get(column))
+            for number, row in enumerate(filled[name].rows if name in filled else (), 2):
+                set_cell(sheet.cell(number, position), row.cells.get(column), Place(name, number, column))
+        sheet.freeze_panes = "B2"
+    with new_file(target, overwrite) as scratch:
+        book.save(scratch)
+
+
+def _head(sheet: Worksheet, position: int, name: str, column: Column | None) -> None:
+    cell = set_cell(sheet.cell(1, position), name, Place(sheet.title, 1))
+    cell.font = Font(bold=True)
+    dimension = sheet.column_dimensions[cell.column_letter]
+    dimension.width = 70 if name == "formula" else max(14, len(name) + 3)
+    if column is None:
+        return
+    cell.comment = Comment(column.help + " Required." * column.required, "padpy", height=110, width=320)
+    cell.fill = PatternFill("solid", fgColor="BFDDF5" if column.required else "EEEEEE")
+    if column.type is str:
+        dimension.number_format = "@"  # or Excel turns 1:5 into a time of day
+    if choices := ("TRUE", "FALSE") if column.type is bool else column.choices:
+        sheet.add_data_validation(
+            choice := DataValidation(type="list", formula1=f'"{",".join(choices)}"', allow_blank=True)
+        )
+        choice.add(f"{cell.column_letter}2:{cell.column_letter}10000")

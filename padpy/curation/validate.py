@@ -1,0 +1,158 @@
+"""Checking entries: every problem in one pass, each reported once."""
+
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from padpy.curation import formula_checks, number_checks
+from padpy.curation.findings import CODES, SEVERITIES, Finding, Observation, Report, to_finding
+from padpy.curation.metadata_checks import check_cells, check_metadata
+from padpy.curation.source_checks import absent, check_source
+from padpy.curation.table_checks import check_tables
+from padpy.database.columns import TABLES
+from padpy.database.database import Database, open_source
+from padpy.database.entry import EntryReader, Rows
+from padpy.database.locations import locate
+from padpy.engine.parallel import run_tasks
+from padpy.engine.program import Program
+from padpy.errors import PadpyError, listing, suggest, unknown
+from padpy.files import Location
+from padpy.model.proto import ProtoIPM
+from padpy.progress import progress_bar
+
+TARGET_TOLERANCE = 0.03
+
+# A fault in these tables leaves names or states undefined, which is then no fault of the formulas.
+_CONSEQUENCES = {
+    "StateVectors": ("missing-state", "missing-rows", "vector-length"),
+    "IpmKernels": ("missing-rows",),
+    "ParSetIndices": ("undefined-name", "rate-not-listed", "missing-state"),
+}
+
+
+def validate(
+    source: Location | Database | ProtoIPM,
+    ids: str | Iterable[str] | None = None,
+    *,
+    ignore: str | Iterable[str] = (),
+    tolerance: float = TARGET_TOLERANCE,
+    jobs: int = 1,
+    executor: Any = None,
+    progress: Callable[[int, int], None] | bool | None = None,
+) -> Report:
+    """Check all entries of a source, or those in ``ids``, leaving out the codes in ``ignore``.
+
+    An error means that an entry cannot be built as written, or misses a published λ by more than ``tolerance``.
+    """
+    ignored = {ignore} if isinstance(ignore, str) else set(ignore)
+    for code in ignored - CODES.keys():
+        raise unknown("check", code, CODES)
+    if not tolerance >= 0:
+        raise PadpyError(f"The tolerance must not be negative, not {tolerance}.")
+    database = open_source(Database.from_protos(source) if isinstance(source, ProtoIPM) else source)
+    tables, entries = database._tables, database._entries
+    chosen = list(entries) if ids is None else [ids] if isinstance(ids, str) else list(dict.fromkeys(ids))
+    database._require(ipm_id for ipm_id in chosen if ipm_id not in entries)
+    findings = [to_finding("", *each) for each in check_source(tables) if ids is None or each[1].code != "no-id"]
+    blocked = set()
+    task = partial(_check_entry, tolerance, "mesh-dependence" not in ignored)
+    with progress_bar("Checking", progress) as report:
+        results = run_tasks(task, [(ipm_id, entries[ipm_id]) for ipm_id in chosen], jobs, executor, report)
+        for ipm_id, found in zip(chosen, results, strict=True):
+            for finding in found:
+                structural = finding.code in ("missing-cell", "missing-rows", "orphan-id")
+                if structural and absent(
+                    tables,
+                    "Metadata" if finding.code == "orphan-id" else finding.table,
+                    None if finding.code == "orphan-id" else finding.column,
+                ):
+                    blocked |= {ipm_id} if finding.severity == "error" else set()
+                elif finding.code == "orphan-id":
+                    findings.append(finding._replace(message=finding.message + suggest(ipm_id, database.ids)))
+                else:
+                    findings.append(finding)
+    path = None if isinstance(source, Database | ProtoIPM) else locate(source)
+    workbook = path if isinstance(path, Path) and path.suffix.lower() in (".xlsx", ".xlsm") else None
+    return Report([each for each in findings if each.code not in ignored], chosen, blocked, tables, workbook)
+
+
+def _check_entry(tolerance: float, doubling: bool, entry: tuple[str, Rows]) -> list[Finding]:
+    ipm_id, rows = entry
+    causes: dict[Any, tuple[str, PadpyError, dict[str, None]]] = {}
+    for level, (severity, cause) in _observe(ipm_id, rows, tolerance, doubling):
+        key = (cause.code, cause.subject or cause.place, None if cause.subject or level is not None else cause.message)
+        first = causes.setdefault(key, (severity, cause, {}))
+        if SEVERITIES.index(severity) < SEVERITIES.index(first[0]):
+            causes[key] = (severity, cause, first[2])
+        if level:
+            first[2][level] = None
+    errors = {cause.place for severity, cause, _ in causes.values() if severity == "error"}
+    findings = []
+    for severity, cause, levels in causes.values():
+        if severity == "error" or cause.place not in errors or cause.code not in ("kernel-list", "state-mismatch"):
+            finding = to_finding(ipm_id, severity, cause)
+            where = f" Seen at level {listing(levels, 6)}." if levels else ""
+            findings.append(finding._replace(message=finding.message + where))
+    order = list(TABLES)
+    return sorted(findings, key=lambda each: (SEVERITIES.index(each.severity), order.index(each.table), each.row or 0))
+
+
+def _observe(ipm_id: str, rows: Rows, tolerance: float, doubling: bool) -> Iterator[tuple[str | None, Observation]]:
+    """Observations, each with the level at which it was made: None for the tables, and "" for the formulas."""
+    filled = [table for table in TABLES if rows[table]]
+    if not rows["Metadata"]:
+        message = f"'{ipm_id}' has rows in {listing(filled)} but none in Metadata."
+        yield None, ("error", PadpyError(message, "orphan-id", rows[filled[0]][0].place("ipm_id")))
+        return
+    yield from ((None, each) for each in (*check_cells(rows), *check_metadata(rows["Metadata"][0])))
+    if filled == ["Metadata"]:
+        yield (
+            None,
+            (
+                "error",
+                PadpyError(
+                    "No other table has a row with this id.", "missing-rows", rows["Metadata"][0].place("ipm_id")
+                ),
+            ),
+        )
+        return
+    reader = EntryReader(ipm_id, rows)
+    proto = reader.proto
+    faults = [fault for name, fault in reader.parameter_faults.items() if proto.uses(name)]
+    yield from ((None, ("error", each)) for each in (*reader.problems, *faults))
+    yield from ((None, ("warning", each)) for each in reader.parameter_faults.values())
+    yield from ((None, each) for each in check_tables(rows, proto))
+    if not proto.states or not proto.kernels:
+        return
+    explained = {
+        code
+        for each in reader.problems
+        if each.place and each.place.column != "n_bins"
+        for code in _CONSEQUENCES.get(each.place.table, ())
+    }
+    programs, sound = [], not reader.problems and not faults
+    for level in proto.levels or [""]:
+        try:
+            program = Program(proto, level)
+        except PadpyError as error:
+            yield "", ("error", error)
+            return
+        programs.append(program)
+        sound = sound and not program.problems
+        for cause in (*program.problems, *program.notes):
+            if cause.code != "parameter-value" and cause.code not in explained:
+                yield "", ("warning" if cause.code in ("pi-constant", "level-kernel") else "error", cause)
+        yield from (("", each) for each in formula_checks.check_program(program))
+    if not sound:
+        return
+    yield from ((None, each) for each in formula_checks.check_unused(rows, proto, programs))
+    growth: dict[str, float] = {}
+    for level in proto.levels or [""]:
+        try:
+            for observation in number_checks.check_level(proto, level, growth, doubling):
+                yield level, observation
+        except PadpyError as error:
+            error.place = error.place or proto.kernels[0].place
+            yield level, ("error", error)
+    yield from ((None, each) for each in number_checks.check_targets(rows, proto, growth, tolerance))
