@@ -59,7 +59,9 @@ def suggest(name: str, known: Iterable[str]) -> str:
     from difflib import get_close_matches
 
     by_lower_case = {other.lower(): other for other in sorted(known) if other != name}
-    nearest = get_close_matches(str(name).lower()[:200], by_lower_case, n=1, cutoff=0.5)
+    text = str(name).lower()[:200]
+    nearest = get_close_matches(text, by_lower_case, n=1, cutoff=0.6)
+    nearest = nearest or [other for other in by_lower_case if other.startswith(f"{text}_")]
     return f" Did you mean '{by_lower_case[nearest[0]]}'?" if nearest else ""
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 from collections import Counter
 from collections.abc import Callable, Mapping
@@ -125,16 +126,16 @@ def _tables(models: list[IPM], kind: str, given: Any, count: int, rng: np.random
     if isinstance(given, tuple):
         if len(given) != len(models):
             raise PadpyError(f"Give {kind} once, or once for each model.")
-        tables = [_table(each.proto, kind, own, count, rng) for each, own in zip(models, given, strict=True)]
+        tables = [_table(each, kind, own, count, rng) for each, own in zip(models, given, strict=True)]
         if len({len(table) for table in tables}) > 1:
             raise PadpyError("The tables of draws must be equally long.")
         return tables
     if any(each.proto != models[0].proto for each in models):
         raise PadpyError(f"Two different models each need their own {kind}: give a pair.")
-    return [_table(models[0].proto, kind, given, count, rng)] * len(models)
+    return [_table(models[0], kind, given, count, rng)] * len(models)
 
 
-def _table(proto: ProtoIPM, kind: str, given: Any, count: int, rng: np.random.Generator) -> pd.DataFrame:
+def _table(ipm: IPM, kind: str, given: Any, count: int, rng: np.random.Generator) -> pd.DataFrame:
     if not hasattr(given, "keys"):
         raise PadpyError(f"{kind} must be labelled with parameter names: give a DataFrame or a mapping.")
     try:
@@ -144,10 +145,10 @@ def _table(proto: ProtoIPM, kind: str, given: Any, count: int, rng: np.random.Ge
     names = list(table.columns)
     if table.empty or len(set(names)) < len(names):
         raise PadpyError(f"{kind} is empty, or names a parameter twice.")
-    proto.with_parameters(dict.fromkeys(names, 0.0))
+    ipm._check_parameters(dict.fromkeys(names, 0.0))
     if kind == "draws":
         return table
-    centre = [proto.value_of(name) for name in names]
+    centre = [ipm.proto.value_of(name) for name in names]
     if kind == "se":
         if not (table >= 0).all(axis=None):
             raise PadpyError("Standard errors must not be negative or missing.")
@@ -193,8 +194,10 @@ def _evaluate(
         warnings.simplefilter("ignore", PadpyWarning)  # they were given once, for the estimate
         for rows in zip(*(table.to_dict("records") for table in tables), strict=True):
             try:
+                if any(math.isnan(value) for row in rows for value in row.values()):
+                    raise PadpyError("the draw lacks a value")
                 _, values, reason = measure(
-                    *(each.with_parameters(row) for each, row in zip(models, rows, strict=True))
+                    *(each._with_known_parameters(row) for each, row in zip(models, rows, strict=True))
                 )
                 if not np.isfinite(values).all():
                     values, reason = (

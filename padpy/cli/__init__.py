@@ -1,5 +1,6 @@
 """The ``padpy`` command: thin commands over the public API. Heavy imports wait until a command runs."""
 
+import gc
 import os
 import signal
 import sys
@@ -63,6 +64,7 @@ def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     warnings.showwarning = _show_warning
     warnings.simplefilter("once", PadpyWarning)
+    gc.set_threshold(50_000)  # collecting after every 700 objects costs a tenth of a short run
     os.environ["MPLBACKEND"] = "agg"
     try:
         from padpy.settings import ONE_THREAD

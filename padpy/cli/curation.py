@@ -1,5 +1,6 @@
 """Commands for curators."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -36,7 +37,7 @@ def validate(
         Path | None, typer.Option(metavar="FILE.xlsx", help="Also save a copy with the faulty cells marked.")
     ] = None,
     overwrite: Overwrite = False,
-    jobs: Jobs = 1,
+    jobs: Jobs = None,
     format: FormatOption = None,
     output: Output = None,
 ) -> None:
@@ -53,7 +54,7 @@ def validate(
     if form == Format.xlsx:
         annotate, output, form = output, None, Format.table
     codes = [code.strip() for text in ignore or () for code in text.split(",")]
-    with workers(jobs, None, jobs or 1) as pool:
+    with workers(jobs, None, len(ids) if ids else sys.maxsize) as pool:
         report = padpy.validate(source, ids or None, ignore=codes, tolerance=tolerance, progress=True, **pool)
     if form == Format.table:
         write_text(f"{report}\n", output)

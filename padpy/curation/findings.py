@@ -59,6 +59,7 @@ CODES = {
     "too-large": "A formula, mesh or parameter set is over a limit",
     "pi-constant": "pi is no parameter, and is taken as 3.14159…",
     "bin-width": "A density lacks its bin width in a model with several states",
+    "no-density": "A kernel into a continuous state does not depend on the next size",
     "max-pmax": "max or min is used where pmax or pmin was probably meant",
     "kernel-role": "It is unclear whether a kernel is survival or reproduction",
     "kernel-nan": "A kernel holds NaN or infinity",

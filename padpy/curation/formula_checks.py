@@ -4,7 +4,8 @@ from collections.abc import Iterator, Sequence
 
 from padpy.curation.findings import Observation, warning
 from padpy.database.entry import Rows
-from padpy.engine.program import Program
+from padpy.engine.eviction import widths
+from padpy.engine.program import Product, Program
 from padpy.errors import listing
 from padpy.model.parts import Kernel
 from padpy.model.proto import ProtoIPM
@@ -24,12 +25,35 @@ def check_program(program: Program) -> Iterator[Observation]:
             yield warning(
                 message, "max-pmax", owner.place if owner else proto.kernels[0].place, str(owner and owner.template)
             )
+        divisor = node.arguments[1] if node.is_a("/") else None
+        if (
+            divisor in named
+            and divisor is not None
+            and any(each in program.scope.densities for each in divisor.arguments)
+        ):
+            message = f"Something is divided by '{named[divisor].template}', which is a probability density."
+            yield warning(f"{message} For the gamma function, write gamma().", "arguments", named[divisor].place)
+    for product in program.products:
+        kernel, end = product.placement.kernel, product.placement.end_state
+        if end.continuous and not program.problems and not _uses_next_size(program, product):
+            message = f"'{kernel.name}' does not depend on {end.name}_2, so all next sizes are equally likely."
+            yield warning(
+                f"{message} Is a density, such as Norm(mean, sd), missing?", "no-density", kernel.place, kernel.name
+            )
     for product in program.products if sum(not state.passing for state in proto.states) > 1 else ():
         kernel, end = product.placement.kernel, product.placement.end_state
         has_density = any(each in program.scope.densities for each in (*product.whole.plan, product.whole))
         if end.continuous and product.whole.axes & NEXT and has_density and not _uses_width(proto, kernel):
             message = f"'{kernel.name}' is a density without a bin width. With several states it is taken as written: multiply by d_{end.name}."
             yield warning(message, "bin-width", kernel.place, kernel.name)
+
+
+def _uses_next_size(program: Program, product: Product) -> bool:
+    width = widths(program.scope.graph, product.placement.end_state, NEXT)
+    return any(
+        node.axes & NEXT and node is not width and (node.operation is None or node.is_a("lay out"))
+        for node in upstream([product.whole])
+    )
 
 
 def _uses_width(proto: ProtoIPM, kernel: Kernel) -> bool:

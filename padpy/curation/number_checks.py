@@ -48,7 +48,7 @@ def check_level(proto: ProtoIPM, level: str, growth: dict[str, float], doubling:
         )
     for cause in heavy_eviction(ipm):
         yield warning(
-            f"{cause.message}. Widen the domain, or set evict_type if the authors corrected it.",
+            f"There is {cause.message}. Widen the domain, or set evict_type if the authors corrected it.",
             cause.code,
             cause.place,
             cause.subject,
@@ -75,7 +75,9 @@ def _life_cycle(cycle: LifeCycle) -> Iterator[Observation]:
     ]
     rates = list(_survival_rates(ipm, {each.name for each in surviving}))
     yield from rates or [
-        warning(f"{each.message}. Growth may be too narrow for the bins.", each.code, each.place)
+        warning(
+            f"Summed over next sizes, {each.message}. Growth may be too narrow for the bins.", each.code, each.place
+        )
         for each in excess_survival(cycle)
     ]
     if cycle.survival_by_size.max() > 1 - 1e-9 and (radius := eigen.dominant(cycle.survival)[0]) > 1 - 1e-9:

@@ -4,6 +4,7 @@ import datetime
 import math
 import re
 from collections.abc import Callable, Iterable, Sequence
+from functools import cache
 from typing import Any
 
 from padpy.database.columns import OLDER_NAMES, TABLES
@@ -43,8 +44,11 @@ def is_header(cells: Iterable[object]) -> bool:
     return any(_key(cell) == "ipmid" for cell in cells)
 
 
-def make_table(name: str, grid: Iterable[tuple[int, Sequence[Any]]], semicolons: bool = False) -> Table:
-    """``grid`` gives each row with its number. Title rows above the header, and empty rows, are passed over."""
+def make_table(name: str, grid: Iterable[tuple[int, Sequence[Any]]], delimiter: str = "") -> Table:
+    """``grid`` gives each row with its number. Title rows above the header, and empty rows, are passed over.
+
+    ``delimiter`` is that of a text file, in which all cells are text.
+    """
     known = TABLES.get(name, {})
     filled = [
         (number, cells)
@@ -78,11 +82,15 @@ def make_table(name: str, grid: Iterable[tuple[int, Sequence[Any]]], semicolons:
     numeric = [
         position for position, column in columns.items() if kinds[position] in (int, float) or column == "env_range"
     ]
-    commas = _uses_decimal_commas([cells[at] for _, cells in body for at in numeric if at < len(cells)], semicolons)
+    commas = _uses_decimal_commas(
+        [cells[at] for _, cells in body for at in numeric if at < len(cells)], delimiter == ";"
+    )
     readers = [
         (position, column, _reader(kinds[position], commas and position in numeric))
         for position, column in columns.items()
     ]
+    if delimiter:
+        readers = [(position, column, cache(read)) for position, column, read in readers]
     rows = []
     for number, cells in body:
         count = len(cells)

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 from padpy.database.columns import TABLES
 from padpy.database.table import Row, name_list
-from padpy.errors import ModelError, PadpyError, Place, suggest
+from padpy.errors import ModelError, PadpyError, Place, listing, suggest
 from padpy.model.levels import all_levels, index_values
 from padpy.model.parts import EnvironmentalVariable, FrozenMap, Index, Kernel, State, VitalRate, eviction_method
 from padpy.model.proto import ProtoIPM
@@ -229,12 +229,24 @@ class EntryReader:
 
     def _environment(self) -> tuple[EnvironmentalVariable, ...]:
         variables: dict[str, EnvironmentalVariable] = {}
+        blank = [
+            row for row in self._rows["EnvironmentalVariables"] if not row["env_range"] and not row["env_function"]
+        ]
+        if len(blank) > 1:
+            message = (
+                f"Rows {listing(row.number for row in blank)} name {listing(row['vr_expr_name'] for row in blank)} but give "
+                "no values. Fill in env_range for a constant or env_function for a draw, or delete the rows."
+            )
+            self._fault(message, "missing-cell", blank[0].place("env_range"))
         for row in self._rows["EnvironmentalVariables"]:
             constant = (
                 (row["model_type"] or "").lower() == "parameter" if row["model_type"] else row["env_function"] is None
             )
             column = "env_range" if constant else "env_function"
-            name, text = self._need(row, "vr_expr_name"), self._need(row, column)
+            name, text = (
+                self._need(row, "vr_expr_name"),
+                None if len(blank) > 1 and row in blank else self._need(row, column),
+            )
             formula = text and self._attempt(row.place(column), parse, text)
             variable = EnvironmentalVariable(name, formula or _BROKEN, row.place(column))
             if name and variables.setdefault(name, variable) != variable:

@@ -96,7 +96,7 @@ def read_table(name: str, data: bytes, file_name: str = "") -> Table:
             raise PadpyError(
                 f"{message} A cell that holds {delimiter!r} must be in quotes.", place=Place(file_name or name, number)
             )
-    return make_table(name, enumerate(rows, 1), semicolons=delimiter == ";")
+    return make_table(name, enumerate(rows, 1), delimiter)
 
 
 def _read_files(files: Mapping[PurePath, Callable[[], bytes]], source: Path) -> Tables:

@@ -1,7 +1,7 @@
 """Eigenvalues of non-negative operators.
 
-A short Arnoldi run settles most models. It is trusted only when its own error estimate is tiny; otherwise Noda's
-iteration takes over, which brackets the eigenvalue and stays accurate however non-normal the matrix is.
+Squaring settles most small models, and a short Arnoldi run most others. Each is trusted only when its own error
+bound is tiny. Otherwise Noda's iteration takes over, which stays accurate however non-normal the matrix is.
 """
 
 from collections.abc import Callable
@@ -13,6 +13,7 @@ from padpy.errors import UndefinedError
 
 LARGEST_DENSE = 3000
 _CHECKPOINTS = (7, 11, 15, 20, 26, 34, 44, 58, 76, 100)
+_LARGEST_SQUARED = 128
 _TINY = 1e-280
 
 
@@ -68,6 +69,26 @@ def _as_distribution(vector: np.ndarray) -> np.ndarray | None:
     return vector / vector.sum()
 
 
+def _by_squaring(matrix: np.ndarray) -> tuple[float, np.ndarray] | None:
+    """Powers of a small matrix. The radius lies between the least and the greatest of Kx/x (Collatz 1942)."""
+    power, x = matrix, np.ones(len(matrix))
+    for squarings, products in ((2, 28), (0, 12), (3, 12), (4, 12)):
+        if squarings:
+            power = power / (power @ x).sum() * x.sum()
+            power[power < 1e-100] = 0  # products of these would underflow, which is slow
+        for _ in range(squarings):
+            power = power @ power
+        for step in range(products):
+            x = power.dot(x if step % 4 else x / x.sum())
+        x = matrix @ (x / x.sum())
+        x /= x.sum()
+        following = matrix @ x
+        radius = following.sum()
+        if radius > 0 and (np.abs(following - radius * x) <= 1e-12 * radius * x).all():
+            return float(radius), x
+    return None
+
+
 def _noda(matrix: np.ndarray) -> tuple[float, np.ndarray]:
     """Noda (1971), on a matrix rescaled by the current vector so that even its smallest elements stay accurate."""
     if not np.isfinite(matrix.sum()):
@@ -121,6 +142,8 @@ def dominant(operator: Operator, careful: bool = False) -> tuple[float, np.ndarr
     """The spectral radius and its right eigenvector, which sums to 1."""
     small = operator.size <= LARGEST_DENSE
     with np.errstate(all="ignore"):
+        if operator.size <= _LARGEST_SQUARED and (found := _by_squaring(operator.dense())):
+            return found
         if not careful or not small:
             value, vector, trusted = _arnoldi(operator.apply, np.ones(operator.size), np.real, 1e-13)
             if not trusted:

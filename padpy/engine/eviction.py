@@ -47,7 +47,8 @@ class Density:
         graph = self.graph
         if any(argument.axes & NEXT for argument in self.law.arguments.values()):
             message = f"The arguments of the density in '{self.owner}' depend on the next size"
-            raise ModelError(f"{message}, so it has no distribution function over the domain.", "arguments")
+            hint = " If the gamma function is meant, write gamma()." * (self.law.name == "Gamma")
+            raise ModelError(f"{message}, so it has no distribution function over the domain.{hint}", "arguments")
         following = sizes(graph, self.placement.end_state, NEXT)
         if self.point is following:
             return self.law.between(low, high), graph.apply("-", high, low)
@@ -92,6 +93,7 @@ class Density:
             return graph.expand("g / total", values)
         columns = self.placement.start_state.bins
         extremes = np.zeros((state.bins, columns))
-        extremes[0, : columns // 2] = extremes[-1, columns // 2 :] = 1
+        half = max(1, columns // 2)  # the one column of a discrete start goes to the first row, as in ipmr
+        extremes[0, :half] = extremes[-1, half:] = 1
         values["extremes"] = graph.leaf(("extremes", extremes.shape), extremes, NOW | NEXT)
         return graph.expand("g + extremes / h * (1 - total)", values)

@@ -13,12 +13,13 @@ from padpy.engine.blocks import Block, make_block
 from padpy.engine.inputs import environment_values, population_vector, supplied_lengths
 from padpy.engine.mesh import mesh_of
 from padpy.engine.operators import Projection
-from padpy.engine.program import Program, compile_level, require_proto
+from padpy.engine.program import Program, compile_level, require_proto, reuse_or_compile
 from padpy.errors import PadpyError, UndefinedError, listing, missing_key, warn
 from padpy.model.proto import ProtoIPM
 from padpy.syntax.evaluation import Evaluation
 from padpy.syntax.functions import Value
 from padpy.syntax.graph import NEXT, Node
+from padpy.syntax.tree import names
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -54,15 +55,17 @@ class IPM:
     Vectors run over all states in the order of ``mesh``, and hold individuals per node.
     """
 
-    def __init__(
-        self, program: Program, values: Evaluation, blocks: Sequence[Block] | None = None, proto: ProtoIPM | None = None
-    ) -> None:
+    def __init__(self, program: Program, values: Evaluation, blocks: Sequence[Block] | None = None) -> None:
         self._program, self._values = program, values
         self._blocks = blocks or [make_block(program, index, values) for index in range(len(program.products))]
         self._projection = Projection(program, self._blocks)
         self._cap: float | None = None
-        self.proto = proto or program.proto
+        self._changes: Mapping[str, float] = {}
         self.level = program.level
+
+    @cached_property
+    def proto(self) -> ProtoIPM:
+        return self._program.proto.with_parameters(self._changes) if self._changes else self._program.proto
 
     @cached_property
     def _dominant(self) -> tuple[float, np.ndarray]:
@@ -169,20 +172,32 @@ class IPM:
     def with_parameters(self, values: Mapping[str, float] | None = None, /, **named: float) -> IPM:
         """The same model with other parameter values. Only what depends on them is computed again."""
         changes = {**dict(values if values is not None else {}), **named}
-        proto, nodes = self.proto.with_parameters(changes), self._program.parameters
-        for name in changes.keys() & self._program.scope.inputs.keys() - nodes.keys():
-            raise PadpyError(f"'{name}' was fixed by environment=. Build the model again to change it.")
-        return self._with_inputs(
-            {nodes[name]: np.float64(value) for name, value in changes.items() if name in nodes}, proto
-        )
+        self._check_parameters(changes)
+        return self._with_known_parameters(changes)
 
-    def _with_inputs(self, inputs: Mapping[Node, Value], proto: ProtoIPM | None = None) -> IPM:
+    def _check_parameters(self, changes: Mapping[str, float]) -> None:
+        for name in changes.keys() & self._program.scope.inputs.keys() - self._program.parameters.keys():
+            raise PadpyError(f"'{name}' was fixed by environment=. Build the model again to change it.")
+        if drawn := [each.name for each in self.proto.environment if each.name in changes and names(each.formula)]:
+            raise PadpyError(f"'{drawn[0]}' is a formula or a draw. Change the proto, and build that.")
+        self.proto.with_parameters(changes)
+
+    def _with_known_parameters(self, changes: Mapping[str, float]) -> IPM:
+        nodes = self._program.parameters
+        ipm = self._with_inputs({nodes[name]: np.float64(value) for name, value in changes.items() if name in nodes})
+        ipm._changes = {**self._changes, **changes}
+        return ipm
+
+    def _with_inputs(self, inputs: Mapping[Node, Value]) -> IPM:
         values, changed = self._values.changed(inputs), sum(node.inputs for node in inputs)
+        if changed & self._program.scope.graph.shaping_inputs:
+            raise PadpyError("That parameter decides the length of a vector. Change the proto, and build that.")
         blocks = [
             make_block(self._program, index, values) if block.product.whole.inputs & changed or self._cap else block
             for index, block in enumerate(self._blocks)
         ]
-        ipm = IPM(self._program, values, blocks, proto or self.proto)
+        ipm = IPM(self._program, values, blocks)
+        ipm._changes = self._changes
         return ipm.with_survival_cap(self._cap) if self._cap else ipm
 
     def with_survival_cap(self, cap: float) -> IPM:
@@ -197,8 +212,8 @@ class IPM:
             block.scaled(factor[program.slots[block.product.placement.start].span]) if role == "survival" else block
             for block, role in zip(self._blocks, program.roles, strict=True)
         ]
-        capped = IPM(program, self._values, blocks, self.proto)
-        capped._cap = min(cap, self._cap or 1)
+        capped = IPM(program, self._values, blocks)
+        capped._cap, capped._changes = min(cap, self._cap or 1), self._changes
         return capped
 
     def _part(self, roles: Collection[str]) -> Projection:
@@ -208,7 +223,7 @@ class IPM:
     def __reduce__(self) -> tuple[Any, ...]:
         scope = self._program.scope
         inputs = [self._values[node] for node in scope.input_nodes]
-        return _restore, (self._program.proto, self.level, dict(scope.supplied), inputs, self._cap, self.proto)
+        return _restore, (self._program.proto, self.level, dict(scope.supplied), inputs, self._cap, self._changes)
 
     def __repr__(self) -> str:
         title = " ".join(filter(None, (self.proto.id, self.proto.species, self.level and f"level {self.level}")))
@@ -220,10 +235,16 @@ class IPM:
 
 
 def _restore(
-    compiled: ProtoIPM, level: str, supplied: dict[str, int], inputs: list[Value], cap: float | None, proto: ProtoIPM
+    compiled: ProtoIPM,
+    level: str,
+    supplied: dict[str, int],
+    inputs: list[Value],
+    cap: float | None,
+    changes: Mapping[str, float],
 ) -> IPM:
     program = compile_level(compiled, level, supplied)
-    ipm = IPM(program, Evaluation(dict(zip(program.scope.input_nodes, inputs, strict=True))), proto=proto)
+    ipm = IPM(program, Evaluation(dict(zip(program.scope.input_nodes, inputs, strict=True))))
+    ipm._changes = changes
     return ipm.with_survival_cap(cap) if cap else ipm
 
 
@@ -249,13 +270,17 @@ def assemble(proto: ProtoIPM, level: object = None, environment: Any = None, pop
             raise PadpyError("Give the level either as level= or in the environment, not both.")
         level = chosen
     supplied = environment_values(given)
-    program = compile_level(proto, level, supplied_lengths(proto, supplied))
+    lengths = supplied_lengths(proto, supplied)
+    program, changed = reuse_or_compile(proto, level, lengths)
     if draws := list(program.scope.draws):
         raise PadpyError(
             f"The model draws {listing(draws)} anew in each step, so it has no single kernel. Fix each with "
             f"build(proto, environment={{'{draws[0]}': ...}}), or use padpy.simulate."
         ).within(proto.id)
-    inputs = {node: supplied[name] for name, node in program.scope.inputs.items() if name in supplied}
+    inputs = {
+        program.parameters[name]: np.float64(value) for name, value in changed.items() if name in program.parameters
+    }
+    inputs |= {node: supplied[name] for name, node in program.scope.inputs.items() if name in supplied}
     if program.scope.censuses:
         if population is None:
             raise PadpyError(
@@ -264,9 +289,11 @@ def assemble(proto: ProtoIPM, level: object = None, environment: Any = None, pop
             ).within(proto.id)
         inputs |= program.census(population_vector(program, population))
     try:
-        return IPM(program, Evaluation(inputs))
+        ipm = IPM(program, Evaluation(inputs))
     except PadpyError as error:
         raise error.within(proto.id) from error.__cause__
+    ipm.proto, ipm._changes = proto, changed
+    return ipm
 
 
 def build(proto: ProtoIPM, level: object = None, *, environment: Any = None, population: Any = None) -> IPM:

@@ -65,7 +65,12 @@ def place_kernels(
             if start not in slots:
                 message = f"Kernel '{kernel.name}' starts from '{start}', which has no row in StateVectors."
                 problems.append(
-                    ModelError(message + suggest(start, slots), "missing-state", _cell(kernel, "domain_start"), start)
+                    ModelError(
+                        message + (suggest(start, slots) or f" The states are {listing(slots)}."),
+                        "missing-state",
+                        _cell(kernel, "domain_start"),
+                        start,
+                    )
                 )
             elif end not in slots:
                 message = (

@@ -1,8 +1,11 @@
 """One level of a model, compiled: a graph of values, and the blocks that they form."""
 
+import threading
 from collections.abc import Mapping
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, fields
 from functools import cached_property, reduce
+from operator import attrgetter, is_
 
 import numpy as np
 
@@ -113,6 +116,27 @@ def compile_level(proto: ProtoIPM, level: object = None, supplied: Mapping[str, 
     if program.problems:
         raise program.problems[0].within(proto.id)
     return program
+
+
+_latest = threading.local()
+_STRUCTURE = attrgetter(*(each.name for each in fields(ProtoIPM) if each.name != "parameters"))
+
+
+def reuse_or_compile(proto: ProtoIPM, level: object, supplied: Mapping[str, int]) -> tuple[Program, dict[str, float]]:
+    """The last program, if this model differs from it only in parameter values, and those values; else a new one."""
+    last: Program | None = getattr(_latest, "program", None)
+    if (
+        last is not None
+        and all(map(is_, _STRUCTURE(last.proto), _STRUCTURE(proto)))
+        and last.proto.parameters.keys() == proto.parameters.keys()
+        and (last.scope.values, last.scope.supplied) == (proto.index_values(level), supplied)
+        and not last.scope.graph.shaping_inputs
+        and _latest.limits == limits
+    ):
+        before = last.proto.parameters
+        return last, {name: value for name, value in proto.parameters.items() if value is not before[name]}
+    _latest.program, _latest.limits = compile_level(proto, level, supplied), copy(limits)
+    return _latest.program, {}
 
 
 def _factorize(graph: Graph, placement: Placement, whole: Node) -> Product:

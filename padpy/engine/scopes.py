@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,6 +16,7 @@ from padpy.model.proto import ProtoIPM
 from padpy.syntax import distributions, vectors
 from padpy.syntax.calls import Scope
 from padpy.syntax.distributions import Use
+from padpy.syntax.evaluation import Evaluation
 from padpy.syntax.functions import Value
 from padpy.syntax.graph import BEFORE, NEXT, NOW, Graph, Node
 from padpy.syntax.signatures import bind
@@ -99,7 +100,9 @@ class LevelScope(Scope):
 
     def _input(self, name: str, template: str, kind: str, value: Value, length: int = 0) -> Node:
         node = self.graph.leaf((kind, name), value, length=length, is_input=True)
-        self.named.setdefault(node, Named(name, template, kind))
+        self.named.setdefault(
+            node, Named(name, template, kind, self.variables[name].place if name in self.variables else None)
+        )
         self.inputs[name] = node
         return node
 
@@ -139,9 +142,9 @@ class LevelScope(Scope):
         formula = variable.formula
         if not isinstance(formula, Call) or not variable.random:
             node = self.compile(formula)
-            if node.inputs or node.length or node.value is None and not node.is_a("neg"):
+            if node.inputs or node.length:
                 return node
-            return self._input(name, template, "parameter", self.graph.constant(vectors.known_number(node, name)).value)
+            return self._input(name, template, "parameter", Evaluation()[node])
         if formula.function == "sample":
             bound = bind(formula, ("x", "size", "replace", "prob"), {"size": 1, "replace": None, "prob": None})
             arguments = [self.compile(bound[key]) for key in ("x", "prob") if key in bound]
@@ -158,7 +161,7 @@ class LevelScope(Scope):
         self.draws[name] = Draw(variable, sample, tuple(arguments))
         return self._input(name, template, "environment", None, length)
 
-    def undefined(self, template: str, nearby: Iterable[str]) -> Node:
+    def undefined(self, template: str, nearby: Sequence[str]) -> Node:
         name = spell(template, self.values)
         if name == "pi":
             message = "'pi' is not a parameter here, so it is taken as 3.14159…."
@@ -170,6 +173,7 @@ class LevelScope(Scope):
                 ModelError(f"{message} Write it as a formula with coefficients.", "not-storable", subject=name)
             )
         defined = [*self.proto.parameters, *self.variables]
+        indexed = [each for each in nearby if any(each == f"{template}_{index}" for index in self.values)]
         if name != template and any(
             spell(template, self.proto.index_values(level)) in defined for level in self.proto.levels
         ):
@@ -179,7 +183,9 @@ class LevelScope(Scope):
         message = f"'{template}' is not a parameter, a vital rate, a size or an environmental variable."
         if name != template:
             message += f" At this level it means '{name}'."
-        return self.fault(ModelError(message + suggest(name, [*defined, *nearby]), "undefined-name", subject=template))
+        return self.fault(
+            ModelError(message + suggest(name, indexed or [*defined, *nearby]), "undefined-name", subject=template)
+        )
 
 
 class KernelScope(Scope):

@@ -151,7 +151,11 @@ class ProtoIPM:
             for variable in self.environment
         )
         kept = {name: value for name, value in changes.items() if name not in environmental}
-        return replace(self, parameters=FrozenMap({**self.parameters, **kept}), environment=environment)
+        return replace(
+            self,
+            parameters=FrozenMap({**self.parameters, **kept}),
+            environment=environment if len(kept) < len(changes) else self.environment,
+        )
 
     def _escapes_its_rate(self, name: str) -> bool:
         """Whether a parameter that shares a rate's name is still seen by some kernel."""

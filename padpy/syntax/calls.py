@@ -31,7 +31,7 @@ class Law:
         distributions.require_density(distribution)
         self._graph = scope.graph
         self._distribution = distribution
-        self.counts = distribution.counts
+        self.name, self.counts = distribution.name, distribution.counts
         self.arguments = arguments
         self._bounds = bounds
         if bounds and distribution.counts:
@@ -163,15 +163,19 @@ class Scope:
             case "[":
                 return vectors.index(graph, *[self.compile(each) for each in call.arguments])
             case ":":
-                ends = [vectors.known_number(self.compile(each), "The end of a range") for each in call.arguments]
+                ends = [
+                    vectors.known_number(graph, self.compile(each), "The end of a range") for each in call.arguments
+                ]
                 return vectors.sequence(graph, *ends)
             case "rep":
                 given = self._bound(call, ("x", "times", "each"), {"times": 1, "each": 1})
-                return vectors.repeat(graph, given["x"], given["times"], vectors.known_number(given["each"], "each"))
+                return vectors.repeat(
+                    graph, given["x"], given["times"], vectors.known_number(graph, given["each"], "each")
+                )
             case "matrix":
                 bound = bind(call, ("data", "nrow", "ncol", "byrow"), {"nrow": None, "ncol": None, "byrow": None})
                 rows, columns = (
-                    vectors.known_number(self.compile(bound[key]), key) if key in bound else None
+                    vectors.known_number(graph, self.compile(bound[key]), key) if key in bound else None
                     for key in ("nrow", "ncol")
                 )
                 return vectors.matrix(

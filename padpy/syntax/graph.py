@@ -60,6 +60,8 @@ class Graph:
     def __init__(self) -> None:
         self._nodes: dict[Hashable, Node] = {}
         self._input_count = 0
+        self.shaping_inputs = 0
+        """The inputs that decide a vector's length, which cannot change without compiling again."""
         self.zero, self.one = self.constant(0.0), self.constant(1.0)
 
     def leaf(self, key: Hashable, value: Value, axes: int = 0, length: int = 0, is_input: bool = False) -> Node:

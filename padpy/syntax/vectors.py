@@ -46,20 +46,21 @@ def check_length(length: float) -> int:
     return int(length)
 
 
-def known_value(node: Node, what: str) -> Value:
+def known_value(graph: Graph, node: Node, what: str) -> Value:
     """The value of something that fixes a vector's shape, which must not vary."""
     if node.axes or any(part.inputs and part.value is None for part in (*node.plan, node) if not part.operation):
         raise ModelError(f"{what} must be a constant.", "arguments")
+    graph.shaping_inputs |= node.inputs
     value = Evaluation()[node]
     if np.isnan(value).any():
         raise ModelError(f"{what} is not a number.", "arguments")
     return value
 
 
-def known_number(node: Node, what: str) -> float:
+def known_number(graph: Graph, node: Node, what: str) -> float:
     if node.length:
         raise ModelError(f"{what} must be one number.", "arguments")
-    return float(known_value(node, what))
+    return float(known_value(graph, node, what))
 
 
 def concatenate(graph: Graph, parts: list[Node]) -> Node:
@@ -114,7 +115,7 @@ def _rearranged(graph: Graph, vector: Node, order: Value, key: tuple[object, ...
 
 
 def repeat(graph: Graph, vector: Node, times: Node, each: float) -> Node:
-    counts = np.floor(known_value(times, "The count of rep()"))
+    counts = np.floor(known_value(graph, times, "The count of rep()"))
     size = check_length((vector.length or 1) * np.floor(each))
     if np.min(counts) < 0 or times.length not in (0, size):
         raise ModelError("rep() needs one count, or one for each value, and none negative.", "arguments")
