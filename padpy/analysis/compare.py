@@ -244,7 +244,8 @@ class _Row:
             if trait.definition != TRAITS["lambda"].definition:
                 self._gap(
                     name,
-                    "the model has random variables; fix them with proto.with_parameters or padpy.build(environment=...)",
+                    "the model has random variables; fix them with proto.with_parameters or "
+                    "padpy.build(environment=...)",
                 )
                 continue
             regime = Regime(level, rare=True, cap_survival=request.cap_survival)

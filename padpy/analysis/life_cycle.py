@@ -127,7 +127,8 @@ class LifeCycle:
     def require_reproduction(self) -> None:
         if not self.recruits_by_size.max() > 0:
             raise UndefinedError(
-                "the model has no reproduction; check its kernel roles, or give a cohort with padpy.life_history(ipm, newborns=...)",
+                "the model has no reproduction; check its kernel roles, or give a cohort with "
+                "padpy.life_history(ipm, newborns=...)",
                 "no-reproduction",
             )
 
@@ -162,7 +163,8 @@ class LifeCycle:
         continuous = {each.name: each for each in self.ipm.proto.states if each.continuous and not each.passing}
         if state is None and len(continuous) != 1:
             raise UndefinedError(
-                f"size needs one continuous state; the model has {listing(continuous) or 'none'}, so name one with state="
+                f"size needs one continuous state; the model has {listing(continuous) or 'none'}, so name "
+                "one with state="
             )
         if state is not None and state not in continuous:
             raise unknown("continuous state", state, continuous)

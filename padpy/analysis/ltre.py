@@ -41,7 +41,10 @@ class LTRE:
         return float(self.contributions.sum(skipna=False))
 
     def __repr__(self) -> str:
-        return f"{self.contributions.to_string()}\nSum of contributions {self.total:.6g}; difference in λ {self.difference:.6g}"
+        return (
+            f"{self.contributions.to_string()}\nSum of contributions {self.total:.6g}; difference in λ "
+            f"{self.difference:.6g}"
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,7 +63,10 @@ class RandomLTRE:
         return float(self.contributions.sum(skipna=False))
 
     def __repr__(self) -> str:
-        return f"{self.contributions.to_string()}\nSum of contributions {self.total:.6g}; variance of λ {self.variance:.6g}"
+        return (
+            f"{self.contributions.to_string()}\nSum of contributions {self.total:.6g}; variance of λ "
+            f"{self.variance:.6g}"
+        )
 
 
 @dataclass(frozen=True)
@@ -132,7 +138,8 @@ def _components(models: list[IPM], to: str) -> list[_Component]:
     for layout in layouts[1:]:
         if [part[0] for part in layout] != [part[0] for part in layouts[0]]:
             raise _refuse(
-                f"one has the states {listing(part[0] for part in layouts[0])} and another {listing(part[0] for part in layout)}"
+                f"one has the states {listing(part[0] for part in layouts[0])} and another "
+                f"{listing(part[0] for part in layout)}"
             )
         if layout != layouts[0]:
             raise _refuse("their meshes differ; give them the same bounds and bins with with_domain")
@@ -220,7 +227,8 @@ def _of_named(models: list[IPM], to: str) -> list[_Component]:
             same = False
         if not same:
             raise _refuse(
-                f"they differ in more than their {to.replace('_', ' ')} (in formulas, eviction or density); compare them at a coarser level"
+                f"they differ in more than their {to.replace('_', ' ')} (in formulas, eviction or density); "
+                "compare them at a coarser level"
             )
     midway = with_values(lambda each: sum(each) / len(each))
     if to == "parameters":

@@ -108,7 +108,8 @@ def _series(values: dict[str, float], quantity: str, method: str) -> pd.Series:
     series = pd.Series(values, name=quantity, dtype=float).rename_axis("parameter") + 0.0
     if not np.isfinite(series).all():
         warn(
-            f"There is no derivative by {listing(series.index[~np.isfinite(series)])}: the model has a kink, jump or edge there."
+            f"There is no derivative by {listing(series.index[~np.isfinite(series)])}: the model has a kink, "
+            "jump or edge there."
         )
         series[~np.isfinite(series)] = np.nan
     series.attrs["method"] = method
@@ -125,7 +126,8 @@ def _to_parameters(ipm: IPM, trait: Any, quantity: str) -> pd.Series:
         }
     if cuts := gradients.thresholds(ipm._program):
         warn(
-            f"{ipm.proto.id}: {listing(cuts)} set a size at which a rate jumps. A small change moves no node across it, so the derivative leaves that effect out."
+            f"{ipm.proto.id}: {listing(cuts)} set a size at which a rate jumps. A small change moves no node "
+            "across it, so the derivative leaves that effect out."
         )
     proto = ipm.proto
     # Parameters that nothing uses have no effect; those of other levels are left out.

@@ -47,7 +47,7 @@ class SizeMeasures:
 
     @remembered
     def fundamental_operator(self) -> np.ndarray:
-        """N = (I − U)⁻¹: the steps spent at each node (rows), by starting node (Ellner, Childs and Rees 2016, ch. 3)."""
+        """N = (I − U)⁻¹: the steps spent at each node (rows), by starting node (Ellner et al. 2016, ch. 3)."""
         require_dense(size := len(self._cycle.ones))
         return np.maximum(self._cycle.lifetime.right(np.eye(size)), 0)
 
@@ -122,10 +122,10 @@ class SizeMeasures:
 
     @property
     def mean_growth(self) -> float:
-        """The chance to survive and be larger: Σ U_ij·w_j over z_i > z_j, plus half of z_i = z_j (Franco and Silvertown 2004)."""
+        """Σ U_ij·w_j over z_i > z_j, plus half of that over z_i = z_j (after Franco and Silvertown 2004)."""
         return self._movement[0]
 
     @property
     def mean_shrinkage(self) -> float:
-        """The chance to survive and be smaller: Σ U_ij·w_j over z_i < z_j, plus half of z_i = z_j (Franco and Silvertown 2004)."""
+        """Σ U_ij·w_j over z_i < z_j, plus half of that over z_i = z_j (after Franco and Silvertown 2004)."""
         return self._movement[1]

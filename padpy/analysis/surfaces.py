@@ -104,7 +104,10 @@ class Surface:
         )
 
     def __repr__(self) -> str:
-        return f"<{self.quantity} of '{self.name}': {' × '.join(map(str, self.values.shape))}, {self.unit}, sum {self.sum():.6g}>"
+        return (
+            f"<{self.quantity} of '{self.name}': {' × '.join(map(str, self.values.shape))}, {self.unit}, sum "
+            f"{self.sum():.6g}>"
+        )
 
 
 class Surfaces(Mapping[str, Surface]):

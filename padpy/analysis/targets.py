@@ -29,7 +29,7 @@ def require_formulas(ipm: IPM) -> None:
         raise UndefinedError("a cap on survival is no part of the formulas; write it into the rate with pmin() instead")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Target:
     """A vital rate or prediction, with the first kernel that uses it from its start state."""
 

@@ -50,7 +50,10 @@ class Uncertainty:
 
     def __repr__(self) -> str:
         reasons = "".join(f"\n  {count} × {reason}" for reason, count in Counter(self.failures).most_common(3))
-        return f"{self.summary}\n{self.confidence:.0%} intervals from {len(self.values)} draws, of which {len(self.failures)} failed{reasons}"
+        return (
+            f"{self.summary}\n{self.confidence:.0%} intervals from {len(self.values)} draws, of which "
+            f"{len(self.failures)} failed{reasons}"
+        )
 
 
 def uncertainty(
@@ -107,7 +110,8 @@ def uncertainty(
     failures = pd.Series({number: reason for number, (_, reason) in enumerate(outcomes) if reason}, dtype=object)
     if len(failures):
         warn(
-            f"{len(failures)} of {count} draws failed and are left out of the intervals, which may bias them. The first: {failures.iloc[0]}"
+            f"{len(failures)} of {count} draws failed and are left out of the intervals, which may bias them. "
+            f"The first: {failures.iloc[0]}"
         )
     values = pd.DataFrame(np.array([row for row, _ in outcomes]), columns=labels)
     return Uncertainty(pd.Series(estimate, labels, dtype=float), values, failures, confidence, seed)

@@ -88,7 +88,8 @@ def analyze(
         remark(f"Warning: {message}")
     if result.failed:
         remark(
-            f"{len(result.failed)} of {len(database)} entries failed: {listing(result.failed)}. See their notes, or run padpy validate."
+            f"{len(result.failed)} of {len(database)} entries failed: {listing(result.failed)}. See their "
+            "notes, or run padpy validate."
         )
         raise typer.Exit(1)
 

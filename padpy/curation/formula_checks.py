@@ -44,7 +44,10 @@ def check_program(program: Program) -> Iterator[Observation]:
         kernel, end = product.placement.kernel, product.placement.end_state
         has_density = any(each in program.scope.densities for each in (*product.whole.plan, product.whole))
         if end.continuous and product.whole.axes & NEXT and has_density and not _uses_width(proto, kernel):
-            message = f"'{kernel.name}' is a density without a bin width. With several states it is taken as written: multiply by d_{end.name}."
+            message = (
+                f"'{kernel.name}' is a density without a bin width. With several states it is taken as written: "
+                f"multiply by d_{end.name}."
+            )
             yield warning(message, "bin-width", kernel.place, kernel.name)
 
 

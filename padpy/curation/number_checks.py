@@ -58,7 +58,10 @@ def check_level(proto: ProtoIPM, level: str, growth: dict[str, float], doubling:
     except UndefinedError as reason:
         unclear = [kernel for kernel in proto.kernels if proto.roles[kernel.name] is None]
         if unclear:
-            message = f"It is unclear whether {listing(each.name for each in unclear)} is survival or reproduction. Check the rates' demographic_parameter, or add a column 'role'."
+            message = (
+                f"It is unclear whether {listing(each.name for each in unclear)} is survival or reproduction. "
+                "Check the rates' demographic_parameter, or add a column 'role'."
+            )
             yield warning(message, reason.code, unclear[0].place)
     if doubling:
         yield from _mesh(ipm, step)
@@ -109,7 +112,10 @@ def _survival_rates(ipm: IPM, kernels: set[str]) -> Iterator[Observation]:
         if named and named.place in survival and target.placement.name in kernels and not target.node.axes & NEXT:
             low, high = np.min(values := ipm._values[target.node]), np.max(values)
             if low < -SURVIVAL_TOLERANCE or high > 1 + SURVIVAL_TOLERANCE:
-                message = f"The survival '{named.name}' runs from {low:.4g} to {high:.4g}, outside 0 to 1. Is a link function missing?"
+                message = (
+                    f"The survival '{named.name}' runs from {low:.4g} to {high:.4g}, outside 0 to 1. Is a link "
+                    "function missing?"
+                )
                 yield warning(message, "survival-range", named.place)
 
 
@@ -133,7 +139,10 @@ def _mesh(ipm: IPM, step: Step) -> Iterator[Observation]:
         )
         return
     if abs(growth - ipm.lambda_) > MESH_TOLERANCE * ipm.lambda_:
-        message = f"λ goes from {ipm.lambda_:.5g} to {growth:.5g} when the bins double. Look for a density narrower than a bin, a sum() over the mesh, or a bin width in a kernel that ends in a discrete state."
+        message = (
+            f"λ goes from {ipm.lambda_:.5g} to {growth:.5g} when the bins double. Look for a density narrower "
+            "than a bin, a sum() over the mesh, or a bin width in a kernel that ends in a discrete state."
+        )
         yield warning(message, "mesh-dependence", continuous[0].place)
 
 
@@ -152,5 +161,8 @@ def check_targets(rows: Rows, proto: ProtoIPM, growth: dict[str, float], toleran
             continue
         with suppress(KeyError):  # a level that failed to build has its own finding
             if abs((rebuilt := growth[levels[name]]) - published) > tolerance:
-                message = f"The published {name} is {published:g}, but the entry gives {rebuilt:.5g}: more than {tolerance:g} apart."
+                message = (
+                    f"The published {name} is {published:g}, but the entry gives {rebuilt:.5g}: more than "
+                    f"{tolerance:g} apart."
+                )
                 yield "error", PadpyError(message, "target-missed", row.place("target_value"))

@@ -29,7 +29,10 @@ def _states(rows: Rows, proto: ProtoIPM) -> Iterator[Observation]:
                 message = f"'{name}' has no row in StateVectors, so this row is ignored.{suggest(name, names)}"
                 yield warning(message, "state-mismatch", row.place("state_variable"), name)
             elif table == "StateVariables" and row["discrete"] is state.continuous:
-                message = f"'{name}' has {'a' if state.continuous else 'no'} row in ContinuousDomains, so discrete should be {str(not state.continuous).upper()}."
+                message = (
+                    f"'{name}' has {'a' if state.continuous else 'no'} row in ContinuousDomains, so discrete "
+                    f"should be {str(not state.continuous).upper()}."
+                )
                 yield warning(message, "state-mismatch", row.place("discrete"))
             elif (
                 table == "IntegrationRules" and row["n_meshpoints"] not in (None, state.bins) and _has_bins(rows, name)
@@ -52,7 +55,10 @@ def _kernels(rows: Rows, proto: ProtoIPM) -> Iterator[Observation]:
         ends = [proto.state_of(row[column] or "") for column in ("domain_start", "domain_end")]
         family = "".join("C" if state.continuous else "D" for state in ends if state)
         if len(family) == 2 and row["model_family"] != family:
-            message = f"A kernel from '{row['domain_start']}' to '{row['domain_end']}' is {family}, not '{row['model_family'] or ''}'."
+            message = (
+                f"A kernel from '{row['domain_start']}' to '{row['domain_end']}' is {family}, not "
+                f"'{row['model_family'] or ''}'."
+            )
             yield warning(message, "family", row.place("model_family"))
     names = [kernel.name for kernel in proto.kernels]
     known = {*names, *(spell(name, proto.index_values(level)) for name in names for level in proto.levels)}

@@ -18,6 +18,7 @@ _ID = {"ipm_id": _text("The entry's id, the same in every table.", required=True
 _STATE = _text("The state's name, such as size.", required=True)
 _KERNELS = _text("The kernels that this row applies to, separated by semicolons: P; F.")
 _PROCESS = _text("The process that it belongs to: Survival, Growth, Fecundity or Clonal. Kernel roles follow from it.")
+_BIOMES = "TMB TDB TSC TBM TCF BOR TGV TGS FGS MON TUN MED DES MAN LRE LRH LRD SRE SLE LLE XBE POE TSS TEU TRU TRC LAB"
 _DOMAIN = _text("A label for the domain.")
 
 TABLES: dict[str, dict[str, Column]] = {
@@ -58,7 +59,7 @@ TABLES: dict[str, dict[str, Column]] = {
         ),
         "ecoregion": _text(
             "The three-letter biome code that COMPADRE uses.",
-            *"TMB TDB TSC TBM TCF BOR TGV TGS FGS MON TUN MED DES MAN LRE LRH LRD SRE SLE LLE XBE POE TSS TEU TRU TRC LAB".split(),  # noqa: SIM905
+            *_BIOMES.split(),
         ),
         "studied_sex": _text(
             "A for all, F female, M male, H hermaphrodite, M/F modelled apart.", "A", "F", "M", "H", "M/F"

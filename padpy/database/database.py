@@ -127,7 +127,8 @@ class Database:
         frame = self._table(name).to_frame(row_numbers)
         if wrong := frame.attrs.get("wrong_cells"):
             warn(
-                f"{name}: {len(wrong)} cell(s) of the wrong type show as missing, first in row {wrong[0][0]}, column {wrong[0][1]}. padpy.validate lists them."
+                f"{name}: {len(wrong)} cell(s) of the wrong type show as missing, first in row {wrong[0][0]}, "
+                f"column {wrong[0][1]}. padpy.validate lists them."
             )
         return frame
 
@@ -139,7 +140,8 @@ class Database:
         for ipm_id in ids:
             if ipm_id not in known:
                 raise PadpyError(
-                    f"There is no entry '{ipm_id}' in {self._facts['source']}{'' if self._whole else ' (as subset)'}.{suggest(ipm_id, known)}"
+                    f"There is no entry '{ipm_id}' in "
+                    f"{self._facts['source']}{'' if self._whole else ' (as subset)'}.{suggest(ipm_id, known)}"
                 )
 
     def proto(self, ipm_id: str) -> ProtoIPM:

@@ -92,7 +92,8 @@ def _fetch_all(
                 etags |= {name: response.headers["ETag"]} if "ETag" in response.headers else {}
             elif response.status_code != 404 or name != "TestTargets":
                 raise PadpyError(
-                    f"{public_name(address)} answered {response.status_code} {response.reason}. Check the URL and the ref."
+                    f"{public_name(address)} answered {response.status_code} {response.reason}. Check the "
+                    "URL and the ref."
                 )
             if progress:
                 progress(done, len(TABLES))

@@ -234,7 +234,8 @@ class EntryReader:
         ]
         if len(blank) > 1:
             message = (
-                f"Rows {listing(row.number for row in blank)} name {listing(row['vr_expr_name'] for row in blank)} but give "
+                f"Rows {listing(row.number for row in blank)} name "
+                f"{listing(row['vr_expr_name'] for row in blank)} but give "
                 "no values. Fill in env_range for a constant or env_function for a draw, or delete the rows."
             )
             self._fault(message, "missing-cell", blank[0].place("env_range"))

@@ -114,7 +114,7 @@ def first_of_each_species(connection: sa.Connection, ids: Sequence[str]) -> list
     species = sa.func.lower(
         sa.func.replace(sa.func.coalesce(columns.species_accepted, columns.species_author, columns.ipm_id), "_", " ")
     )
-    names = {ipm_id: name for ipm_id, name in connection.execute(sa.select(columns.ipm_id, species))}
+    names = {row[0]: row[1] for row in connection.execute(sa.select(columns.ipm_id, species))}
     first: dict[str, str] = {}
     for ipm_id in ids:
         first.setdefault(names[ipm_id], ipm_id)

@@ -73,7 +73,7 @@ def _split(text: str, delimiter: str, name: str) -> list[list[str]]:
         return escaped
     rows: list[list[str]] = []
     # A space between a quote and its delimiter is no part of the cell.
-    text = re.sub(rf'"[ \u00a0]+(?=\r|\n|\Z)', '"', text) if '" \n' in text or '" \r' in text else text
+    text = re.sub(r'"[ \u00a0]+(?=\r|\n|\Z)', '"', text) if '" \n' in text or '" \r' in text else text
     try:
         rows.extend(csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, strict=True, skipinitialspace=True))
     except csv.Error as error:

@@ -35,14 +35,11 @@ def read_workbook(path: Path) -> Tables:
     tables: Tables = {}
     try:
         for sheet in book.worksheets:
-            if (name := table_name(sheet.title)) in tables:
-                if tables[name].rows:
-                    if _read_sheet(name, sheet).rows:
-                        raise PadpyError(
-                            f"{path} has two sheets for the table {name}. Merge '{sheet.title}' with its twin."
-                        )
-                    continue
-            tables[name] = _read_sheet(name, sheet)
+            table = _read_sheet(name := table_name(sheet.title), sheet)
+            if name not in tables or not tables[name].rows:
+                tables[name] = table
+            elif table.rows:
+                raise PadpyError(f"{path} has two sheets for the table {name}. Merge '{sheet.title}' with its twin.")
     except (zipfile.BadZipFile, SyntaxError) as error:
         raise PadpyError(f"{path} is damaged ({error}).") from None
     finally:

@@ -90,7 +90,7 @@ class Density:
         width = widths(graph, state, NEXT)
         values = {"g": density, "h": width, "total": column_sums(graph, graph.apply("*", density, width))}
         if self.method == "rescale_columns":
-            return graph.expand("g / total", values)
+            return graph.expand("g / (total + (total == 0))", values)
         columns = self.placement.start_state.bins
         extremes = np.zeros((state.bins, columns))
         half = max(1, columns // 2)  # the one column of a discrete start goes to the first row, as in ipmr

@@ -216,6 +216,16 @@ class IPM:
         capped._cap, capped._changes = min(cap, self._cap or 1), self._changes
         return capped
 
+    def _with_eviction(self, method: str) -> IPM:
+        """The same level, environment and population under another correction."""
+        scope = self._program.scope
+        program = compile_level(self.proto.with_eviction(method), self.level, scope.supplied)
+        inputs = {node: self._values[scope.inputs[name]] for name, node in program.scope.inputs.items()}
+        inputs |= {
+            new.node: self._values[old.node] for new, old in zip(program.scope.censuses, scope.censuses, strict=True)
+        }
+        return IPM(program, Evaluation(inputs))
+
     def _part(self, roles: Collection[str]) -> Projection:
         pairs = zip(self._blocks, self._program.roles, strict=True)
         return Projection(self._program, [block for block, role in pairs if role in roles])

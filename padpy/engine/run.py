@@ -183,7 +183,10 @@ class Replicates(Sequence[Run]):
 
     def __repr__(self) -> str:
         first = self.runs[0]
-        return f"<{len(self)} runs of {first._projector.proto.id}: {len(first.growth)} steps, seed {first.seed}, {_summary(self)}>"
+        return (
+            f"<{len(self)} runs of {first._projector.proto.id}: {len(first.growth)} steps, seed {first.seed}, "
+            f"{_summary(self)}>"
+        )
 
 
 def _summary(result: Run | Replicates) -> str:

@@ -34,6 +34,8 @@ class Named:
     kind: str
     place: Place | None = None
     kernel: str = ""
+    stem: str = ""
+    """The name as written, which is the same at every age."""
 
 
 @dataclass(frozen=True)
@@ -178,7 +180,10 @@ class LevelScope(Scope):
             spell(template, self.proto.index_values(level)) in defined for level in self.proto.levels
         ):
             lacking = [spell(template, self.proto.index_values(level)) for level in self.proto.levels]
-            message = f"'{template}' has no value at some levels: add {listing(dict.fromkeys(each for each in lacking if each not in defined))}."
+            message = (
+                f"'{template}' has no value at some levels: add "
+                f"{listing(dict.fromkeys(each for each in lacking if each not in defined))}."
+            )
             return self.fault(ModelError(message, "missing-level", subject=template))
         message = f"'{template}' is not a parameter, a vital rate, a size or an environmental variable."
         if name != template:
@@ -251,13 +256,14 @@ class KernelScope(Scope):
         compile = self._without_width if without_width else self.compile
         node = self.level.define(rate.name, rate.place, lambda: compile(rate.formula))
         self._owner = outer
-        self._compiled[key] = self._label(node, spell(rate.name, self.placement.age), "rate", rate.place)
+        self._compiled[key] = self._label(node, rate.name, "rate", rate.place)
         return self._compiled[key]
 
-    def _label(self, node: Node, template: str, kind: str, place: Place | None) -> Node:
+    def _label(self, node: Node, written: str, kind: str, place: Place | None) -> Node:
+        template = spell(written, self.placement.age)
         name = spell(template, self.level.values)
         node = self.graph.apply("label", node, tag=name)
-        self.level.named.setdefault(node, Named(name, template, kind, place, self.placement.template))
+        self.level.named.setdefault(node, Named(name, template, kind, place, self.placement.template, written))
         return node
 
     def name(self, name: str) -> Node:

@@ -89,7 +89,7 @@ class Model:
         return self._set(parameters=FrozenMap({**self._proto.parameters, **checked}))
 
     def index(self, name: str, values: Iterable[object], *, drop: Iterable[object] = ()) -> Model:
-        """A parameter set: with ``index("yr", [1, 2])``, ``s_yr`` means ``s_1`` at one level and ``s_2`` at the other."""
+        """A parameter set: with ``index("yr", [1, 2])``, ``s_yr`` means ``s_1`` or ``s_2``, by level."""
         self._set(dropped_levels=(*self._proto.dropped_levels, *map(level_text, drop)))
         return self._add("indices", Index(name, tuple(map(level_text, values))))
 

@@ -42,7 +42,9 @@ def _on_counts(log_mass: str, most: str = "Inf") -> str:
 
 def _gamma(shape: str, rate: str) -> dict[str, Any]:
     return {
-        "density": f"ifelse(x < 0, 0, exp(xlogy({shape} - 1, x) - {rate} * x + {shape} * ln({rate}) - lgamma({shape})))",
+        "density": (
+            f"ifelse(x < 0, 0, exp(xlogy({shape} - 1, x) - {rate} * x + {shape} * ln({rate}) - lgamma({shape})))"
+        ),
         "below": f"gammainc({shape}, {rate} * pmax(x, 0))",
         "above": f"gammaincc({shape}, {rate} * pmax(x, 0))",
         "valid": f"{shape} > 0 & {rate} > 0",
@@ -120,7 +122,7 @@ _ALL = [
         "shape > 0 & scale > 0", {"scale": 1},
     ),
     Distribution(
-        "Cauchy", "cauchy", ("location", "scale"), lambda rng, location, scale: location + scale * rng.standard_cauchy(),
+        "Cauchy", "cauchy", ("location", "scale"), lambda rng, centre, scale: centre + scale * rng.standard_cauchy(),
         f"1 / ({np.pi} * scale * (1 + ((x - location) / scale)^2))", f"0.5 + atan((x - location) / scale) / {np.pi}",
         valid="scale > 0", defaults={"location": 0, "scale": 1},
     ),
@@ -144,7 +146,8 @@ _ALL = [
     Distribution("Binom", "binom", ("size", "prob"), lambda rng, n, p: rng.binomial(_whole(n), p), **_binomial("size")),
     Distribution("Bernoulli", "bernoulli", ("prob",), lambda rng, p: rng.binomial(1, p), **_binomial("1")),
     Distribution(
-        "Negbin", "nbinom", ("size", "prob"), lambda rng, n, p: rng.negative_binomial(n, p), **_negative_binomial("size")
+        "Negbin", "nbinom", ("size", "prob"), lambda rng, n, p: rng.negative_binomial(n, p),
+        **_negative_binomial("size")
     ),
     Distribution("Geom", "geom", ("prob",), lambda rng, p: rng.geometric(p) - 1, **_negative_binomial("1")),
     Distribution(

@@ -7,7 +7,8 @@ from collections.abc import Mapping
 from padpy.syntax.tree import Call, Expression, Name, Number, Text, format_number
 
 _ESCAPES = {character: f"\\{character}" for character in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "<": r"\textless{}", ">": r"\textgreater{}",
+    "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
+    "<": r"\textless{}", ">": r"\textgreater{}",
 }  # fmt: skip
 _OPERATORS = {
     "*": r"\cdot",
