@@ -195,15 +195,15 @@ class _Row:
             self._simulate(proto, level)
         else:
             self._build(proto, level)
-        years_a_step = proto.metadata.get("periodicity")
-        if years_a_step not in (None, 1):
+        years_a_step = proto.metadata.get("periodicity") or 0
+        if years_a_step not in (0, 1):
             self._remarks.append(
                 f"a step is {years_a_step:g} years" + "; times and rates are in years" * self._request.years
             )
         for name, value in list(self.values.items()):
             trait = self._request.traits[name]
             if self._request.years and trait.unit:
-                if not (years_a_step or 0) > 0:
+                if not years_a_step > 0:
                     self._gap(name, "the length of a step is unknown; give the model a periodicity, or ask for steps")
                     continue
                 try:

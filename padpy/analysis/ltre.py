@@ -18,7 +18,7 @@ from padpy.analysis.targets import (
     whole_axis,
 )
 from padpy.engine import eigen
-from padpy.engine.blocks import LaggedBlock, make_block
+from padpy.engine.blocks import make_block
 from padpy.engine.ipm import IPM, as_ipm
 from padpy.engine.operators import mean_of
 from padpy.errors import PadpyError, UndefinedError, listing
@@ -152,7 +152,7 @@ def _components(models: list[IPM], to: str) -> list[_Component]:
 
 
 def _require_same(kind: str, names: list[set[str]]) -> None:
-    if odd := set.union(*names) - set.intersection(*names):
+    if odd := {name for own in names for name in own if not all(name in other for other in names)}:
         raise _refuse(
             f"not all have the {kind} {listing(sorted(odd))}; compare them at a coarser level, such as to='kernel'"
         )
@@ -177,8 +177,7 @@ def _of_subkernels(models: list[IPM]) -> list[_Component]:
         if len({each.shape for each in values[block.product.placement.template]}) > 1:
             raise _refuse("their time lags act in different kernels")
         mean = np.mean(values[block.product.placement.template], axis=0)
-        columns = np.ones(block.columns.shape) if isinstance(block, LaggedBlock) else np.ones(mean.shape[1])
-        blocks.append(replace(block, rows=np.ones_like(block.rows), core=mean, columns=columns))
+        blocks.append(replace(block, rows=np.ones_like(block.rows), core=mean, columns=np.ones(block.columns.shape)))
     midway = IPM(first._program, first._values, blocks)
     components = []
     for block, v, w in midway._projection.around(midway.reproductive_value, midway.stable_distribution):

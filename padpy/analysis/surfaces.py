@@ -95,7 +95,7 @@ class Surface:
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each cell."""
-        columns = {"name": self.name, "start": self.columns.states, "z": self.columns.sizes}
+        columns: dict[str, Any] = {"name": self.name, "start": self.columns.states, "z": self.columns.sizes}
         if self.rows is not None:
             columns |= {"end": self.rows.states[:, None], "z_next": self.rows.sizes[:, None]}
         columns |= {self.quantity: self.values, "unit": self.unit}

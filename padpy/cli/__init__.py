@@ -14,7 +14,7 @@ from padpy.cli import analysis, curation, data, present
 from padpy.errors import ModelError, PadpyError, PadpyWarning, UndefinedError
 
 app = typer.Typer(rich_markup_mode=None, pretty_exceptions_enable=False, no_args_is_help=True, add_completion=False)
-for _name, _command in {
+_COMMANDS: dict[str, Any] = {
     "download": data.download,
     "convert": data.convert,
     "list": data.list_entries,
@@ -29,7 +29,8 @@ for _name, _command in {
     "add": curation.add,
     "plot": present.plot,
     "report": present.report,
-}.items():
+}
+for _name, _command in _COMMANDS.items():
     app.command(_name)(_command)
 
 

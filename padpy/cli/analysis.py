@@ -128,8 +128,9 @@ def simulate(
         raise PadpyError("--threshold needs --replicates.")
     with workers(jobs, scheduler, replicates or 1) as pool, progress_bar("Simulating", True) as report:
         result: Any = padpy.simulate(
-            proto, steps, seed=seed, level=level, weights=options.assignments(weight) or None, initial=initial, burn_in=burn_in,
-            environment=environment and _read_environment(environment), replicates=replicates, progress=report, **pool,
+            proto, steps, seed=seed, level=level, weights=options.assignments(weight) or None, initial=initial,
+            environment=environment and _read_environment(environment),
+            burn_in=burn_in, replicates=replicates, progress=report, **pool,
         )  # fmt: skip
     write_frame(result.to_frame(), form, output)
     remark(repr(result)[1:-1])

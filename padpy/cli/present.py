@@ -68,7 +68,9 @@ def plot(
     if kind == Kind.traits:
         if len(names := [name.strip() for name in traits.split(",")]) > 2:
             raise PadpyError("Give one trait or two.")
-        axes = padpy.plot.traits(padpy.analyze(database, names, cap_survival=cap_survival), *names)
+        axes = padpy.plot.traits(
+            padpy.analyze(database, names, cap_survival=cap_survival), names[0], names[1] if names[1:] else None
+        )
     elif kind in (Kind.trajectory, Kind.convergence):
         proto = database.proto(named[0][0]).with_parameters(options.assignments(fix))
         axes = getattr(padpy.plot, kind)(padpy.simulate(proto, steps, seed=seed, level=named[0][1] or level))

@@ -1,5 +1,6 @@
 """Where a command's tasks run."""
 
+import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -48,9 +49,11 @@ def _forked(jobs: int) -> Iterator[Any]:
     pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("fork"), ignore_interrupts)
     try:
         yield pool
-    except BaseException:
-        pool.shutdown(wait=False, cancel_futures=True)
+    except KeyboardInterrupt:
         for child in multiprocessing.active_children():
             child.kill()
-        raise
-    pool.shutdown()
+            child.join()
+        # A pool whose workers were killed prints tracebacks if it is left to shut down. No file is open yet.
+        os._exit(130)
+    finally:
+        pool.shutdown(cancel_futures=True)

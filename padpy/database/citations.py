@@ -17,11 +17,10 @@ _PADRINO = Row(
         "journal": "Methods in Ecology and Evolution",
         "doi": "10.1111/2041-210X.13910",
         "apa_citation": (
-            "Levin, S. C., Evers, S., Potter, T., Peña Guerrero, M., Childs, D. Z., "
-            "Compagnoni, A., Knight, "
-        )
-        "T. M., & Salguero-Gómez, R. (2022). Rpadrino: An R package to access and use PADRINO, an open access "
-        "database of Integral Projection Models. Methods in Ecology and Evolution, 13(9), 1923-1929.",
+            "Levin, S. C., Evers, S., Potter, T., Peña Guerrero, M., Childs, D. Z., Compagnoni, A., Knight, T. M., & "
+            "Salguero-Gómez, R. (2022). Rpadrino: An R package to access and use PADRINO, an open access database of "
+            "Integral Projection Models. Methods in Ecology and Evolution, 13(9), 1923-1929."
+        ),
     },
 )
 

@@ -108,7 +108,7 @@ class EntryReader:
                 )
         return rows[0] if rows else None
 
-    def _state(self, name: str, bins: int, place: Place, **options: bool) -> State:
+    def _state(self, name: str, bins: int, place: Place, **options: Any) -> State:
         state = self._attempt(place, lambda: State(name, bins, place=place, **options)) or State(
             name, place=place, **options
         )

@@ -77,7 +77,7 @@ def field_condition(name: str, value: Any) -> Condition:
 
 
 def parse_condition(text: str) -> Condition:
-    """``FIELD=VALUE``, or with ``!=``, ``<``, ``<=``, ``>`` or ``>=``. ``A|B`` is either value, and ``NA`` is missing."""
+    """``FIELD=VALUE``, or with ``!=``, ``<``, ``<=``, ``>`` or ``>=``. ``A|B`` is either; ``NA`` is missing."""
     if not (match := re.fullmatch(r"\s*([\w.]+)\s*(!=|<=|>=|==?|<|>)\s*(.*?)\s*", text, re.DOTALL)):
         raise PadpyError(f"'{text}' is not a condition such as kingdom=Plantae or pub_year>2015.")
     name, symbol, value = match.groups()

@@ -33,7 +33,7 @@ def _fits(value: Any, kind: type) -> bool:
 
 def _record(row: Row, row_id: int, kinds: Mapping[str, type]) -> dict[str, Any]:
     record: dict[str, Any] = dict.fromkeys(kinds)
-    extra = {}
+    extra: dict[str, Any] = {}
     for column, value in row.cells.items():
         (record if column in kinds and _fits(value, kinds[column]) else extra)[column] = value
     return record | {"row_id": row_id, "source_row": row.number, "extra": json.dumps(extra) if extra else None}

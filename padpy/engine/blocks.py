@@ -121,7 +121,8 @@ def make_block(program: Program, index: int, values: Evaluation, factored: bool 
     start, end = program.slots[product.placement.start], program.slots[product.placement.end]
     shape = (end.state.bins, start.state.bins)
     if factored:
-        rows, core, columns = values[product.rows], product.core and values[product.core], values[product.columns]
+        rows, columns = values[product.rows], values[product.columns]
+        core = None if product.core is None else values[product.core]
         factored = _harmless(rows) and _harmless(columns) and (core is None or _harmless(core))
     if not factored:
         # Odd factors can still give a sound kernel, as two negative ones do.

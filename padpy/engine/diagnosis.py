@@ -41,6 +41,8 @@ def check_kernel(program: Program, product: Product, values: Evaluation) -> None
         cause = f"'{named.name}' is {word}" if named else f"its formula is {word}"
         where = _sizes(product, origin, np.broadcast_to(is_bad(values[origin]), shape) if origin.axes else bad)
         hint = _hint(node, word, values, shape, cell)
+        if word == "negative" and node in program.scope.densities:
+            hint = " On this mesh it sums to more than 1, and discrete_extrema subtracts the excess. Use more bins."
         message = f"Kernel '{placement.name}' holds {word} values, because {cause}{where}.{hint}"
         place = (named and named.place) or placement.kernel.place
         raise ModelError(message, code, place, named.template if named else placement.template).within(program.proto.id)

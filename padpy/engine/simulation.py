@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, overload
+from typing import Any
 
 import numpy as np
 
@@ -18,11 +18,7 @@ DEFAULT_STEPS = 1000
 _MOST_KEPT_CELLS = 25_000_000
 
 
-@overload
-def simulate(proto: ProtoIPM, steps: int | None = None, *, replicates: None = None, **options: Any) -> Run: ...
-@overload
-def simulate(proto: ProtoIPM, steps: int | None = None, *, replicates: int, **options: Any) -> Replicates: ...
-def simulate(  # type: ignore[misc]
+def simulate(
     proto: ProtoIPM,
     steps: int | None = None,
     *,
@@ -40,7 +36,7 @@ def simulate(  # type: ignore[misc]
     jobs: int = 1,
     executor: Any = None,
     progress: Callable[[int, int], None] | None = None,
-) -> Run | Replicates:
+) -> Any:
     """Iterate n(t+1) = K(t)·n(t), where K may depend on a level, on random variables and on n(t).
 
     Levels are drawn with equal chances, unless one of these is given: one ``level``; ``weights`` by level; a
@@ -50,6 +46,8 @@ def simulate(  # type: ignore[misc]
     The start is one individual spread over all bins, or ``initial`` (a total, counts by bin, or either by state), or
     the observed ``sizes``. ``steps`` defaults to the length of the table or sequence, else 1,000, and ``burn_in`` to
     a tenth of it. Without a ``seed``, one is drawn and kept in the result.
+
+    The result is a Run or, with ``replicates``, a sequence of them that also gives the chance of quasi-extinction.
     """
     require_proto(proto)
     if steps is None:

@@ -157,7 +157,7 @@ def checked_name(name: str) -> str:
 
 
 def checked_number(name: str, value: object) -> float:
-    if isinstance(value, str) or not hasattr(value, "__float__") or getattr(value, "ndim", 0):
+    if isinstance(value, str) or not hasattr(value, "__float__") or getattr(value, "shape", None):
         raise PadpyError(f"'{name}' must be one number, not {value!r}.")
     if math.isnan(result := float(value)):
         raise PadpyError(f"'{name}' must be a number, not NaN.")

@@ -56,7 +56,8 @@ def _figure(caption: str, draw: Callable[..., Any], *arguments: Any) -> Block:
 
 def _equations(proto: ProtoIPM) -> Iterator[Block]:
     continuous = [state.name for state in proto.states if state.continuous]
-    symbols, meanings = {}, []
+    symbols: dict[str, str] = {}
+    meanings: list[str] = []
     for name in continuous:
         short = len(continuous) == 1 and "z" not in proto.used_names
         letter = "z" if short else name_latex(name)

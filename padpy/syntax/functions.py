@@ -3,7 +3,7 @@
 import operator
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from importlib import import_module
 from typing import Any
 
@@ -63,7 +63,7 @@ def _not(value: Value) -> Value:
 
 
 def _ifelse(test: Value, yes: Value, no: Value) -> Value:
-    result = np.where(test, yes, no)
+    result: Value = np.where(test, yes, no)
     return (np.where(np.isnan(test), np.nan, result) if _has_nan(test) else result)[()]
 
 
@@ -152,8 +152,8 @@ _INTERNAL = [
         special.normal_density,
         (
             lambda g, y, x, mean, sd: -special.normal_pullback(g, y, x, mean, sd, 1),
-            lambda *values: special.normal_pullback(*values, 1),
-            lambda *values: special.normal_pullback(*values, 2),
+            partial(special.normal_pullback, order=1),
+            partial(special.normal_pullback, order=2),
         ),
     ),
 ]

@@ -89,7 +89,7 @@ def round_as_r(value: float, digits: float) -> float:
 def hypergeometric_cdf(x: Any, white: Any, black: Any, drawn: Any) -> Any:
     from scipy.stats import hypergeom
 
-    return hypergeom.cdf(x, white + black, white, drawn)
+    return hypergeom.cdf(np.floor(x), white + black, white, drawn)
 
 
 def gammainc_by_point(_: Any, shape: Any, x: Any) -> Any:

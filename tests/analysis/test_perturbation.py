@@ -1,0 +1,126 @@
+import pytest
+from helpers import WIDTH, Z, plant, plant_kernels, radius
+from scipy.special import expit
+from scipy.stats import norm
+
+import padpy
+
+
+def differences(ipm, name, measure=lambda ipm: ipm.lambda_, step=1e-5):
+    at = ipm.proto.value_of(name)
+    move = step * (abs(at) or 1e-3)
+    above, below = (measure(ipm.with_parameters({name: at + sign * move})) for sign in (1, -1))
+    return (above - below) / (2 * move), 1e-11 * measure(ipm) / move
+
+
+def assert_matches_differences(ipm):
+    for name, exact in padpy.sensitivity(ipm, "parameters").items():
+        try:
+            (expected, noise), (closer, _) = differences(ipm, name), differences(ipm, name, step=2e-6)
+        except padpy.PadpyError:
+            continue  # the parameter is at the edge of its range
+        if abs(expected - closer) <= 1e-5 * abs(expected) + 5 * noise:  # or else there is a jump or kink
+            extrapolated = (25 * closer - expected) / 24
+            assert exact == pytest.approx(extrapolated, rel=1e-5, abs=noise), (ipm.proto.id, name)
+
+
+def test_one_entry_of_each_publication(release):
+    chosen = release["Metadata"].drop_duplicates("apa_citation")["ipm_id"]
+    assert len(chosen) >= 40
+    for proto in map(release.proto, chosen):
+        level = next(iter(proto.levels), None)
+        environment = padpy.simulate(proto, 1, seed=1, level=level).environment.iloc[0] if proto.stochastic else None
+        assert_matches_differences(padpy.build(proto, None if proto.stochastic else level, environment=environment))
+
+
+@pytest.mark.parametrize("eviction", [None, "truncated_distributions", "discrete_extrema", "rescale_columns"])
+@pytest.mark.parametrize("rule", ["midpoint", "gauss_legendre", "cdf"])
+def test_through_eviction_sums_and_branches(eviction, rule):
+    rates = {"f": "9 * s * ifelse(z_1 > 2, sqrt(z_1 - 2), 0) / sum(exp(c * z_1))", "d": "Gamma(6 * sd, slope)"}
+    assert_matches_differences(padpy.build(plant(rule=rule, **rates).eviction(eviction).proto()))
+
+
+def test_through_states_ages_and_lags(examples):
+    for proto in (
+        examples.proto("bank01"),
+        examples.proto("sheep1").with_domain(bins=30),
+        plant(10, mu="1 + slope * z_0", f="exp(c + b * z_0)").proto(),
+    ):
+        assert_matches_differences(ipm := padpy.build(proto))
+        assert padpy.elasticity(ipm, "subkernels").sums().sum() == pytest.approx(1)
+        assert padpy.elasticity(ipm).sum() == pytest.approx(1)
+        rates = padpy.elasticity(ipm, "vital_rates", compensation=None).sums()
+        assert rates.filter(regex=r"^g(_\d+)?$").sum() == pytest.approx(
+            padpy.elasticity(ipm, "subkernels").sums().filter(regex="^P").sum()
+        )
+
+
+@pytest.mark.parametrize(("ipm_id", "published"), [("griffA", 0.823), ("griffB", 0.876)])
+def test_griffiths_populations(examples, ipm_id, published):
+    ipm = padpy.build(examples.proto(ipm_id))
+    rates = padpy.elasticity(ipm, "vital_rates")
+    assert padpy.elasticity(ipm, "subkernels")["P"].sum() == pytest.approx(published, abs=5e-4)
+    assert [rates[name].sum() for name in ("s", "seeds", "establishment")] == pytest.approx(
+        [published, 1 - published, 1 - published], abs=5e-4
+    )
+    assert rates["g"].growth > 0 > rates["g"].shrinkage
+    assert rates["g"].sum() == pytest.approx(0, abs=0.01)
+
+
+@pytest.mark.parametrize("compensation", ["proportional", "stasis", "none"])
+def test_compensation_against_griffiths_numerical_method(compensation):
+    survival, growth = expit(-0.8 + 0.5 * Z), norm.pdf(Z[:, None], 1 + 0.75 * Z, 0.7) * WIDTH
+    found = padpy.sensitivity(plant().proto(), "vital_rates", compensation=compensation)["g"].values
+
+    def perturbed(i, j, x):
+        changed = growth.copy()
+        if compensation == "proportional":
+            changed[:, j] *= (growth[:, j].sum() - growth[i, j] - x) / (growth[:, j].sum() - growth[i, j])
+        changed[j, j] -= x * (compensation == "stasis")
+        changed[i, j] = growth[i, j] + x
+        return radius(survival * changed + plant_kernels()[1])
+
+    for i, j in [(12, 8), (9, 14), (25, 20)]:
+        assert found[i, j] == pytest.approx((perturbed(i, j, 1e-5) - perturbed(i, j, -1e-5)) / 2e-5, rel=1e-6)
+
+
+def test_rates_and_predictions_by_size():
+    ipm = padpy.build(plant().proto())
+    v, w, growth = ipm.reproductive_value, ipm.stable_distribution, norm.pdf(Z[:, None], 1 + 0.75 * Z, 0.7) * WIDTH
+    by_survival = padpy.sensitivity(ipm, "vital_rates")["s"]
+    assert by_survival.values == pytest.approx(v @ growth * w / (v @ w))
+    assert (by_survival.unit, by_survival.as_density().values) == ("per cell", pytest.approx(v @ growth * w / WIDTH))
+    predictions = padpy.sensitivity(ipm, "predictions")
+    assert set(predictions) == {"s", "mu", "sd", "f", "d.mean", "d.sd"}
+    for name, formula in {
+        "mu": {"mu": "1 + slope * z_1 + x"},
+        "sd": {"g": "Norm(mu, sd + x)"},
+        "d.mean": {"d": "Norm(1.5 + x, 0.6)"},
+    }.items():
+        bumped = padpy.build(plant(**formula, x="bump * (abs(z_1 - 2.1) < 0.01)").parameters(bump=0).proto())
+        assert predictions[name].values[10] == pytest.approx(differences(bumped, "bump", step=1e-2)[0], rel=1e-5)
+
+
+@pytest.mark.parametrize("trait", ["R0", "generation_time", "life_expectancy", "damping_ratio"])
+def test_other_traits(examples, trait):
+    ipm = padpy.build(examples.proto("bank01"))
+    for name, slope in padpy.sensitivity(ipm, "parameters", of=trait).items():
+        expected, noise = differences(ipm, name, lambda each: getattr(padpy.life_history(each), trait))
+        assert slope == pytest.approx(expected, rel=1e-5, abs=noise)
+
+
+def test_the_stochastic_growth_rate(examples):
+    proto = examples.proto("rain01")
+    slopes = padpy.sensitivity(padpy.simulate(proto, 60, seed=2), "parameters")
+    assert "rain_sd" not in slopes
+    for name in ("s_int", "seed_rain", "g_sd"):
+        above, below = (
+            padpy.simulate(proto.with_parameters({name: proto.parameters[name] + x}), 60, seed=2).log_lambda_s
+            for x in (1e-5, -1e-5)
+        )
+        assert slopes[name] == pytest.approx((above - below) / 2e-5, rel=1e-6)
+
+
+def test_a_threshold_is_pointed_out():
+    with pytest.warns(padpy.PadpyWarning, match="mature set a size"):
+        padpy.sensitivity(plant(f="ifelse(z_1 > mature, 1, 0)").parameters(mature=3).proto(), "parameters")

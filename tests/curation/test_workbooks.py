@@ -1,0 +1,48 @@
+import openpyxl
+import pytest
+from helpers import edited
+
+import padpy
+from padpy import PadpyError
+
+
+def test_a_marked_copy(examples, tmp_path):
+    source = tmp_path / "mine.xlsx"
+    edited(examples.subset("carpo1"), "IpmKernels", "F = ", formula="=oops(").save(source)
+    before = source.read_bytes()
+    report = padpy.validate(source)
+    report.annotate(tmp_path / "marked.xlsx")
+    cell = openpyxl.load_workbook(tmp_path / "marked.xlsx")["IpmKernels"]["C3"]
+    assert (cell.value, cell.data_type, cell.fill.fill_type) == ("=oops(", "s", "solid")
+    assert "Syntax error" in cell.comment.text
+    with pytest.raises(PadpyError, match="never changed"):
+        report.annotate(source, overwrite=True)
+    assert source.read_bytes() == before
+
+
+def test_templates(examples, tmp_path):
+    padpy.template(tmp_path / "blank.xlsx")
+    sheet = openpyxl.load_workbook(tmp_path / "blank.xlsx")["IpmKernels"]
+    assert all(cell.comment for cell in sheet[1])
+    assert [each.formula1 for each in sheet.data_validations.dataValidation] == ['"CC,CD,DC,DD"']
+    assert padpy.load(tmp_path / "blank.xlsx").ids == []
+    padpy.template(tmp_path / "filled.xlsx", examples.subset("lupin1"))
+    assert padpy.load(tmp_path / "filled.xlsx").proto("lupin1") == examples.proto("lupin1")
+
+
+def test_adding_is_all_or_nothing(examples, store):
+    padpy.add(examples, store, "carpo1")
+    pair = examples.subset(["griffA", "griffB"])
+    for source, message in [
+        (edited(pair, "IpmKernels", "griffB", formula="P = ("), "errors"),
+        (edited(pair, "Metadata", "griffB", **{".embargo": "yes"}), "embargo"),
+        (examples.subset(["griffA", "carpo1"]), "has carpo1"),
+    ]:
+        with pytest.raises(PadpyError, match=message):
+            padpy.add(source, store)
+        assert padpy.load(store).ids == ["carpo1"]
+    changed = examples.proto("carpo1").with_parameters(g_sd=0.68)
+    padpy.add(changed, store, replace=True)
+    padpy.add(pair, store)
+    assert padpy.load(store).ids == ["carpo1", "griffA", "griffB"]
+    assert padpy.load(store).proto("carpo1") == changed

@@ -1,0 +1,118 @@
+import hashlib
+import subprocess
+import sys
+import threading
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from importlib import import_module
+from types import SimpleNamespace
+
+import pytest
+from helpers import assert_same_tables, command
+
+import padpy
+from padpy import PadpyError
+from padpy.database.text_files import table_files
+
+
+class Mirror(BaseHTTPRequestHandler):
+    def do_GET(self):
+        server, name = self.server, self.path.rpartition("/")[2]
+        fault = server.faults.pop(0) if server.faults and name == "IpmKernels.txt" else None
+        body = b"<!DOCTYPE html><p>Sign in" if fault == "html" else server.files.get(name, b"")
+        tag = f'"{hashlib.sha256(body).hexdigest()}"'
+        unchanged = self.headers.get("If-None-Match") == tag and not fault
+        status = fault if isinstance(fault, int) else 404 if not body else 304 if unchanged else 200
+        server.log.append((self.path, status))
+        if fault == "stall":
+            server.stalled.set()
+            server.released.wait(30)
+            return
+        self.send_response(status)
+        for header in {
+            "ETag": tag,
+            "Retry-After": "7" if status == 429 else "0",
+            "Content-Length": len(body) * (status == 200),
+        }.items():
+            self.send_header(*header)
+        self.end_headers()
+        if status == 200:
+            self.wfile.write(body[:100] if fault == "cut" else body)
+
+    def log_message(self, *_):
+        pass
+
+
+@pytest.fixture
+def mirror(examples, monkeypatch):
+    server = ThreadingHTTPServer(("127.0.0.1", 0), Mirror)
+    server.files, server.faults, server.log, server.waits = dict(table_files(examples._tables)), [], [], []
+    server.stalled, server.released = threading.Event(), threading.Event()
+    server.url = f"http://127.0.0.1:{server.server_port}/tables"
+    monkeypatch.setattr(import_module("padpy.database.download"), "time", SimpleNamespace(sleep=server.waits.append))
+    threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+    yield server
+    server.released.set()
+    server.shutdown()
+    server.server_close()
+
+
+def test_a_download_is_recorded_and_revalidated(mirror, examples, store):
+    database = padpy.download(store, url=mirror.url)
+    assert_same_tables(database, examples)
+    assert (database.provenance.source, database.provenance.content_hash) == (
+        mirror.url,
+        examples.provenance.content_hash,
+    )
+    mirror.log.clear()
+    mirror.files["ParameterValues.txt"] = mirror.files["ParameterValues.txt"].replace(b"0.884998", b"0.9")
+    assert padpy.download(store, url=mirror.url).proto("draco1").parameters["g_sd"] == 0.9
+    assert sorted(status for _, status in mirror.log) == [200] + [304] * 10
+
+
+def test_a_ref_and_absent_targets(mirror):
+    del mirror.files["TestTargets.txt"]
+    assert padpy.download(url=mirror.url + "/{ref}", ref="v1")["TestTargets"].empty
+    assert mirror.log[0][0] == "/tables/v1/Metadata.txt"
+
+
+@pytest.mark.parametrize(("fault", "waits"), [(429, [7, 7]), (500, [0.5, 1]), ("cut", [0.5, 1]), ("stall", [0.5, 1])])
+def test_passing_faults_are_retried(mirror, examples, fault, waits):
+    mirror.faults = [fault, fault]
+    assert padpy.download(url=mirror.url, timeout=0.5).ids == examples.ids
+    assert mirror.waits == waits
+
+
+@pytest.mark.parametrize("fault", [404, "html", 429, 500, "cut", "stall"])
+def test_lasting_faults_leave_the_earlier_store(mirror, examples, store, fault):
+    mirror.faults = [fault] * 2
+    with pytest.raises(PadpyError, match="404|web page|no earlier download"):
+        padpy.download(store, url=mirror.url, timeout=0.5, retries=1)
+    mirror.faults = []
+    padpy.download(store, url=mirror.url)
+    mirror.faults = [fault] * 2
+    with (
+        pytest.raises(PadpyError)
+        if fault in (404, "html")
+        else pytest.warns(padpy.PadpyWarning, match="earlier download")
+    ):
+        padpy.download(store, url=mirror.url, timeout=0.5, retries=1)
+    assert_same_tables(padpy.load(store), examples)
+
+
+def test_a_users_store_is_not_replaced_unasked(mirror, examples, store):
+    examples.subset("carpo1").save(store)
+    with pytest.raises(PadpyError, match="overwrite"):
+        padpy.download(store, url=mirror.url)
+    assert padpy.download(store, url=mirror.url, overwrite=True).ids == examples.ids
+
+
+def test_the_command_and_a_kill_in_mid_download(mirror):
+    assert command("download", "--url", mirror.url).returncode == 0
+    mirror.faults = ["stall"]
+    process = subprocess.Popen([sys.executable, "-m", "padpy", "download", "--url", mirror.url])
+    assert mirror.stalled.wait(60)
+    process.kill()
+    process.wait()
+    listed = command("list")
+    assert "downloaded store" in listed.stderr
+    assert "carpo1" in listed.stdout
