@@ -139,7 +139,7 @@ class LifeCycle:
         births, most = self.reproduction.apply(self.ipm.stable_distribution), self.recruits_by_size.max()
         if births.sum() < 1e-9 * most:
             # The parents are so rare that only an eigenvector accurate in its smallest elements can tell.
-            births = self.reproduction.apply(eigen.dominant(self.ipm._projection, careful=True)[1])
+            births = self.reproduction.apply(eigen.dominant(self.ipm._projection, self.recruits_by_size)[1])
         if not births.sum() > 1e-25 * most:
             raise UndefinedError(
                 "nobody in the stable population reproduces; give a cohort with padpy.life_history(ipm, newborns=...)"

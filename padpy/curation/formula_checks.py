@@ -35,7 +35,7 @@ def check_program(program: Program) -> Iterator[Observation]:
             yield warning(f"{message} For the gamma function, write gamma().", "arguments", named[divisor].place)
     for product in program.products:
         kernel, end = product.placement.kernel, product.placement.end_state
-        if end.continuous and not program.problems and not _uses_next_size(program, product):
+        if end.continuous and not _uses_next_size(program, product):
             message = f"'{kernel.name}' does not depend on {end.name}_2, so all next sizes are equally likely."
             yield warning(
                 f"{message} Is a density, such as Norm(mean, sd), missing?", "no-density", kernel.place, kernel.name

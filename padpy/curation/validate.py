@@ -143,7 +143,9 @@ def _observe(ipm_id: str, rows: Rows, tolerance: float, doubling: bool) -> Itera
         for cause in (*program.problems, *program.notes):
             if cause.code != "parameter-value" and cause.code not in explained:
                 yield "", ("warning" if cause.code in ("pi-constant", "level-kernel") else "error", cause)
-        yield from (("", each) for each in formula_checks.check_program(program))
+        for observation in formula_checks.check_program(program):
+            if sound or observation[1].code != "no-density":
+                yield "", observation
     if not sound:
         return
     yield from ((None, each) for each in formula_checks.check_unused(rows, proto, programs))

@@ -22,8 +22,12 @@ def _arnoldi(
     start: np.ndarray,
     rank: Callable[[np.ndarray], np.ndarray],
     tolerance: float,
+    rounding: float = 1000,
 ) -> tuple[complex, np.ndarray, bool]:
-    """The eigenpair that ``rank`` puts highest, and whether it was found to this relative tolerance."""
+    """The eigenpair that ``rank`` puts highest, and whether it was found to this relative tolerance.
+
+    Rounding may add up to ``rounding`` times the tolerance.
+    """
     # Beyond this many steps, a dense method is the cheaper one.
     steps = min(len(start), 34 if len(start) <= 320 else _CHECKPOINTS[-1])
     basis, hessenberg = np.empty((steps + 1, len(start))), np.zeros((steps + 1, steps))
@@ -46,7 +50,7 @@ def _arnoldi(
             best = np.argmax(rank(values))
             allowed, residual = tolerance * abs(values[best]), norm * abs(vectors[-1, best])
             condition = _condition(vectors, best) if residual <= allowed else np.nan
-            spoiled = condition * 2e-16 * scale > 1000 * allowed
+            spoiled = condition * 2e-16 * scale > rounding * allowed
             trusted = condition * residual <= 10 * allowed and not spoiled
             if trusted or spoiled or exhausted:
                 return values[best], vectors[:, best] @ known, bool(trusted)
@@ -89,7 +93,7 @@ def _by_squaring(matrix: np.ndarray) -> tuple[float, np.ndarray] | None:
     return None
 
 
-def _noda(matrix: np.ndarray) -> tuple[float, np.ndarray]:
+def _noda(matrix: np.ndarray, weights: np.ndarray | float) -> tuple[float, np.ndarray]:
     """Noda (1971), on a matrix rescaled by the current vector so that even its smallest elements stay accurate."""
     if not np.isfinite(matrix.sum()):
         raise UndefinedError("the kernel's values are too large to compute with")
@@ -103,7 +107,9 @@ def _noda(matrix: np.ndarray) -> tuple[float, np.ndarray]:
         scaled = matrix * x / x[:, None]
         growth = scaled.sum(axis=1)
         upper = growth.max()
-        if settled and (upper - growth) @ x <= 1e-12 * upper:
+        # Elements that tend to 0 stop at the floor, and count for nothing there.
+        weighted = np.where(x > 1e30 * _TINY, x * weights, 0)
+        if settled and (upper - growth) @ weighted <= 1e-12 * upper * weighted.sum():
             return float(upper), x
         scaled /= -upper * (1 + 1e-14)
         scaled.flat[:: size + 1] += 1
@@ -138,14 +144,17 @@ def _varied(size: int) -> np.ndarray:
     return 1.5 + np.sin(np.arange(size) ** 2.0)
 
 
-def dominant(operator: Operator, careful: bool = False) -> tuple[float, np.ndarray]:
-    """The spectral radius and its right eigenvector, which sums to 1."""
+def dominant(operator: Operator, accurate_for: np.ndarray | None = None) -> tuple[float, np.ndarray]:
+    """The spectral radius and its right eigenvector, which sums to 1.
+
+    The vector's product with ``accurate_for`` keeps its digits even if it rests on the vector's tiniest elements.
+    """
     small = operator.size <= LARGEST_DENSE
     with np.errstate(all="ignore"):
         if operator.size <= _LARGEST_SQUARED and (found := _by_squaring(operator.dense())):
             return found
-        if not careful or not small:
-            value, vector, trusted = _arnoldi(operator.apply, np.ones(operator.size), np.real, 1e-13)
+        if accurate_for is None or not small:
+            value, vector, trusted = _arnoldi(operator.apply, np.ones(operator.size), np.real, 1e-13, rounding=10)
             if not trusted:
                 value, vector, trusted = _rescaled(operator, vector)
             if not trusted and not small:
@@ -158,7 +167,7 @@ def dominant(operator: Operator, careful: bool = False) -> tuple[float, np.ndarr
             raise UndefinedError(
                 "the dominant eigenvalue is ill-conditioned, and the model is too large for a dense method"
             )
-        return _noda(operator.dense())
+        return _noda(operator.dense(), 1.0 if accurate_for is None else accurate_for)
 
 
 def _dies_out(operator: Operator) -> bool:
@@ -172,10 +181,12 @@ def eigenvectors(operator: Operator, radius: float, right: np.ndarray) -> tuple[
     """Left and right eigenvectors (v, w) with Σw = 1 and v·w = 1, if the dominant eigenvalue is simple."""
     if radius == 0:
         raise UndefinedError("λ is 0: nobody has descendants for long, so there is no stable distribution")
-    left = dominant(transposed(operator))[1]
-    if left @ right < 1e-5 * np.linalg.norm(left) * np.linalg.norm(right):
+    other, left = dominant(transposed(operator))
+    if abs(other - radius) > 1e-9 * radius or left @ right < 1e-5 * np.linalg.norm(left) * np.linalg.norm(right):
         # The two overlap only where one is tiny, so those elements must be accurate too.
-        left, right = dominant(transposed(operator), careful=True)[1], dominant(operator, careful=True)[1]
+        right = dominant(operator, left)[1]
+        left = dominant(transposed(operator), right)[1]
+        right = dominant(operator, left)[1]
     # One more step makes exact the zeros of sizes that nobody reaches or that contribute nothing.
     left, right = operator.apply_left(left), operator.apply(right)
     right /= right.sum()

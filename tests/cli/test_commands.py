@@ -35,7 +35,7 @@ def test_formats_and_the_default_database(examples, tmp_path, monkeypatch):
     monkeypatch.setenv("PADPY_DB", str(tmp_path / "own"))
     assert table(command("analyze", "--format", "csv"))["species"].tolist() == ["'=evil()"]
     assert "PADPY_DB" in command("analyze", "-o", tmp_path / "out.xlsx").stderr
-    assert pd.read_excel(tmp_path / "out.xlsx")["species"].tolist() == ["=evil()"]
+    assert pd.read_excel(tmp_path / "out.xlsx", engine="openpyxl")["species"].tolist() == ["=evil()"]
 
 
 def test_exit_codes(examples, tmp_path):

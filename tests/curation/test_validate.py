@@ -39,13 +39,13 @@ def test_the_examples_pass(examples):
         ("carpo1", "VitalRateExpr", "g = ", {"formula": "g = Norm(g_mean, g_sd, 2)"}, "error", "arguments", "too many"),
         ("carpo1", "VitalRateExpr", "g_mean = ", {"formula": "g_mean = GAM"}, "error", "not-storable", "fitted model"),
         ("carpo1", "VitalRateExpr", "g_mean = ", {"kernel_id": "F"}, "error", "rate-not-listed", "Add 'P'"),
-        ("carpo1", "VitalRateExpr", "g_mean = ", {"formula": "g_mean = g"}, "error", "cycle", "g → g_mean → g"),
+        ("carpo1", "VitalRateExpr", "g = ", {"formula": "g = 2 * g"}, "error", "cycle", "g → g"),
         ("carpo1", "TestTargets", "lambda", {"target_value": 1.2}, "error", "target-missed", "0.97593"),
         (
             "lupin1",
             "VitalRateExpr",
             "s_pop = ",
-            {"formula": "s_pop = log(4 - size_1)"},
+            {"formula": "s_pop = sqrt(s_int_pop + s_slope_pop * size_1)"},
             "error",
             "kernel-nan",
             "southern, central",
@@ -72,7 +72,11 @@ def test_the_examples_pass(examples):
 )
 def test_one_cause_gives_one_finding_at_its_row(examples, ipm_id, table, where, cells, severity, code, says):
     database = edited(examples.subset(ipm_id), table, where, **cells)
-    row = next(row.number for row in database._tables[table].rows if cells.items() <= row.cells.items())
+    row = next(
+        row.number
+        for row in database._tables[table].rows
+        if cells.items() <= row.cells.items() and row not in examples._tables[table].rows
+    )
     (finding,) = padpy.validate(database, ignore="mesh-dependence").findings.itertuples()
     assert (finding.severity, finding.code, finding.table, finding.row) == (severity, code, table, row)
     assert says in finding.message

@@ -1,11 +1,11 @@
 import csv
 import io
 import math
+from pathlib import Path
 
 import openpyxl
 import pandas as pd
 import pytest
-import rdata
 from helpers import assert_same_tables, edited
 
 import padpy
@@ -73,12 +73,10 @@ def test_a_stray_cell_far_down(examples, tmp_path):
     assert database.proto("lupin1") == examples.proto("lupin1")
 
 
-def test_rpadrinos_files(examples, tmp_path):
-    frames = {name: examples[name] for name in examples.table_names}
-    texts = {name: frame.select_dtypes(exclude=["number", "boolean"]).columns for name, frame in frames.items()}
-    frames = {name: frame.astype(dict.fromkeys(texts[name], "string")) for name, frame in frames.items()}
-    rdata.write_rda(tmp_path / "pdb.rda", {"pdb": frames})
-    assert padpy.load(tmp_path / "pdb.rda").provenance.content_hash == examples.provenance.content_hash
+def test_rpadrinos_files(examples):
+    """The file is the examples, read by R's read.table and stored with save(pdb), as a list of class "pdb"."""
+    database = padpy.load(Path(__file__).with_name("examples.rda"))
+    assert [database.proto(each) for each in database.ids] == [examples.proto(each) for each in examples.ids]
 
 
 def resave(folder, delimiter=",", encoding="utf-8", cell=str, before=(), header=str):

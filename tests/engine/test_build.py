@@ -8,6 +8,8 @@ from scipy.stats import lognorm, norm
 
 import padpy
 from padpy import PadpyError, UndefinedError
+from padpy.engine.eigen import dominant
+from padpy.engine.operators import from_matrix
 
 
 @pytest.mark.parametrize(
@@ -240,3 +242,13 @@ def test_build_needs_the_environment_and_the_population(examples):
     with pytest.raises(PadpyError, match="Did you mean 'rain'"):
         padpy.build(examples.proto("rain01"), environment={"rian": 0})
     assert padpy.build(examples.proto("crowd1"), population=500).vital_rates["establishment"] == pytest.approx(0.125)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_chain_of_classes_has_the_radius_of_its_best(seed):
+    rng = np.random.default_rng(seed)
+    matrix = np.tril(rng.random((140, 140)) * (rng.random((140, 140)) < 0.03), -1) * 10.0 ** rng.integers(-2, 4)
+    for start in range(0, 140, 10):
+        matrix[start : start + 10, start : start + 10] = rng.random((10, 10)) * rng.uniform(0.05, 0.2)
+    best = max(radius(matrix[start : start + 10, start : start + 10]) for start in range(0, 140, 10))
+    assert dominant(from_matrix(matrix))[0] == pytest.approx(best, rel=1e-9)
