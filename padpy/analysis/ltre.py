@@ -29,44 +29,37 @@ from padpy.syntax.graph import Node
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class LTRE:
-    """``contributions`` by name sum to about the ``difference`` in λ. ``surfaces`` has them by size."""
-
+class _Decomposition:
     contributions: pd.Series
-    difference: float
-    surfaces: Surfaces
 
     @property
     def total(self) -> float:
         return float(self.contributions.sum(skipna=False))
 
-    def __repr__(self) -> str:
-        return (
-            f"{self.contributions.to_string()}\nSum of contributions {self.total:.6g}; difference in λ "
-            f"{self.difference:.6g}"
-        )
+    def _beside(self, truth: str) -> str:
+        return f"{self.contributions.to_string()}\nSum of contributions {self.total:.6g}; {truth}"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class RandomLTRE:
-    """``covariances`` has the contribution of each pair, and ``contributions`` its row sums."""
+class LTRE(_Decomposition):
+    """``contributions`` by name sum to about the ``difference`` in λ. ``surfaces`` has them by size."""
+
+    difference: float
+    surfaces: Surfaces
+
+    def __repr__(self) -> str:
+        return self._beside(f"difference in λ {self.difference:.6g}")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RandomLTRE(_Decomposition):
+    """``covariances`` has the contribution of each pair to the ``variance`` of λ; ``contributions`` its row sums."""
 
     covariances: pd.DataFrame
     variance: float
 
-    @property
-    def contributions(self) -> pd.Series:
-        return self.covariances.sum(axis=1, skipna=False).rename("contribution")
-
-    @property
-    def total(self) -> float:
-        return float(self.contributions.sum(skipna=False))
-
     def __repr__(self) -> str:
-        return (
-            f"{self.contributions.to_string()}\nSum of contributions {self.total:.6g}; variance of λ "
-            f"{self.variance:.6g}"
-        )
+        return self._beside(f"variance of λ {self.variance:.6g}")
 
 
 @dataclass(frozen=True)
@@ -122,9 +115,9 @@ def random_ltre(models: ProtoIPM | Iterable[IPM | ProtoIPM], to: str = "paramete
         each.name: [float(np.sum(each.effect(value - each.values[0]))) for value in each.values]
         for each in _components(built, check_level(to))
     }
-    return RandomLTRE(
-        pd.DataFrame(effects).cov().rename_axis("name"), float(np.var([each.lambda_ for each in built], ddof=1))
-    )
+    pairs = pd.DataFrame(effects).cov().rename_axis("name")
+    variance = float(np.var([each.lambda_ for each in built], ddof=1))
+    return RandomLTRE(pairs.sum(axis=1, skipna=False).rename("contribution"), pairs, variance)
 
 
 def _refuse(reason: str) -> UndefinedError:

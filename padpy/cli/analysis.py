@@ -144,8 +144,7 @@ def _read_environment(path: Path) -> dict[str, list[object]]:
     from padpy.database.text_files import read_table
 
     table = read_table(path.name, path.read_bytes())
-    results = ("step", "growth", "size", "log_size")
-    return {column: [row[column] for row in table.rows] for column in table.columns if column not in results}
+    return {column: [row[column] for row in table.rows] for column in table.columns}
 
 
 def perturb(

@@ -87,7 +87,7 @@ def _flags(rows: Rows, proto: ProtoIPM) -> Iterator[Observation]:
         if bool(row[column]) != present:
             message = f"The model {'has' if present else 'lacks'} {what}, so {column} should be {str(present).upper()}."
             yield warning(message, "flag", row.place(column))
-    if row["evict_type"] and not row["eviction_used"]:
+    if row["evict_type"] and row["eviction_used"] is False:
         yield warning("evict_type is ignored, since eviction_used is not TRUE.", "flag", row.place("eviction_used"))
     types = {each.number: (each["model_type"] or "").lower() for each in rows["VitalRateExpr"]}
     for rate in proto.vital_rates:

@@ -301,6 +301,11 @@ def load(source: Location) -> Database:
         missing := [name for name in ESSENTIAL_TABLES if name not in database._source]
     ):
         raise PadpyError(f"{source} lacks the table {listing(missing)}, without which no model can be built.")
+    if isinstance(database._source, dict):
+        # A kernel whose id is mistyped would otherwise drop out of its model unnoticed.
+        known, tables = set(database._ids), [table for name, table in database._source.items() if name in TABLES]
+        if lost := [row for table in tables for row in table.rows if row.cells.get("ipm_id") not in known]:
+            warn(f"{len(lost)} row(s) belong to no entry, first {lost[0].place()}. padpy validate lists them.")
     return database
 
 

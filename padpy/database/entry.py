@@ -293,6 +293,9 @@ class EntryReader:
 
     def _eviction(self, kernels: tuple[Kernel, ...]) -> dict[str, Any]:
         row = self._metadata
+        if row["evict_type"] and "eviction_used" not in row.cells:
+            message = "evict_type is given but eviction_used is empty, so it is unclear whether to correct."
+            self._fault(f"{message} Write TRUE or FALSE.", "missing-cell", row.place("eviction_used"))
         if not self._flag("eviction_used") or (name := self._need(row, "evict_type")) is None:
             return {}
         listed, known = name_list(row["evict_kernels"]), [kernel.name for kernel in kernels]

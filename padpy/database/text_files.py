@@ -72,7 +72,7 @@ def _split(text: str, delimiter: str, name: str) -> list[list[str]]:
     if '\\"' in text and (escaped := _split_as_r_wrote(text, delimiter)):
         return escaped
     rows: list[list[str]] = []
-    # A space between a quote and its delimiter is no part of the cell.
+    # A space after a line's last quote is no part of the cell.
     text = re.sub(r'"[ \u00a0]+(?=\r|\n|\Z)', '"', text) if '" \n' in text or '" \r' in text else text
     try:
         rows.extend(csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, strict=True, skipinitialspace=True))

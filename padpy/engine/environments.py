@@ -87,8 +87,10 @@ def plan_steps(proto: ProtoIPM, regime: Regime, steps: int, rng: np.random.Gener
         level = chooser.choose(
             t, {each.name: level_text(row.pop(each.name)) for each in proto.indices if each.name in row}, rng
         )
-        for counter in {"t", "step"}.intersection(row) - proto.used_names:
-            del row[counter]
+        # These are what Run.to_frame adds to the environment.
+        for name in {"t", "step", "growth", "size", "log_size"}.intersection(row):
+            if not proto.uses(name):
+                del row[name]
         if projector is None or projector.supplied.keys() != {str(name).partition("[")[0] for name in row}:
             if projector is not None:
                 raise PadpyError(

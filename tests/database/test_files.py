@@ -142,3 +142,11 @@ def test_other_files_in_a_folder_are_kept(examples, tmp_path):
     examples.save(tmp_path)
     examples.subset("carpo1").save(tmp_path, overwrite=True)
     assert (padpy.load(tmp_path).ids, (tmp_path / "thesis.txt").read_text()) == (["carpo1"], "mine")
+
+
+def test_what_would_change_a_model_unnoticed_is_said(examples, tmp_path):
+    edited(examples, "IpmKernels", "F = ", ipm_id="drako1").save(tmp_path / "a.zip")
+    with pytest.warns(padpy.PadpyWarning, match="no entry, first IpmKernels, row 3"):
+        padpy.load(tmp_path / "a.zip")
+    with pytest.raises(PadpyError, match="unclear whether to correct"):
+        edited(examples, "Metadata", "carpo1", eviction_used=None).proto("carpo1")
