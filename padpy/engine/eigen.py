@@ -102,7 +102,8 @@ def _noda(matrix: np.ndarray, weights: np.ndarray | float) -> tuple[float, np.nd
     x, ones = np.full(size, 1 / size), np.ones(size)
     if _dies_out(from_matrix(matrix)):
         return 0.0, x
-    settled = False
+    # Each further step shrinks what is left of a close second eigenvector by the ratio of the shift to the gap.
+    settled, further = False, 8
     for _ in range(500):
         scaled = matrix * x / x[:, None]
         growth = scaled.sum(axis=1)
@@ -110,7 +111,9 @@ def _noda(matrix: np.ndarray, weights: np.ndarray | float) -> tuple[float, np.nd
         # Elements that tend to 0 stop at the floor, and count for nothing there.
         weighted = np.where(x > 1e30 * _TINY, x * weights, 0)
         if settled and (upper - growth) @ weighted <= 1e-12 * upper * weighted.sum():
-            return float(upper), x
+            further -= 1
+            if not further or (upper - growth).max() <= 1e-12 * upper:
+                return float(upper), x
         scaled /= -upper * (1 + 1e-14)
         scaled.flat[:: size + 1] += 1
         gain = np.abs(np.linalg.solve(scaled, ones))
