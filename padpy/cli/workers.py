@@ -2,6 +2,7 @@
 
 import os
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -50,10 +51,11 @@ def _forked(jobs: int) -> Iterator[Any]:
     try:
         yield pool
     except KeyboardInterrupt:
+        # A pool whose workers are killed prints tracebacks as it notices, and as it shuts down. No file is open yet.
+        threading.excepthook = lambda _: None
         for child in multiprocessing.active_children():
             child.kill()
             child.join()
-        # A pool whose workers were killed prints tracebacks if it is left to shut down. No file is open yet.
         os._exit(130)
     finally:
         pool.shutdown(cancel_futures=True)
