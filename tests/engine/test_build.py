@@ -2,7 +2,7 @@ import pickle
 
 import numpy as np
 import pytest
-from helpers import WIDTH, Z, plant, plant_kernels, radius, reference_table, stages
+from helpers import WIDTH, Z, edited, plant, plant_kernels, radius, reference_table, stages
 from scipy.special import expit
 from scipy.stats import lognorm, norm
 
@@ -252,3 +252,13 @@ def test_a_chain_of_classes_has_the_radius_of_its_best(seed):
         matrix[start : start + 10, start : start + 10] = rng.random((10, 10)) * rng.uniform(0.05, 0.2)
     best = max(radius(matrix[start : start + 10, start : start + 10]) for start in range(0, 140, 10))
     assert dominant(from_matrix(matrix))[0] == pytest.approx(best, rel=1e-9)
+
+
+def test_a_periodic_entry_composes_through_a_state_without_a_vector(examples):
+    database = edited(examples.subset("draco1"), "IpmKernels", "P = ", domain_end="size_star")
+    database = edited(database, "IpmKernels", "F = ", domain_start="size_star")
+    parts = padpy.build(examples.proto("draco1")).kernels
+    periodic = edited(database, "Metadata", "draco1", is_periodic=True).proto("draco1")
+    assert padpy.build(periodic).matrix == pytest.approx(parts["F"] @ parts["P"], abs=1e-13)
+    with pytest.raises(PadpyError, match="no row in StateVectors"):
+        padpy.build(database.proto("draco1"))
