@@ -4,14 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from padpy.engine.mesh import mesh_of
 from padpy.errors import UndefinedError, missing_key
 from padpy.model.parts import State
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +97,8 @@ class Surface:
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each cell."""
+        import pandas as pd
+
         columns: dict[str, Any] = {"name": self.name, "start": self.columns.states, "z": self.columns.sizes}
         if self.rows is not None:
             columns |= {"end": self.rows.states[:, None], "z_next": self.rows.sizes[:, None]}
@@ -126,10 +130,14 @@ class Surfaces(Mapping[str, Surface]):
         return len(self._surfaces)
 
     def sums(self) -> pd.Series:
+        import pandas as pd
+
         return pd.Series({name: surface.sum() for name, surface in self.items()}, dtype=float)
 
     def summary(self) -> pd.DataFrame:
         """Each one's sum, and for moves between sizes its parts from growth, stasis and shrinkage."""
+        import pandas as pd
+
         rows = []
         for name, surface in self.items():
             try:
@@ -140,6 +148,8 @@ class Surfaces(Mapping[str, Surface]):
         return pd.DataFrame(rows, columns=["name", "sum", "growth", "stasis", "shrinkage"]).set_index("name")
 
     def to_frame(self) -> pd.DataFrame:
+        import pandas as pd
+
         return pd.concat([surface.to_frame() for surface in self.values()], ignore_index=True)
 
     def __repr__(self) -> str:
