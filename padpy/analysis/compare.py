@@ -17,7 +17,8 @@ from padpy.engine.parallel import run_tasks
 from padpy.engine.program import require_proto
 from padpy.engine.simulation import DEFAULT_STEPS, one_run
 from padpy.errors import PadpyError, UndefinedError, require_count, unknown
-from padpy.model.proto import ProtoIPM
+from padpy.model.proto import ProtoIPM, species_of
+from padpy.progress import progress_bar
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -40,7 +41,8 @@ class Comparison:
     """The table as plain values, with the ids of the entries that failed."""
 
     columns: list[str]
-    rows: list[list[Any]]
+    traits: list[str]
+    rows: list[list[Any]] = field(default_factory=list)
     failed: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     """What building the models warned of, which their notes also hold."""
@@ -70,11 +72,9 @@ def analyze(
     """
     import pandas as pd
 
-    from padpy.progress import progress_bar
-
     with progress_bar("Analysing", progress) as report:
         result = compare(models, traits, metadata, cap_survival, years, steps, seed, jobs, executor, report)
-    table = pd.DataFrame(result.rows, columns=result.columns).astype(dict.fromkeys(choose_traits(traits), float))
+    table = pd.DataFrame(result.rows, columns=result.columns).astype(dict.fromkeys(result.traits, float))
     table.attrs["failed"] = result.failed
     if hasattr(models, "provenance"):
         table.attrs["database"] = str(models.provenance)
@@ -102,7 +102,7 @@ def compare(
     sources = list(models) if isinstance(models, Iterable) and not hasattr(models, "_models") else [models]
     columns = [metadata] if isinstance(metadata, str) else list(metadata)
     request = _Request(choose_traits(traits), columns, cap_survival, years, steps, seed)
-    result = Comparison(["ipm_id", "species", "level", *columns, *request.traits, "note"], [])
+    result = Comparison(["ipm_id", "species", "level", *columns, *request.traits, "note"], list(request.traits))
     _check_columns(sources, columns, result.columns)
     total = sum(len(source) if isinstance(source, Sized) else 1 for source in sources)
     for rows, failed, warnings in run_tasks(
@@ -137,7 +137,7 @@ def _entries(sources: list[Any]) -> Iterator[Entry]:
 
 def _entry_rows(request: _Request, entry: Entry) -> tuple[list[list[Any]], bool, list[str]]:
     ipm_id, metadata, proto = entry
-    species = metadata.get("species_accepted") or metadata.get("species_author") or ""
+    species = species_of(metadata)
     described = [metadata.get(column) for column in request.columns]
     rows, failed = [], False
     warnings: list[str] = []

@@ -40,7 +40,7 @@ def check_program(program: Program) -> Iterator[Observation]:
             yield warning(
                 f"{message} Is a density, such as Norm(mean, sd), missing?", "no-density", kernel.place, kernel.name
             )
-    for product in program.products if sum(not state.passing for state in proto.states) > 1 else ():
+    for product in program.products if proto._several_states else ():
         kernel, end = product.placement.kernel, product.placement.end_state
         has_density = any(each in program.scope.densities for each in (*product.whole.plan, product.whole))
         if end.continuous and product.whole.axes & NEXT and has_density and not _uses_width(proto, kernel):

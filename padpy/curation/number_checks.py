@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -159,10 +158,10 @@ def check_targets(rows: Rows, proto: ProtoIPM, growth: dict[str, float], toleran
                 row.place("target_name"),
             )
             continue
-        with suppress(KeyError):  # a level that failed to build has its own finding
-            if abs((rebuilt := growth[levels[name]]) - published) > tolerance:
-                message = (
-                    f"The published {name} is {published:g}, but the entry gives {rebuilt:.5g}: more than "
-                    f"{tolerance:g} apart."
-                )
-                yield "error", PadpyError(message, "target-missed", row.place("target_value"))
+        rebuilt = growth.get(levels[name])  # a level that failed to build has its own finding
+        if rebuilt is not None and abs(rebuilt - published) > tolerance:
+            message = (
+                f"The published {name} is {published:g}, but the entry gives {rebuilt:.5g}: more than "
+                f"{tolerance:g} apart."
+            )
+            yield "error", PadpyError(message, "target-missed", row.place("target_value"))

@@ -81,7 +81,7 @@ def _flags(rows: Rows, proto: ProtoIPM) -> Iterator[Observation]:
         "has_dd": (proto.density_dependent, "a term for the population, such as n_size_t"),
         "has_time_lag": (proto.lagged, "a term for the earlier size, such as size_0"),
         "has_age": (bool(proto.ages), "a state that is split by age"),
-        "is_periodic": (any(state.passing for state in proto.states), "a state that is passed through"),
+        "is_periodic": (proto._periodic, "a state that is passed through"),
     }
     for column, (present, what) in facts.items() if proto.kernels else ():
         if bool(row[column]) != present:

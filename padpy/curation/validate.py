@@ -119,8 +119,7 @@ def _observe(ipm_id: str, rows: Rows, tolerance: float, doubling: bool) -> Itera
         return
     reader = EntryReader(ipm_id, rows)
     proto = reader.proto
-    faults = [fault for name, fault in reader.parameter_faults.items() if proto.uses(name)]
-    yield from ((None, ("error", each)) for each in (*reader.problems, *faults))
+    yield from ((None, ("error", each)) for each in reader.problems)
     yield from ((None, ("warning", each)) for each in reader.parameter_faults.values())
     yield from ((None, each) for each in check_tables(rows, proto))
     if not proto.states or not proto.kernels:
@@ -131,7 +130,7 @@ def _observe(ipm_id: str, rows: Rows, tolerance: float, doubling: bool) -> Itera
         if each.place and each.place.column != "n_bins"
         for code in _CONSEQUENCES.get(each.place.table, ())
     }
-    programs, sound = [], not reader.problems and not faults
+    programs, sound = [], not reader.problems
     for level in proto.levels or [""]:
         try:
             program = Program(proto, level)

@@ -78,6 +78,7 @@ class EntryReader:
             **structure,
             **self._eviction(kernels),
         )
+        self.problems += [fault for name, fault in self.parameter_faults.items() if self.proto.uses(name)]
 
     def _fault(self, message: str, code: str, place: Place | None) -> None:
         self.problems.append(ModelError(message, code, place))
@@ -310,7 +311,6 @@ class EntryReader:
 
 def read_entry(ipm_id: str, rows: Rows) -> ProtoIPM:
     reader = EntryReader(ipm_id, rows)
-    faults = [fault for name, fault in reader.parameter_faults.items() if reader.proto.uses(name)]
-    if problems := reader.problems + faults:
-        raise problems[0].within(ipm_id)
+    if reader.problems:
+        raise reader.problems[0].within(ipm_id)
     return reader.proto

@@ -35,7 +35,7 @@ def proto_tables(proto: ProtoIPM) -> Tables:
         "has_time_lag": proto.lagged,
         "has_age": bool(proto.ages),
         "has_dd": proto.density_dependent,
-        "is_periodic": any(state.passing for state in proto.states),
+        "is_periodic": proto._periodic,
     })  # fmt: skip
     everywhere = "; ".join(kernel.name for kernel in proto.kernels)
     for state in proto.states:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import hashlib
-import math
 import re
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
@@ -134,7 +133,3 @@ def name_list(text: str | None) -> tuple[str, ...]:
     """The names in ``P; F``, ``P,F`` or ``c('P', 'F')``."""
     inner = re.sub(r"^c\s*\((.*)\)$", r"\1", text or "")
     return tuple(name for part in re.split("[;,]", inner) if (name := part.strip().strip("'\"")))
-
-
-def is_finite(value: object) -> bool:
-    return isinstance(value, float) and math.isfinite(value)

@@ -147,10 +147,6 @@ class IPM:
             each.name: np.reshape(vector[each.span], (-1, each.state.bins) if each.lagged else -1) for each in slots
         }
 
-    def project(self, population: Any) -> np.ndarray:
-        """One step: Kn."""
-        return self._projection.apply(population_vector(self._program, population))
-
     def to_frame(self, kernel: str | None = None) -> pd.DataFrame:
         """One kernel or all, with a row for each cell: kernel, start, end, z, z_next, value and density."""
         import pandas as pd

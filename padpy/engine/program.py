@@ -57,7 +57,7 @@ class Program:
         lagged = {each.placement.start_state.name for each in self.products if each.whole.axes & BEFORE}
         self.slots = make_slots(proto, lagged)
         self.size = max((slot.span.stop for slot in self.slots.values() if not slot.state.passing), default=0)
-        self.periodic = any(state.passing for state in proto.states)
+        self.periodic = proto._periodic
         if lagged and self.periodic:
             self.problems.append(
                 ModelError("A time lag cannot be combined with states that are passed through.", "wrong-state")

@@ -223,7 +223,7 @@ class KernelScope(Scope):
 
     def _kernel(self) -> Node:
         formula, end = self.placement.kernel.formula, self.placement.end_state
-        if sum(not state.passing for state in self._proto.states) > 1 or not end.continuous:
+        if self._proto._several_states or not end.continuous:
             return self._on_mesh(self.compile(formula))
         return self.graph.apply("*", self._on_mesh(self._without_width(formula)), widths(self.graph, end, NEXT))
 

@@ -19,7 +19,7 @@ def kind(proto: ProtoIPM) -> str:
         "stochastic" if proto.stochastic else "deterministic": True,
         "density dependent": proto.density_dependent,
         "age × size": bool(proto.ages),
-        "periodic": any(state.passing for state in proto.states),
+        "periodic": proto._periodic,
     }
     return ", ".join(feature for feature, present in features.items() if present)
 

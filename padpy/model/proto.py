@@ -53,7 +53,7 @@ class ProtoIPM:
 
     @property
     def species(self) -> str:
-        return self.metadata.get("species_accepted") or self.metadata.get("species_author") or ""
+        return species_of(self.metadata)
 
     @cached_property
     def _levels(self) -> dict[str, dict[str, str]]:
@@ -118,6 +118,15 @@ class ProtoIPM:
     def lagged(self) -> bool:
         """Whether a formula uses the size one step ago."""
         return any(f"{state.name}_0" in self.used_names for state in self.states if state.continuous)
+
+    @property
+    def _periodic(self) -> bool:
+        return any(state.passing for state in self.states)
+
+    @property
+    def _several_states(self) -> bool:
+        """Whether more than one state has a vector, in which case bin widths are taken as written."""
+        return sum(not state.passing for state in self.states) > 1
 
     @property
     def simple(self) -> bool:
@@ -259,6 +268,10 @@ class ProtoIPM:
 
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(describe(self))}</pre>"
+
+
+def species_of(metadata: Mapping[str, Any]) -> str:
+    return metadata.get("species_accepted") or metadata.get("species_author") or ""
 
 
 def holds_density(formula: Expression) -> bool:

@@ -22,7 +22,7 @@ def seasons(id: str = "seasons", /, **models: ProtoIPM) -> ProtoIPM:
     for season, model in models.items():
         if {state.name for state in model.states} != {state.name for state in first.states}:
             raise PadpyError(f"Season '{season}' must have the same states as '{order[0]}'.")
-        if model.ages or any(state.passing for state in model.states):
+        if model.ages or model._periodic:
             raise PadpyError(f"Season '{season}' has ages or seasons of its own, which cannot be composed.")
         if model.density_dependent and season != order[0]:
             raise PadpyError(f"Season '{season}' depends on density. Only the first can, as the census is taken there.")
