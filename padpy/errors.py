@@ -13,8 +13,12 @@ class Place(NamedTuple):
     column: str | None = None
 
     def __str__(self) -> str:
-        parts = [self.table, self.row and f"row {self.row}", self.column and f"column {self.column}"]
-        return ", ".join(part for part in parts if part)
+        parts = [self.table]
+        if self.row:
+            parts.append(f"row {self.row}")
+        if self.column:
+            parts.append(f"column {self.column}")
+        return ", ".join(parts)
 
 
 class PadpyError(Exception):
@@ -84,6 +88,7 @@ def missing_key(kind: str, name: str, known: Iterable[str]) -> PadpyError:
     return _MissingKey(unknown(kind, name, known).message)
 
 
-def require_count(name: str, value: object, least: int = 1) -> None:
+def require_count(name: str, value: object, least: int = 1) -> int:
     if not hasattr(value, "__index__") or value.__index__() < least:
         raise PadpyError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    return int(value.__index__())

@@ -5,32 +5,31 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-Report = Callable[[int, int], None]
+Progress = Callable[[int, int], None]
+"""Is told how many tasks are done, and of how many."""
 
 
 @contextmanager
-def progress_bar(label: str, wanted: Report | bool | None = None) -> Iterator[Report | None]:
+def progress_bar(label: str, wanted: Progress | bool | None = None) -> Iterator[Progress | None]:
     """A bar in a terminal or notebook. If ``wanted`` is True, a log gets a line now and then; a function gets all."""
     if callable(wanted) or wanted is False:
         yield wanted or None
     elif sys.stderr.isatty() or "ipykernel" in sys.modules:
+        from rich import progress
         from rich.console import Console
-        from rich.progress import MofNCompleteColumn, Progress
 
-        columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+        columns = (*progress.Progress.get_default_columns(), progress.MofNCompleteColumn())
         # Without a refresh thread, worker processes can be forked safely.
-        with Progress(*columns, console=Console(stderr=True), transient=True, auto_refresh=False) as bar:
+        with progress.Progress(*columns, console=Console(stderr=True), transient=True, auto_refresh=False) as bar:
             task = bar.add_task(label, total=None)
             yield _at_most_every(0.1, lambda done, total: bar.update(task, completed=done, total=total, refresh=True))
+    elif wanted:
+        yield _at_most_every(5, lambda done, total: print(f"{label}: {done} of {total}", file=sys.stderr))
     else:
-        yield (
-            _at_most_every(5, lambda done, total: print(f"{label}: {done} of {total}", file=sys.stderr))
-            if wanted
-            else None
-        )
+        yield None
 
 
-def _at_most_every(seconds: float, report: Report) -> Report:
+def _at_most_every(seconds: float, report: Progress) -> Progress:
     last = time.monotonic()
 
     def throttled(done: int, total: int) -> None:

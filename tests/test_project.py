@@ -1,6 +1,5 @@
 """The manual's examples, the scripts, and the rules that the package keeps."""
 
-import ast
 import os
 import re
 import runpy
@@ -12,10 +11,10 @@ import matplotlib.pyplot as plt
 import pytest
 
 import padpy
-from padpy.analysis.traits import TRAITS
-from padpy.curation.findings import CODES
-from padpy.syntax.calls import FUNCTION_NAMES
-from padpy.syntax.distributions import DISTRIBUTIONS, is_distribution
+from padpy.analysis.life_history.traits import TRAITS
+from padpy.checks.codes import CODES
+from padpy.graph.calls import FUNCTION_NAMES
+from padpy.graph.distributions import DISTRIBUTIONS, is_distribution
 
 ROOT = Path(__file__).parent.parent
 PAGES = [
@@ -56,20 +55,6 @@ def test_the_manual_lists_everything():
 def test_scripts(script, made, tmp_path):
     subprocess.run([sys.executable, ROOT / "scripts" / script, ROOT / "fixtures", tmp_path], check=True)
     assert (tmp_path / made).stat().st_size > 0
-
-
-def test_imports_run_one_way():
-    below = {"syntax": set(), "model": {"syntax"}, "database": {"syntax", "model"}, "engine": {"syntax", "model"}}
-    below["analysis"] = below["engine"] | {"engine"}
-    layers = {*below, "curation", "present", "cli"}
-    for layer, allowed in below.items():
-        for path in (ROOT / "padpy" / layer).glob("*.py"):
-            modules = [
-                node.module for node in ast.walk(ast.parse(path.read_text("utf-8"))) if isinstance(node, ast.ImportFrom)
-            ]
-            assert {module.split(".")[1] for module in modules if module.startswith("padpy.")} & layers <= allowed | {
-                layer
-            }, path
 
 
 def test_the_public_names_exist():

@@ -1,1 +1,1 @@
-"""From numbers to biology: life history, perturbation, uncertainty and comparison."""
+"""From one model to its biology."""

@@ -66,8 +66,10 @@ def analyze(
 
     Example: padpy analyze --where kingdom=Plantae --traits lambda,R0 -o plants.csv
     """
-    from padpy.analysis.compare import compare
-    from padpy.analysis.traits import TRAITS
+    from padpy.analysis.life_history.traits import TRAITS, choose_traits
+    from padpy.compare.request import Request
+    from padpy.compare.table import compare
+    from padpy.parallel import Workers
 
     form = choose_format(format, output)
     options.protect_source(output, db)
@@ -81,8 +83,9 @@ def analyze(
         return
     database = open_database(db, ids, where, one_per_species)
     columns = [name.strip() for name in metadata.split(",") if name.strip()]
+    request = Request(choose_traits(traits), columns, cap_survival, years, steps, seed)
     with workers(jobs, scheduler, len(database)) as pool, progress_bar("Analysing", True) as report:
-        result = compare(database, traits, columns, cap_survival, years, steps, seed, progress=report, **pool)
+        result = compare(database, request, Workers(executor=pool), report)
     write_rows(result.columns, result.rows, form, output)
     for message in result.warnings:
         remark(f"Warning: {message}")
@@ -129,8 +132,8 @@ def simulate(
     with workers(jobs, scheduler, replicates or 1) as pool, progress_bar("Simulating", True) as report:
         result: Any = padpy.simulate(
             proto, steps, seed=seed, level=level, weights=options.assignments(weight) or None, initial=initial,
-            environment=environment and _read_environment(environment),
-            burn_in=burn_in, replicates=replicates, progress=report, **pool,
+            environment=_read_environment(environment) if environment else None,
+            burn_in=burn_in, replicates=replicates, progress=report, executor=pool,
         )  # fmt: skip
     write_frame(result.to_frame(), form, output)
     remark(repr(result)[1:-1])
@@ -140,7 +143,7 @@ def simulate(
         remark(f"Quasi-extinction: {result.quasi_extinction(threshold)[-1]:.1%} of the runs fell below {threshold:g}.")
 
 
-def _read_environment(path: Path) -> dict[str, list[object]]:
+def _read_environment(path: Path) -> dict[str, list[Any]]:
     from padpy.database.text_files import read_table
 
     table = read_table(path.name, path.read_bytes())
@@ -170,7 +173,7 @@ def perturb(
     """
     import pandas as pd
 
-    from padpy.analysis.surfaces import Surfaces
+    from padpy.analysis.perturbation.surfaces import Surface, Surfaces
 
     form = choose_format(format, output)
     options.protect_source(output, db)
@@ -186,13 +189,15 @@ def perturb(
         )
     else:
         model = options.built(database, ipm_id, level, fix, population)
+    absolute: Any
+    relative: Any
     absolute, relative = (
         each(model, to, of=of, compensation=compensation) for each in (padpy.sensitivity, padpy.elasticity)
     )
     if to == Target.parameters:
         frame = pd.concat([absolute, relative], axis=1).reset_index()
     else:
-        absolute, relative = (Surfaces([each]) if to == Target.kernel else each for each in (absolute, relative))
+        absolute, relative = (Surfaces([each]) if isinstance(each, Surface) else each for each in (absolute, relative))
         if cells:
             frame = absolute.to_frame().assign(elasticity=relative.to_frame()["elasticity"])
         else:

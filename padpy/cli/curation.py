@@ -47,7 +47,7 @@ def validate(
 
     Example: padpy validate my_entries.xlsx --annotate checked.xlsx
     """
-    from padpy.curation.findings import Finding
+    from padpy.curation.listed import Listed
 
     form = choose_format(format, output)
     protect_source(output, source)
@@ -55,16 +55,16 @@ def validate(
         annotate, output, form = output, None, Format.table
     codes = [code.strip() for text in ignore or () for code in text.split(",")]
     with workers(jobs, None, len(ids) if ids else sys.maxsize) as pool:
-        report = padpy.validate(source, ids or None, ignore=codes, tolerance=tolerance, progress=True, **pool)
+        report = padpy.validate(source, ids or None, ignore=codes, tolerance=tolerance, progress=True, executor=pool)
     if form == Format.table:
         write_text(f"{report}\n", output)
     else:
-        write_rows(Finding._fields, report._findings, form, output)
+        write_rows(Listed._fields, report.rows, form, output)
         remark(repr(report).splitlines()[-1])
     if annotate:
         report.annotate(annotate, overwrite=overwrite)
         remark(f"Wrote the marked copy {annotate}.")
-    if not report.ok or (strict and any(each.severity == "warning" for each in report._findings)):
+    if not report.ok or (strict and any(each.severity == "warning" for each in report.rows)):
         raise typer.Exit(1)
 
 

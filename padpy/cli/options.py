@@ -16,6 +16,7 @@ from padpy.errors import PadpyError
 
 if TYPE_CHECKING:
     from padpy.database.database import Database
+    from padpy.database.query import Condition
 
 
 class Format(StrEnum):
@@ -71,7 +72,7 @@ def open_database(
     one_per_species: bool = False,
 ) -> Database:
     database = _default_database() if source is None else padpy.load(source)
-    conditions: list[object] = [ids] if ids else []
+    conditions: list[Sequence[str] | Condition] = [ids] if ids else []
     if where:
         from padpy.database.query import parse_condition
 

@@ -111,5 +111,5 @@ def report(
     """
     database = open_database(db, ids, where, one_per_species)
     with workers(jobs, None, len(database)) as pool:
-        padpy.report(database, output, overwrite=True, progress=True, **pool)
+        padpy.report(database, output, overwrite=True, progress=True, executor=pool)
     remark(f"Wrote {output}.")

@@ -42,13 +42,15 @@ def add(
     if held := [
         each
         for each in chosen
-        if convert(database._entries[each]["Metadata"][0][".embargo"] or False, bool) is not False
+        if convert(database.content.entries[each]["Metadata"][0][".embargo"] or False, bool) is not False
     ]:
         raise ModelError(
             f"Nothing was added: {listing(held)} is under embargo. Set .embargo to FALSE once it is lifted."
         )
     tables = {
-        name: table for name, table in keep_entries(database._tables, chosen).items() if "ipm_id" in table.columns
+        name: table
+        for name, table in keep_entries(database.content.tables, chosen).items()
+        if "ipm_id" in table.columns
     }
     with store.writing(location) as connection:
         if (clashes := sorted(set(chosen) & set(store.select_ids(connection)))) and not replace:

@@ -7,7 +7,8 @@ from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 from openpyxl.comments import Comment
 from openpyxl.styles import PatternFill
 
-from padpy.curation.findings import SEVERITIES, Finding
+from padpy.checks.finding import SEVERITIES
+from padpy.curation.listed import Listed
 from padpy.database.cells import column_name, is_header, table_name
 from padpy.database.table import Tables
 from padpy.database.workbook import open_workbook, set_cell, write_workbook
@@ -18,7 +19,7 @@ _COLOURS = {"error": "F4A6A0", "warning": "FBE38E", "note": "BFDDF5"}
 _LIST = "padpy findings"
 
 
-def annotate(findings: list[Finding], tables: Tables, source: Path | None, target: Path, overwrite: bool) -> None:
+def annotate(findings: list[Listed], tables: Tables, source: Path | None, target: Path, overwrite: bool) -> None:
     if target.suffix.lower() != ".xlsx":
         raise PadpyError(f"The marked copy is a workbook, so {target} must end in .xlsx.")
     if source and target.exists() and target.samefile(source):
@@ -43,14 +44,14 @@ def annotate(findings: list[Finding], tables: Tables, source: Path | None, targe
         if _LIST in book:
             del book[_LIST]
         listed = book.create_sheet(_LIST)
-        for number, row in enumerate([("entry", *Finding._fields[1:]), *findings], 1):
+        for number, row in enumerate([("entry", *Listed._fields[1:]), *findings], 1):
             for position, value in enumerate(row, 1):
                 text = ILLEGAL_CHARACTERS_RE.sub("?", value)[:30_000] if isinstance(value, str) else value
                 set_cell(listed.cell(number, position), text, Place(_LIST, number))
         book.save(scratch)
 
 
-def _find_column(sheet: Any, finding: Finding) -> tuple[int, int]:
+def _find_column(sheet: Any, finding: Listed) -> tuple[int, int]:
     top = sheet.iter_rows(max_row=min(sheet.max_row, 30), values_only=True)
     for number, cells in enumerate(top, 1):
         if is_header(cells):
@@ -59,7 +60,7 @@ def _find_column(sheet: Any, finding: Finding) -> tuple[int, int]:
     return 1, 1
 
 
-def _mark(cell: Any, finding: Finding) -> None:
+def _mark(cell: Any, finding: Listed) -> None:
     cell.fill = PatternFill("solid", fgColor=_COLOURS[finding.severity])
     text = ILLEGAL_CHARACTERS_RE.sub(
         "?", f"{finding.ipm_id} {finding.severity} [{finding.code}]: {finding.message}".strip()

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import pycountry
 
-from padpy.curation.findings import Observation, warning
+from padpy.checks.finding import Finding, from_error, warning
 from padpy.database.citations import bare_doi
 from padpy.database.columns import TABLES
 from padpy.database.entry import Rows, cell_fault
@@ -17,11 +17,11 @@ from padpy.errors import listing, suggest
 _JUDGED_ELSEWHERE = ("integration_rule", "evict_type", "model_family")
 
 
-def check_cells(rows: Rows) -> Iterator[Observation]:
+def check_cells(rows: Rows) -> Iterator[Finding]:
     for row in (row for table in rows.values() for row in table):
         for column, value in row.cells.items():
             if is_wrong(row.table, column, value):
-                yield "warning", cell_fault(row, column)
+                yield from_error("warning", cell_fault(row, column))
             elif (
                 column in TABLES[row.table]
                 and column not in _JUDGED_ELSEWHERE
@@ -33,9 +33,9 @@ def check_cells(rows: Rows) -> Iterator[Observation]:
                         yield warning(message, "vocabulary", row.place(column))
 
 
-def check_metadata(row: Row) -> Iterator[Observation]:
+def check_metadata(row: Row) -> Iterator[Finding]:
     if not row["species_accepted"]:
-        yield "warning", cell_fault(row, "species_accepted")
+        yield from_error("warning", cell_fault(row, "species_accepted"))
     this_year = datetime.date.today().year
     ranges = {"lat": (-90, 90), "lon": (-180, 180), "start_month": (1, 12), "end_month": (1, 12), "duration": (0, 500)}
     ranges |= dict.fromkeys(("pub_year", "start_year", "end_year"), (1800, this_year + 1))

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from padpy.curation.findings import Observation, warning
+from padpy.checks.finding import Finding, error, from_error, warning
 from padpy.database.columns import ESSENTIAL_TABLES, TABLES
 from padpy.database.table import Tables
 from padpy.errors import PadpyError, Place, listing, suggest
@@ -15,25 +15,19 @@ def absent(tables: Tables, table: str, column: str | None) -> bool:
     return any(name and name not in tables[table].columns for name in (column, "ipm_id")) and bool(tables[table].rows)
 
 
-def check_source(tables: Tables) -> Iterator[Observation]:
+def check_source(tables: Tables) -> Iterator[Finding]:
     others = [name for name in tables if name not in TABLES]
     for name, columns in TABLES.items():
         if name not in tables:
             severity = "error" if name in ESSENTIAL_TABLES else "note" if name == "TestTargets" else "warning"
-            yield (
-                severity,
-                PadpyError(f"There is no sheet {name}.{suggest(name, others)}", "missing-table", Place(name)),
-            )
+            yield Finding(severity, "missing-table", f"There is no sheet {name}.{suggest(name, others)}", Place(name))
             continue
         table = tables[name]
         unknown = [column for column in table.columns if column not in columns]
         lacking = [column for column in columns if column not in table.columns] if table.rows else []
         for column in (column for column in lacking if columns[column].required):
-            yield (
-                "error",
-                PadpyError(
-                    f"There is no column {column}.{suggest(column, unknown)}", "missing-column", Place(name, 1, column)
-                ),
+            yield error(
+                f"There is no column {column}.{suggest(column, unknown)}", "missing-column", Place(name, 1, column)
             )
         if optional := [column for column in lacking if not columns[column].required]:
             message = (
@@ -49,6 +43,6 @@ def check_source(tables: Tables) -> Iterator[Observation]:
                     "no-id",
                     row.place(next(iter(row.cells)) if stray else "ipm_id"),
                 )
-                yield "warning" if stray else "error", cause
+                yield from_error("warning" if stray else "error", cause)
     if "Metadata" in tables and not any(table.rows for table in tables.values()):
         yield warning("There are no entries to check.", "missing-rows", Place("Metadata"))

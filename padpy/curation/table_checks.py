@@ -2,15 +2,16 @@
 
 from collections.abc import Iterator
 
-from padpy.curation.findings import Observation, warning
+from padpy.checks.finding import Finding, from_error, note, warning
 from padpy.database.entry import Rows, cell_fault
 from padpy.database.table import Row, name_list
-from padpy.errors import PadpyError, suggest
+from padpy.errors import suggest
 from padpy.model.levels import all_levels, spell
-from padpy.model.proto import ProtoIPM, holds_density
+from padpy.model.proto import ProtoIPM
+from padpy.model.structure import holds_density
 
 
-def check_tables(rows: Rows, proto: ProtoIPM) -> Iterator[Observation]:
+def check_tables(rows: Rows, proto: ProtoIPM) -> Iterator[Finding]:
     if proto.states:
         yield from _states(rows, proto)
     if proto.states and proto.kernels:
@@ -19,12 +20,12 @@ def check_tables(rows: Rows, proto: ProtoIPM) -> Iterator[Observation]:
     yield from _rows(rows, proto)
 
 
-def _states(rows: Rows, proto: ProtoIPM) -> Iterator[Observation]:
+def _states(rows: Rows, proto: ProtoIPM) -> Iterator[Finding]:
     names = [state.name for state in proto.states]
     for table in ("StateVariables", "ContinuousDomains", "IntegrationRules"):
         for row in rows[table]:
             if (name := row["state_variable"]) is None:
-                yield "warning", cell_fault(row, "state_variable")
+                yield from_error("warning", cell_fault(row, "state_variable"))
             elif (state := proto.state_of(name)) is None:
                 message = f"'{name}' has no row in StateVectors, so this row is ignored.{suggest(name, names)}"
                 yield warning(message, "state-mismatch", row.place("state_variable"), name)
@@ -50,7 +51,7 @@ def _has_bins(rows: Rows, state: str) -> bool:
     return any(row["expression"] in (f"n_{state}", f"n_{state}_age") and row["n_bins"] for row in rows["StateVectors"])
 
 
-def _kernels(rows: Rows, proto: ProtoIPM) -> Iterator[Observation]:
+def _kernels(rows: Rows, proto: ProtoIPM) -> Iterator[Finding]:
     for row in rows["IpmKernels"]:
         ends = [proto.state_of(row[column] or "") for column in ("domain_start", "domain_end")]
         family = "".join("C" if state.continuous else "D" for state in ends if state)
@@ -75,13 +76,13 @@ def _kernels(rows: Rows, proto: ProtoIPM) -> Iterator[Observation]:
                     )
 
 
-def _flags(rows: Rows, proto: ProtoIPM) -> Iterator[Observation]:
+def _flags(rows: Rows, proto: ProtoIPM) -> Iterator[Finding]:
     row = rows["Metadata"][0]
     facts = {
         "has_dd": (proto.density_dependent, "a term for the population, such as n_size_t"),
         "has_time_lag": (proto.lagged, "a term for the earlier size, such as size_0"),
         "has_age": (bool(proto.ages), "a state that is split by age"),
-        "is_periodic": (proto._periodic, "a state that is passed through"),
+        "is_periodic": (proto.periodic, "a state that is passed through"),
     }
     for column, (present, what) in facts.items() if proto.kernels else ():
         if bool(row[column]) != present:
@@ -101,7 +102,7 @@ def _flags(rows: Rows, proto: ProtoIPM) -> Iterator[Observation]:
             yield warning(message, "flag", rate.place._replace(column="model_type"))
 
 
-def _rows(rows: Rows, proto: ProtoIPM) -> Iterator[Observation]:
+def _rows(rows: Rows, proto: ProtoIPM) -> Iterator[Finding]:
     needed = {
         "VitalRateExpr": ("formula",),
         "ParameterValues": ("parameter_name",),
@@ -118,7 +119,7 @@ def _rows(rows: Rows, proto: ProtoIPM) -> Iterator[Observation]:
             and (other := first.setdefault((row["parameter_name"], row["parameter_value"]), row)) is not row
         ):
             message = f"'{row['parameter_name']}' is also in row {other.number}, with the same value."
-            yield "note", PadpyError(message, "repeated-parameter", row.place("parameter_name"))
+            yield note(message, "repeated-parameter", row.place("parameter_name"))
     levels = all_levels(proto.indices)
     for row in rows["ParSetIndices"] if levels else ():
         for name in name_list(row["drop_levels"]):

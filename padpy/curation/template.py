@@ -25,9 +25,9 @@ def template(target: Location, entries: Database | ProtoIPM | None = None, *, ov
     """Write a workbook with help on each column and drop-down lists: blank, or filled with ``entries``."""
     if Path(target).suffix.lower() != ".xlsx":
         raise PadpyError(f"A template is a workbook, so {target} must end in .xlsx.")
-    filled = (
-        {} if entries is None else (Database.from_protos(entries) if isinstance(entries, ProtoIPM) else entries)._tables
-    )
+    if isinstance(entries, ProtoIPM):
+        entries = Database.from_protos(entries)
+    filled = {} if entries is None else entries.content.tables
     book = Workbook()
     book.remove(book.active)
     for name, known in TABLES.items():
@@ -50,7 +50,9 @@ def _head(sheet: Worksheet, position: int, name: str, column: Column | None) -> 
     dimension.width = 70 if name == "formula" else max(14, len(name) + 3)
     if column is None:
         return
-    cell.comment = Comment(column.help + " Required." * column.required, "padpy", height=110, width=320)
+    cell.comment = Comment(
+        f"{column.help} Required." if column.required else column.help, "padpy", height=110, width=320
+    )
     cell.fill = PatternFill("solid", fgColor="BFDDF5" if column.required else "EEEEEE")
     if column.type is str:
         dimension.number_format = "@"  # or Excel turns 1:5 into a time of day

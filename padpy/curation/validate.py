@@ -1,25 +1,29 @@
 """Checking entries: every problem in one pass, each reported once."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Iterator
 from functools import partial
 from pathlib import Path
-from typing import Any
 
-from padpy.curation import formula_checks, number_checks
-from padpy.curation.findings import CODES, SEVERITIES, Finding, Observation, Report, to_finding
+from padpy.checks import formulas, numbers
+from padpy.checks.codes import CODES
+from padpy.checks.finding import SEVERITIES, Finding, error, from_error
+from padpy.compiler.program import Program
+from padpy.curation.entry_checks import check_targets, check_unused
+from padpy.curation.listed import Listed, listed
 from padpy.curation.metadata_checks import check_cells, check_metadata
+from padpy.curation.report import Report
 from padpy.curation.source_checks import absent, check_source
 from padpy.curation.table_checks import check_tables
 from padpy.database.columns import TABLES
 from padpy.database.database import Database, open_source
 from padpy.database.entry import EntryReader, Rows
 from padpy.database.locations import locate
-from padpy.engine.parallel import run_tasks
-from padpy.engine.program import Program
 from padpy.errors import PadpyError, listing, suggest, unknown
 from padpy.files import Location
 from padpy.model.proto import ProtoIPM
-from padpy.progress import progress_bar
+from padpy.parallel import Executor, Workers, run_tasks
+from padpy.progress import Progress, progress_bar
 
 TARGET_TOLERANCE = 0.03
 
@@ -38,8 +42,8 @@ def validate(
     ignore: str | Iterable[str] = (),
     tolerance: float = TARGET_TOLERANCE,
     jobs: int = 1,
-    executor: Any = None,
-    progress: Callable[[int, int], None] | bool | None = None,
+    executor: Executor | None = None,
+    progress: Progress | bool | None = None,
 ) -> Report:
     """Check all entries of a source, or those in ``ids``, leaving out the codes in ``ignore``.
 
@@ -51,14 +55,14 @@ def validate(
     if not tolerance >= 0:
         raise PadpyError(f"The tolerance must not be negative, not {tolerance}.")
     database = open_source(Database.from_protos(source) if isinstance(source, ProtoIPM) else source)
-    tables, entries = database._tables, database._entries
+    tables, entries = database.content
     chosen = list(entries) if ids is None else [ids] if isinstance(ids, str) else list(dict.fromkeys(ids))
-    database._require(ipm_id for ipm_id in chosen if ipm_id not in entries)
-    findings = [to_finding("", *each) for each in check_source(tables) if ids is None or each[1].code != "no-id"]
+    database.require(ipm_id for ipm_id in chosen if ipm_id not in entries)
+    findings = [listed("", each) for each in check_source(tables) if ids is None or each.code != "no-id"]
     blocked = set()
     task = partial(_check_entry, tolerance, "mesh-dependence" not in ignored)
     with progress_bar("Checking", progress) as report:
-        results = run_tasks(task, [(ipm_id, entries[ipm_id]) for ipm_id in chosen], jobs, executor, report)
+        results = run_tasks(task, [(ipm_id, entries[ipm_id]) for ipm_id in chosen], Workers(jobs, executor), report)
         for ipm_id, found in zip(chosen, results, strict=True):
             for finding in found:
                 structural = finding.code in ("missing-cell", "missing-rows", "orphan-id")
@@ -77,50 +81,53 @@ def validate(
     return Report([each for each in findings if each.code not in ignored], chosen, blocked, tables, workbook)
 
 
-def _check_entry(tolerance: float, doubling: bool, entry: tuple[str, Rows]) -> list[Finding]:
+def _check_entry(tolerance: float, doubling: bool, entry: tuple[str, Rows]) -> list[Listed]:
     ipm_id, rows = entry
-    causes: dict[Any, tuple[str, PadpyError, dict[str, None]]] = {}
-    for level, (severity, cause) in _observe(ipm_id, rows, tolerance, doubling):
-        key = (cause.code, cause.subject or cause.place, None if cause.subject or level is not None else cause.message)
-        first = causes.setdefault(key, (severity, cause, {}))
-        if SEVERITIES.index(severity) < SEVERITIES.index(first[0]):
-            causes[key] = (severity, cause, first[2])
+    gravest: dict[Hashable, Finding] = {}
+    levels: dict[Hashable, dict[str, None]] = defaultdict(dict)
+    for level, found in _observe(ipm_id, rows, tolerance, doubling):
+        cause: Hashable = (
+            found.code,
+            found.subject or found.place,
+            None if found.subject or level is not None else found.message,
+        )
+        if SEVERITIES.index(found.severity) < SEVERITIES.index(gravest.setdefault(cause, found).severity):
+            gravest[cause] = found
         if level:
-            first[2][level] = None
-    errors = {cause.place for severity, cause, _ in causes.values() if severity == "error"}
+            levels[cause][level] = None
+    errors = {found.place for found in gravest.values() if found.severity == "error"}
     findings = []
-    for severity, cause, levels in causes.values():
-        if severity == "error" or cause.place not in errors or cause.code not in ("kernel-list", "state-mismatch"):
-            finding = to_finding(ipm_id, severity, cause)
-            where = f" Seen at level {listing(levels, 6)}." if levels else ""
-            findings.append(finding._replace(message=finding.message + where))
+    for cause, found in gravest.items():
+        if (
+            found.severity == "error"
+            or found.place not in errors
+            or found.code not in ("kernel-list", "state-mismatch")
+        ):
+            row = listed(ipm_id, found)
+            where = f" Seen at level {listing(levels[cause], 6)}." if levels[cause] else ""
+            findings.append(row._replace(message=row.message + where))
     order = list(TABLES)
     return sorted(findings, key=lambda each: (SEVERITIES.index(each.severity), order.index(each.table), each.row or 0))
 
 
-def _observe(ipm_id: str, rows: Rows, tolerance: float, doubling: bool) -> Iterator[tuple[str | None, Observation]]:
-    """Observations, each with the level at which it was made: None for the tables, and "" for the formulas."""
+def _observe(ipm_id: str, rows: Rows, tolerance: float, doubling: bool) -> Iterator[tuple[str | None, Finding]]:
+    """Findings, each with its level: None for the tables, and "" for the formulas."""
     filled = [table for table in TABLES if rows[table]]
     if not rows["Metadata"]:
         message = f"'{ipm_id}' has rows in {listing(filled)} but none in Metadata."
-        yield None, ("error", PadpyError(message, "orphan-id", rows[filled[0]][0].place("ipm_id")))
+        yield None, error(message, "orphan-id", rows[filled[0]][0].place("ipm_id"))
         return
     yield from ((None, each) for each in (*check_cells(rows), *check_metadata(rows["Metadata"][0])))
     if filled == ["Metadata"]:
         yield (
             None,
-            (
-                "error",
-                PadpyError(
-                    "No other table has a row with this id.", "missing-rows", rows["Metadata"][0].place("ipm_id")
-                ),
-            ),
+            error("No other table has a row with this id.", "missing-rows", rows["Metadata"][0].place("ipm_id")),
         )
         return
     reader = EntryReader(ipm_id, rows)
     proto = reader.proto
-    yield from ((None, ("error", each)) for each in reader.problems)
-    yield from ((None, ("warning", each)) for each in reader.parameter_faults.values())
+    yield from ((None, from_error("error", each)) for each in reader.problems)
+    yield from ((None, from_error("warning", each)) for each in reader.parameter_faults.values())
     yield from ((None, each) for each in check_tables(rows, proto))
     if not proto.states or not proto.kernels:
         return
@@ -134,26 +141,26 @@ def _observe(ipm_id: str, rows: Rows, tolerance: float, doubling: bool) -> Itera
     for level in proto.levels or [""]:
         try:
             program = Program(proto, level)
-        except PadpyError as error:
-            yield "", ("error", error)
+        except PadpyError as fault:
+            yield "", from_error("error", fault)
             return
         programs.append(program)
         sound = sound and not program.problems
         for cause in (*program.problems, *program.notes):
             if cause.code != "parameter-value" and cause.code not in explained:
-                yield "", ("warning" if cause.code in ("pi-constant", "level-kernel") else "error", cause)
-        for observation in formula_checks.check_program(program):
-            if sound or observation[1].code != "no-density":
-                yield "", observation
+                yield "", from_error("warning" if cause.code in ("pi-constant", "level-kernel") else "error", cause)
+        for finding in formulas.check_program(program):
+            if sound or finding.code != "no-density":
+                yield "", finding
     if not sound:
         return
-    yield from ((None, each) for each in formula_checks.check_unused(rows, proto, programs))
+    yield from ((None, each) for each in check_unused(rows, proto, programs))
     growth: dict[str, float] = {}
     for level in proto.levels or [""]:
         try:
-            for observation in number_checks.check_level(proto, level, growth, doubling):
-                yield level, observation
-        except PadpyError as error:
-            error.place = error.place or proto.kernels[0].place
-            yield level, ("error", error)
-    yield from ((None, each) for each in number_checks.check_targets(rows, proto, growth, tolerance))
+            for finding in numbers.check_level(proto, level, growth, doubling):
+                yield level, finding
+        except PadpyError as fault:
+            fault.place = fault.place or proto.kernels[0].place
+            yield level, from_error("error", fault)
+    yield from ((None, each) for each in check_targets(rows, proto, growth, tolerance))

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from padpy.database.cells import table_name
 from padpy.database.citations import cite
@@ -22,13 +22,19 @@ from padpy.database.properties import derive
 from padpy.database.table import Row, Table, Tables, concatenate, content_hash, entry_ids, keep_entries, split_entries
 from padpy.errors import PadpyError, listing, suggest, unknown, warn
 from padpy.files import Location
+from padpy.model.collection import Entry, ModelCollection
+from padpy.model.parts import Cell
 from padpy.model.proto import ProtoIPM
 from padpy.shipped import shipped
 
 if TYPE_CHECKING:
     import pandas as pd
+    import sqlalchemy as sa
 
     from padpy.database.connection import Connector
+
+Field = Cell | Iterable[Cell | None] | slice | None
+"""What a field is to match: a value, any of several, or a range."""
 
 
 @dataclass(frozen=True)
@@ -47,7 +53,14 @@ def today() -> str:
     return datetime.datetime.now(datetime.UTC).date().isoformat()
 
 
-class Database:
+class Content(NamedTuple):
+    """A database's rows as they were read: by table, and by entry."""
+
+    tables: Tables
+    entries: dict[str, dict[str, list[Row]]]
+
+
+class Database(ModelCollection):
     """PADRINO or part of it. Get one from ``padpy.load``, ``padpy.download`` or ``padpy.examples``.
 
     A store is read only as far as it is used. Methods return new databases and never change this one.
@@ -56,7 +69,7 @@ class Database:
     def __init__(
         self, source: Tables | Connector, ids: list[str], facts: Mapping[str, str], whole: bool = True
     ) -> None:
-        self._source, self._ids, self._facts, self._whole = source, ids, facts, whole
+        self._source, self._ids, self.facts, self._whole = source, ids, facts, whole
 
     @classmethod
     def _of(cls, tables: Tables, source: str) -> Database:
@@ -88,12 +101,17 @@ class Database:
         return self._read(None if self._whole else self._ids)
 
     @cached_property
-    def _entries(self) -> dict[str, dict[str, list[Row]]]:
-        return split_entries(self._tables)
+    def content(self) -> Content:
+        return Content(self._tables, split_entries(self._tables))
+
+    @property
+    def in_store(self) -> bool:
+        """Whether the rows come from SQLite or PostgreSQL."""
+        return not isinstance(self._source, dict)
 
     @property
     def _in_memory(self) -> bool:
-        return isinstance(self._source, dict) or "_tables" in self.__dict__
+        return not self.in_store or "_tables" in self.__dict__
 
     @property
     def ids(self) -> list[str]:
@@ -106,7 +124,7 @@ class Database:
 
     @cached_property
     def provenance(self) -> Provenance:
-        facts = self._facts
+        facts = self.facts
         digest = facts.get("content_hash") or content_hash(
             self._source if isinstance(self._source, dict) else self._tables
         )
@@ -135,71 +153,80 @@ class Database:
     def __getitem__(self, name: str) -> pd.DataFrame:
         return self.table(name)
 
-    def _require(self, ids: Iterable[str]) -> None:
+    def require(self, ids: Iterable[str]) -> None:
         known = set(self._ids)
         for ipm_id in ids:
             if ipm_id not in known:
                 raise PadpyError(
                     f"There is no entry '{ipm_id}' in "
-                    f"{self._facts['source']}{'' if self._whole else ' (as subset)'}.{suggest(ipm_id, known)}"
+                    f"{self.facts['source']}{'' if self._whole else ' (as subset)'}.{suggest(ipm_id, known)}"
                 )
 
     def proto(self, ipm_id: str) -> ProtoIPM:
-        entries = self._entries if self._in_memory else split_entries(self._read([ipm_id]))
+        entries = self.content.entries if self._in_memory else split_entries(self._read([ipm_id]))
         if ipm_id not in entries or not entries[ipm_id]["Metadata"] or (not self._whole and ipm_id not in self._ids):
-            self._require([ipm_id])
+            self.require([ipm_id])
         return read_entry(ipm_id, entries[ipm_id])
 
-    def _metadata_columns(self) -> set[str]:
+    def metadata_columns(self) -> set[str]:
         return {*TABLES["Metadata"], *self._table("Metadata").columns}
 
-    def _models(self) -> Iterator[tuple[str, Mapping[str, Any], ProtoIPM | PadpyError]]:
+    def origin(self) -> str:
+        return str(self.provenance)
+
+    def entries(self) -> Iterator[Entry]:
         """Each entry's id and Metadata, with its model or the reason that it has none. A store is read in pieces."""
         for start in range(0, len(self._ids), 100):
             batch = self._ids[start : start + 100]
-            entries = self._entries if self._in_memory else split_entries(self._read(batch))
+            entries = self.content.entries if self._in_memory else split_entries(self._read(batch))
             for ipm_id in batch:
                 row = entries[ipm_id]["Metadata"][0]
                 metadata = {column: row[column] for column in row.cells}
                 try:
-                    yield ipm_id, metadata, read_entry(ipm_id, entries[ipm_id])
+                    yield Entry(ipm_id, metadata, read_entry(ipm_id, entries[ipm_id]))
                 except PadpyError as error:
-                    yield ipm_id, metadata, error
+                    yield Entry(ipm_id, metadata, error)
 
-    def subset(self, *conditions: Any, one_per_species: bool = False, **fields: Any) -> Database:
+    def subset(
+        self,
+        *conditions: str | Iterable[str] | sa.ColumnElement[bool] | sa.TextClause,
+        one_per_species: bool = False,
+        **fields: Field,
+    ) -> Database:
         """The entries that meet all of: a list of ids, SQLAlchemy conditions on ``padpy.tables``, and fields.
 
         A field is a Metadata column, ``species``, ``kernel``, ``stochastic``, ``simple``, ``has_par_sets``,
         ``density_dependent`` or ``n_states``. It takes a value, a list, or a pair ``(low, high)``. Text matches in
         any letter case, with spaces or underscores. ``one_per_species`` then keeps the first entry of each species.
         """
-        ids, clauses = self._ids, []
+        ids, written = self._ids, []
+        everything: list[object] = list(conditions)
         if "ipm_id" in fields:
-            conditions = (*conditions, fields.pop("ipm_id"))
-        for given in conditions:
+            everything.append(fields.pop("ipm_id"))
+        for given in everything:
             if isinstance(given, Iterable) and not hasattr(given, "compile"):
-                self._require(wanted := {given} if isinstance(given, str) else set(given))
+                self.require(wanted := {given} if isinstance(given, str) else set(given))
                 ids = [ipm_id for ipm_id in ids if ipm_id in wanted]
             else:
-                clauses.append(given)
-        if clauses or fields or one_per_species:
+                written.append(given)
+        if written or fields or one_per_species:
             from padpy.database import query, store
 
-            clauses = [*map(query.check_condition, clauses), *(query.field_condition(*item) for item in fields.items())]
+            clauses = [*map(query.check_condition, written), *(query.field_condition(*item) for item in fields.items())]
             source = self._source
             connector = store.in_memory(source, query.tables_read(clauses)) if isinstance(source, dict) else source
             with connector.transaction() as connection:
                 matches = query.matching_ids(connection, clauses)
                 ids = [ipm_id for ipm_id in ids if ipm_id in matches]
                 ids = query.first_of_each_species(connection, ids) if one_per_species else ids
-        return Database(self._source, ids, self._facts, whole=False)
+        return Database(self._source, ids, self.facts, whole=False)
 
     def combine(self, *others: Database) -> Database:
         """All the entries of these databases, which must not share an id. ``a + b`` does the same."""
         parts = [self, *others]
-        _refuse_clashes([ipm_id for part in parts for ipm_id in part._entries])
-        sources = " + ".join(dict.fromkeys(part._facts["source"] for part in parts))
-        return Database._of(concatenate(part._tables for part in parts), sources)
+        _refuse_clashes([ipm_id for part in parts for ipm_id in part.content.entries])
+        sources = " + ".join(dict.fromkeys(part.facts["source"] for part in parts))
+        return self._of(concatenate(part.content.tables for part in parts), sources)
 
     def __add__(self, other: Database) -> Database:
         return self.combine(other) if isinstance(other, Database) else NotImplemented
@@ -218,7 +245,7 @@ class Database:
         from padpy.database.store import write_store
 
         # ETags describe the whole download, and must not make a subset pass for it.
-        facts = {name: value for name, value in self._facts.items() if self._whole or name != "etags"}
+        facts = {name: value for name, value in self.facts.items() if self._whole or name != "etags"}
         write_store(location, tables, {**facts, "content_hash": self.provenance.content_hash}, overwrite)
 
     def summary(self) -> pd.DataFrame:
@@ -228,12 +255,12 @@ class Database:
         shown = {"species": "species_accepted", "kingdom": "kingdom", "authors": "authors", "pub_year": "pub_year"}
         rows = []
         for ipm_id in self._ids:
-            metadata = self._entries[ipm_id]["Metadata"][0]
+            metadata = self.content.entries[ipm_id]["Metadata"][0]
             rows.append(
                 {
                     "ipm_id": ipm_id,
                     **{name: metadata[column] for name, column in shown.items()},
-                    **derive(self._entries[ipm_id]),
+                    **derive(self.content.entries[ipm_id]),
                 }
             )
         frame = pd.DataFrame(
@@ -258,12 +285,12 @@ class Database:
         return Database, (
             self._tables,
             self._ids,
-            {**self._facts, "content_hash": self.provenance.content_hash},
+            {**self.facts, "content_hash": self.provenance.content_hash},
             self._whole,
         )
 
     def __repr__(self) -> str:
-        return f"<Database of {len(self)} entries from {self._facts['source']}: {listing(self._ids, 6)}>"
+        return f"<Database of {len(self)} entries from {self.facts['source']}: {listing(self._ids, 6)}>"
 
     def _repr_html_(self) -> str:
         return f"<p>{html.escape(repr(self)[1:-1])}</p>{self.summary().to_html(max_rows=12, index=False)}"
@@ -283,7 +310,7 @@ def open_source(source: Location | Database) -> Database:
     location = locate(source)
     try:
         if isinstance(location, Path) and not is_sqlite(location):
-            return Database._of(read_files(location), str(location))
+            return Database._of(read_files(location), str(location))  # noqa: SLF001
     except OSError as error:
         raise PadpyError(f"{error.filename or location} cannot be read: {error.strerror or error}.") from None
     from padpy.database import connection, revisions, store
@@ -297,18 +324,18 @@ def open_source(source: Location | Database) -> Database:
 def load(source: Location) -> Database:
     """Open a folder of text tables, a .zip, .xlsx, .rda or SQLite file, or an SQLAlchemy URL."""
     database = open_source(source)
-    if isinstance(database._source, dict) and (
-        missing := [name for name in ESSENTIAL_TABLES if name not in database._source]
-    ):
+    if database.in_store:
+        return database
+    tables, known = database.content.tables, set(database.ids)
+    if missing := [name for name in ESSENTIAL_TABLES if name not in tables]:
         raise PadpyError(f"{source} lacks the table {listing(missing)}, without which no model can be built.")
-    if isinstance(database._source, dict):
-        # A kernel whose id is mistyped would otherwise drop out of its model unnoticed.
-        known, tables = set(database._ids), [table for name, table in database._source.items() if name in TABLES]
-        if lost := [row for table in tables for row in table.rows if row.cells.get("ipm_id") not in known]:
-            warn(f"{len(lost)} row(s) belong to no entry, first {lost[0].place()}. padpy validate lists them.")
+    # A kernel whose id is mistyped would otherwise drop out of its model unnoticed.
+    rows = [row for name, table in tables.items() if name in TABLES for row in table.rows]
+    if lost := [row for row in rows if row.cells.get("ipm_id") not in known]:
+        warn(f"{len(lost)} row(s) belong to no entry, first {lost[0].place()}. padpy validate lists them.")
     return database
 
 
 def examples() -> Database:
     """The small database that comes with padpy: published models, and invented ones that say so."""
-    return Database._of(read_files(shipped("fixtures")), "padpy's examples")
+    return Database._of(read_files(shipped("fixtures")), "padpy's examples")  # noqa: SLF001

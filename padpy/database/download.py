@@ -2,7 +2,6 @@
 
 import json
 import time
-from collections.abc import Callable
 from email.utils import parsedate_to_datetime
 from pathlib import Path
 from urllib.parse import quote
@@ -17,6 +16,7 @@ from padpy.database.table import Table, Tables, content_hash, entry_ids
 from padpy.database.text_files import read_table
 from padpy.errors import PadpyError, require_count, warn
 from padpy.files import Location, already_there
+from padpy.progress import Progress
 
 UPSTREAM = "https://raw.githubusercontent.com/padrinoDB/Padrino/{ref}/padrino-database/clean"
 _LONGEST_WAIT = 120
@@ -34,7 +34,7 @@ def download(
     overwrite: bool = False,
     timeout: float = 20,
     retries: int = 3,
-    progress: Callable[[int, int], None] | None = None,
+    progress: Progress | None = None,
 ) -> Database:
     """Fetch PADRINO into ``target`` (an SQLite file or a URL; by default padpy's own store) and open it.
 
@@ -50,8 +50,8 @@ def download(
     if isinstance(location, Path) and location.suffix.lower() in (".xlsx", ".zip", ".rda"):
         raise PadpyError("A download goes into an SQLite file or PostgreSQL. Use padpy convert afterwards.")
     earlier = load(location) if has_store(location) else None
-    downloaded = earlier is not None and "etags" in earlier._facts
-    same = downloaded and earlier is not None and earlier._facts["source"] == public_name(base)
+    downloaded = earlier is not None and "etags" in earlier.facts
+    same = downloaded and earlier is not None and earlier.facts["source"] == public_name(base)
     occupied = earlier is not None or (isinstance(location, Path) and location.exists())
     if occupied and not (overwrite or same or (downloaded and target is None)):
         raise already_there(f"{public_name(location)}, which is not a download from this source,")
@@ -71,22 +71,22 @@ def download(
         "content_hash": content_hash(tables),
         "etags": json.dumps(etags),
     }
-    if earlier is None or dict(earlier._facts) | {"date": facts["date"]} != facts:
+    if earlier is None or dict(earlier.facts) | {"date": facts["date"]} != facts:
         write_store(location, tables, facts, overwrite=occupied or target is None)
     return load(location)
 
 
 def _fetch_all(
-    base: str, earlier: Database | None, timeout: float, retries: int, progress: Callable[[int, int], None] | None
+    base: str, earlier: Database | None, timeout: float, retries: int, progress: Progress | None
 ) -> tuple[Tables, dict[str, str]]:
-    known = json.loads(earlier._facts["etags"]) if earlier is not None else {}
+    known = json.loads(earlier.facts["etags"]) if earlier is not None else {}
     tables, etags = {}, {}
     with requests.Session() as session:
         for done, name in enumerate(TABLES, 1):
             address = f"{base}/{name}.txt"
             response = _get(session, address, {"If-None-Match": known[name]} if name in known else {}, timeout, retries)
             if response.status_code == 304 and earlier is not None and name in known:
-                tables[name], etags[name] = earlier._table(name), known[name]
+                tables[name], etags[name] = earlier.content.tables[name], known[name]
             elif response.status_code == 200:
                 tables[name] = _checked_table(name, response.content, public_name(address))
                 etags |= {name: response.headers["ETag"]} if "ETag" in response.headers else {}

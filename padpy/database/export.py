@@ -7,7 +7,8 @@ from padpy.database.cells import convert
 from padpy.database.columns import TABLES
 from padpy.database.table import Tables, blank_tables
 from padpy.errors import PadpyError, listing
-from padpy.model.proto import ProtoIPM, holds_density
+from padpy.model.proto import ProtoIPM
+from padpy.model.structure import holds_density
 from padpy.syntax.tree import Call, Text, format_number, names
 
 
@@ -35,13 +36,17 @@ def proto_tables(proto: ProtoIPM) -> Tables:
         "has_time_lag": proto.lagged,
         "has_age": bool(proto.ages),
         "has_dd": proto.density_dependent,
-        "is_periodic": proto._periodic,
+        "is_periodic": proto.periodic,
     })  # fmt: skip
     everywhere = "; ".join(kernel.name for kernel in proto.kernels)
     for state in proto.states:
         add("StateVariables", state_variable=state.name, discrete=not state.continuous)
         if not state.passing:
-            add("StateVectors", expression=f"n_{state.name}{'_age' * state.aged}", n_bins=int(state.bins))
+            add(
+                "StateVectors",
+                expression=f"n_{state.name}_age" if state.aged else f"n_{state.name}",
+                n_bins=int(state.bins),
+            )
         if state.continuous:
             add(
                 "ContinuousDomains",

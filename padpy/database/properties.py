@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from padpy.database.table import Row
-from padpy.syntax.distributions import NAMED
+from padpy.graph.distributions import NAMED
 
 DERIVED: dict[str, type] = {
     "stochastic": bool,

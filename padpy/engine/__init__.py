@@ -1,1 +1,1 @@
-"""From a ProtoIPM to numbers: meshes, kernels, eigenproblems and simulation."""
+"""From a program to an IPM: blocks, operators and eigenproblems."""

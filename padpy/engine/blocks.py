@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from padpy.compiler.program import Product, Program
 from padpy.engine.diagnosis import check_kernel
-from padpy.engine.program import Product, Program
-from padpy.syntax.evaluation import Evaluation
-from padpy.syntax.functions import Value
-from padpy.syntax.graph import BEFORE, Node
+from padpy.graph.evaluation import Evaluation
+from padpy.graph.functions import Value
+from padpy.graph.nodes import BEFORE, Node
 
 
 @dataclass(frozen=True)

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from padpy.engine.mesh import mesh_of
-from padpy.engine.program import Product, Program
+from padpy.compiler.mesh import mesh_of
+from padpy.compiler.program import Product, Program
 from padpy.errors import ModelError
-from padpy.syntax.evaluation import Evaluation
-from padpy.syntax.functions import Value
-from padpy.syntax.graph import NEXT, NOW, Node
+from padpy.graph.evaluation import Evaluation
+from padpy.graph.functions import Value
+from padpy.graph.nodes import NEXT, NOW, Node
 
 NEGATIVE_TOLERANCE = 1e-10
 

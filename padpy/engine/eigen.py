@@ -14,7 +14,11 @@ from padpy.errors import UndefinedError
 LARGEST_DENSE = 3000
 _CHECKPOINTS = (7, 11, 15, 20, 26, 34, 44, 58, 76, 100)
 _LARGEST_SQUARED = 128
-_TINY = 1e-280
+_TINY = 1e-280  # the floor for elements that tend to 0, high enough that dividing by it cannot overflow
+_NEAR_THE_FLOOR = 1e30 * _TINY  # elements below this were set by the floor, and count for nothing
+_SETTLED_GAIN = 3e12  # with LARGEST_DENSE nodes, this bounds the radius within 1e-9
+_CHEAP_TO_SOLVE = 320  # up to this size, a dense solve costs less than more than _FEW_STEPS of Arnoldi
+_FEW_STEPS = 34
 
 
 def _arnoldi(
@@ -28,8 +32,7 @@ def _arnoldi(
 
     Rounding may add up to ``rounding`` times the tolerance.
     """
-    # Beyond this many steps, a dense method is the cheaper one.
-    steps = min(len(start), 34 if len(start) <= 320 else _CHECKPOINTS[-1])
+    steps = min(len(start), _FEW_STEPS if len(start) <= _CHEAP_TO_SOLVE else _CHECKPOINTS[-1])
     basis, hessenberg = np.empty((steps + 1, len(start))), np.zeros((steps + 1, steps))
     basis[0] = start / np.sqrt(start @ start)
     scale = 0.0
@@ -108,8 +111,7 @@ def _noda(matrix: np.ndarray, weights: np.ndarray | float) -> tuple[float, np.nd
         scaled = matrix * x / x[:, None]
         growth = scaled.sum(axis=1)
         upper = growth.max()
-        # Elements that tend to 0 stop at the floor, and count for nothing there.
-        weighted = np.where(x > 1e30 * _TINY, x * weights, 0)
+        weighted = np.where(x > _NEAR_THE_FLOOR, x * weights, 0)
         if settled and (upper - growth) @ weighted <= 1e-12 * upper * weighted.sum():
             further -= 1
             if not further or (upper - growth).max() <= 1e-12 * upper:
@@ -118,7 +120,7 @@ def _noda(matrix: np.ndarray, weights: np.ndarray | float) -> tuple[float, np.nd
         scaled.flat[:: size + 1] += 1
         gain = np.abs(np.linalg.solve(scaled, ones))
         # No row of scaled/upper sums to more than 1, and so 1 − radius/upper ≤ size/max(gain).
-        settled = gain.max() > 3e12
+        settled = gain.max() > _SETTLED_GAIN
         x = np.maximum(x * gain / (x @ gain), _TINY)
     raise UndefinedError("the dominant eigenvalue could not be pinned down; the kernel is nearly degenerate")
 

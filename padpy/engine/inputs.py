@@ -1,19 +1,25 @@
 """Checking the populations and environments that users pass in."""
 
 import re
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from padpy.engine.mesh import mesh_of
-from padpy.engine.program import Program
+from padpy.compiler.mesh import mesh_of
+from padpy.compiler.program import Program
 from padpy.errors import PadpyError, unknown
+from padpy.graph.functions import Value
+from padpy.model.parts import State
 from padpy.model.proto import ProtoIPM
-from padpy.syntax.functions import Value
+
+Population = ArrayLike | Mapping[str, ArrayLike]
+"""A total, a count for each bin, or either by state."""
+Environment = Mapping[str, ArrayLike]
+"""A value for each of some variables and indices."""
 
 
-def _numbers(what: str, given: Any) -> np.ndarray:
+def _numbers(what: str, given: object) -> np.ndarray:
     try:
         values = np.asarray(given, dtype=float)
     except (TypeError, ValueError):
@@ -23,7 +29,7 @@ def _numbers(what: str, given: Any) -> np.ndarray:
     return values
 
 
-def _counts(what: str, given: Any, size: int) -> np.ndarray:
+def _counts(what: str, given: ArrayLike, size: int) -> np.ndarray:
     values = _numbers(what, given)
     if (values < 0).any():
         raise PadpyError(f"{what} holds a negative count.")
@@ -32,7 +38,9 @@ def _counts(what: str, given: Any, size: int) -> np.ndarray:
     return values.copy() if values.ndim else np.full(size, values / size)
 
 
-def _by_slot(program: Program, given: Mapping[str, Any], convert: Any) -> np.ndarray:
+def _by_slot(
+    program: Program, given: Mapping[str, ArrayLike], convert: Callable[[str, ArrayLike, State], np.ndarray]
+) -> np.ndarray:
     population = np.zeros(program.size)
     slots = {name: slot for name, slot in program.slots.items() if not slot.state.passing}
     for name, value in given.items():
@@ -44,7 +52,7 @@ def _by_slot(program: Program, given: Mapping[str, Any], convert: Any) -> np.nda
     return population
 
 
-def population_vector(program: Program, given: Any) -> np.ndarray:
+def population_vector(program: Program, given: Population) -> np.ndarray:
     """From a total to spread evenly, a count for each bin, or a mapping from states to either."""
     if isinstance(given, Mapping):
         return _by_slot(
@@ -55,7 +63,7 @@ def population_vector(program: Program, given: Any) -> np.ndarray:
     return _counts("The population", given, program.size)
 
 
-def binned_sizes(program: Program, sizes: Any) -> np.ndarray:
+def binned_sizes(program: Program, sizes: Population) -> np.ndarray:
     """A population from individuals' sizes, or from a mapping of states to sizes (to a count, for a discrete one)."""
     if not isinstance(sizes, Mapping):
         continuous = [name for name, slot in program.slots.items() if slot.state.continuous and not slot.state.passing]
@@ -63,21 +71,22 @@ def binned_sizes(program: Program, sizes: Any) -> np.ndarray:
             raise PadpyError(f"Say whose sizes these are, as in sizes={{'{next(iter(program.slots))}': [...]}}.")
         sizes = {continuous[0]: sizes}
 
-    def histogram(name: str, value: Any, state: Any) -> np.ndarray:
+    def histogram(name: str, value: ArrayLike, state: State) -> np.ndarray:
         if not state.continuous:
             return _counts(f"The population of '{name}'", value, state.bins)
         observed = _numbers(f"The sizes of '{name}'", value)
-        if outside := np.count_nonzero((observed < state.lower) | (observed > state.upper)):
+        edges = mesh_of(state).edges
+        if outside := np.count_nonzero((observed < edges[0]) | (observed > edges[-1])):
             raise PadpyError(
                 f"{outside} of the sizes lie outside the domain of '{name}', {state.lower:g} to {state.upper:g}. "
                 "Check their scale, or widen the domain with with_domain."
             )
-        return np.histogram(observed, mesh_of(state).edges)[0].astype(float)
+        return np.histogram(observed, edges)[0].astype(float)
 
     return _by_slot(program, sizes, histogram)
 
 
-def environment_values(given: Mapping[str, Any]) -> dict[str, Value]:
+def environment_values(given: Environment) -> dict[str, Value]:
     """Numbers by name, with ``x[1]`` and ``x[2]`` joined into the vector ``x``."""
     values: dict[str, Value] = {}
     elements: dict[str, dict[int, Value]] = {}

@@ -8,8 +8,8 @@ from typing import Protocol
 
 import numpy as np
 
+from padpy.compiler.program import Program
 from padpy.engine.blocks import Block
-from padpy.engine.program import Program
 from padpy.errors import UndefinedError
 from padpy.settings import limits
 

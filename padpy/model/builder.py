@@ -6,9 +6,13 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
+from numpy.typing import ArrayLike
+
 from padpy.errors import PadpyError, listing, require_count, unknown
+from padpy.graph.foreign import Foreign
 from padpy.model.levels import level_text
 from padpy.model.parts import (
+    Cell,
     EnvironmentalVariable,
     FrozenMap,
     Index,
@@ -29,12 +33,12 @@ class Model:
     Keyword arguments are Metadata columns, such as ``species_accepted``.
     """
 
-    def __init__(self, id: str = "model", **metadata: Any) -> None:
+    def __init__(self, id: str = "model", **metadata: Cell | None) -> None:
         known = {name: value for name, value in metadata.items() if value is not None}
         self._proto = ProtoIPM(id, metadata=FrozenMap(known))
-        self._evictions: list[tuple[str | None, Any, Any]] = []
+        self._evictions: list[tuple[str | None, str | Iterable[str], str | Iterable[str]]] = []
 
-    def _add(self, field: str, part: Any) -> Model:
+    def _add(self, field: str, part: State | Kernel | VitalRate | Index | EnvironmentalVariable) -> Model:
         parts = getattr(self._proto, field)
         if any(other.name == part.name for other in parts):
             raise PadpyError(f"'{part.name}' is defined twice.").within(self._proto.id)
@@ -88,12 +92,12 @@ class Model:
         checked = {checked_name(name): checked_number(name, value) for name, value in given.items()}
         return self._set(parameters=FrozenMap({**self._proto.parameters, **checked}))
 
-    def index(self, name: str, values: Iterable[object], *, drop: Iterable[object] = ()) -> Model:
+    def index(self, name: str, values: Iterable[str | float], *, drop: Iterable[str | float] = ()) -> Model:
         """A parameter set: with ``index("yr", [1, 2])``, ``s_yr`` means ``s_1`` or ``s_2``, by level."""
         self._set(dropped_levels=(*self._proto.dropped_levels, *map(level_text, drop)))
         return self._add("indices", Index(name, tuple(map(level_text, values))))
 
-    def environment(self, variables: Mapping[str, Any] | None = None, /, **named: Any) -> Model:
+    def environment(self, variables: Mapping[str, str | ArrayLike] | None = None, /, **named: str | ArrayLike) -> Model:
         """Draws such as ``"Norm(8.9, 1.2)"``, formulas of them, and constant numbers or lists."""
         for name, given in {**(variables or {}), **named}.items():
             if isinstance(given, Iterable) and not isinstance(given, str):
@@ -104,7 +108,7 @@ class Model:
             self._add("environment", variable)
         return self
 
-    def functions(self, **functions: Any) -> Model:
+    def functions(self, **functions: Foreign) -> Model:
         """Python functions to call in formulas, and fitted models to use as ``predict(name, column = size_1)``."""
         for name, function in functions.items():
             if not callable(function) and not hasattr(function, "predict"):

@@ -1,25 +1,21 @@
 """A model as plain text."""
 
-from __future__ import annotations
-
 import textwrap
-from typing import TYPE_CHECKING
 
 from padpy.errors import listing
 from padpy.model.parts import State
+from padpy.model.roles import infer_role
+from padpy.model.structure import Structure
 from padpy.syntax.tree import format_number
 
-if TYPE_CHECKING:
-    from padpy.model.proto import ProtoIPM
 
-
-def kind(proto: ProtoIPM) -> str:
+def kind(proto: Structure) -> str:
     features = {
         "simple" if proto.simple else "general": True,
         "stochastic" if proto.stochastic else "deterministic": True,
         "density dependent": proto.density_dependent,
         "age × size": bool(proto.ages),
-        "periodic": proto._periodic,
+        "periodic": proto.periodic,
     }
     return ", ".join(feature for feature, present in features.items() if present)
 
@@ -28,24 +24,29 @@ def describe_state(state: State) -> str:
     text = "discrete" if state.bins == 1 else f"discrete, {state.bins} classes"
     if state.lower is not None and state.upper is not None:
         text = f"{format_number(state.lower)} to {format_number(state.upper)}, {state.bins} bins, {state.rule}"
-    return f"{state.name}: {text}" + ", by age" * state.aged + ", passed through within a step" * state.passing
+    if state.aged:
+        text += ", by age"
+    if state.passing:
+        text += ", passed through within a step"
+    return f"{state.name}: {text}"
 
 
-def describe_eviction(proto: ProtoIPM) -> list[str]:
+def describe_eviction(proto: Structure) -> list[str]:
     where = f" in {listing(proto.eviction_kernels)}" if proto.eviction_kernels else ""
     general = [proto.eviction + where] if proto.eviction != "none" else []
     return general + [f"{rate.eviction} for {rate.name}" for rate in proto.vital_rates if rate.eviction]
 
 
-def describe(proto: ProtoIPM) -> str:
-    roles = proto.roles
+def describe(proto: Structure) -> str:
     parameters = ", ".join(f"{name}={format_number(value)}" for name, value in proto.parameters.items())
     ages = [f"{proto.ages[0]} to {proto.ages[-1]}"] if proto.ages else []
+    if proto.max_age is not None:
+        ages.append(f"{proto.max_age} and older")
     sections = {
         "Domains": [describe_state(state) for state in proto.states],
-        "Ages": ages + [f"{proto.max_age} and older"] * (proto.max_age is not None),
+        "Ages": ages,
         "Kernels": [
-            f"{each.name} = {each.formula}    [{each.start} → {each.end}, {roles[each.name] or 'role unclear'}]"
+            f"{each.name} = {each.formula}    [{each.start} → {each.end}, {infer_role(proto, each) or 'role unclear'}]"
             for each in proto.kernels
         ],
         "Vital rates": [f"{rate.name} = {rate.formula}" for rate in proto.vital_rates],
@@ -58,5 +59,6 @@ def describe(proto: ProtoIPM) -> str:
     }
     lines = [" ".join(filter(None, (proto.id, proto.species, f"({kind(proto)})")))]
     for title, content in sections.items():
-        lines += [title, *(f"  {line}" for line in content)] if content else []
+        if content:
+            lines += [title, *(f"  {line}" for line in content)]
     return "\n".join(lines)

@@ -7,10 +7,13 @@ from functools import lru_cache
 from itertools import product
 
 from padpy.errors import ModelError
+from padpy.graph.calls import constant_value
 from padpy.model.parts import Index, Kernel
 from padpy.settings import limits
-from padpy.syntax.calls import constant_value
 from padpy.syntax.tree import Call, Expression, Name, Text, format_number
+
+Level = str | float | Mapping[str, str | float] | None
+"""A level by its name, or by the value of each index."""
 
 
 def level_text(value: object) -> str:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
 from padpy.errors import ModelError, PadpyError, Place, unknown
-from padpy.syntax.distributions import is_random
+from padpy.graph.distributions import is_random
 from padpy.syntax.parser import is_name, parse_definition
 from padpy.syntax.tree import Expression, number
 
@@ -14,6 +14,9 @@ RULES = ("midpoint", "trapezoidal", "gauss_legendre", "cdf")
 EVICTIONS = ("truncated_distributions", "discrete_extrema", "rescale_columns", "none")
 EVICTION_ALIASES = {"rescale_kernel": "truncated_distributions", "stretched_domain": "none"}
 ROLES = ("survival", "fecundity", "clonal")
+
+Cell = str | int | float | bool
+"""A value in one of the tables."""
 
 V = TypeVar("V")
 
@@ -164,7 +167,7 @@ def checked_number(name: str, value: object) -> float:
     return result
 
 
-def formula_of(name: str, given: str | float) -> Expression:
+def formula_of(name: str, given: object) -> Expression:
     if not isinstance(given, str):
         return number(checked_number(name, given))
     try:

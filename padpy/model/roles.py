@@ -1,16 +1,11 @@
 """Which kernels are survival, fecundity or clonal: PADRINO does not record it."""
 
-from __future__ import annotations
-
 import re
-from typing import TYPE_CHECKING
 
 from padpy.errors import UndefinedError, listing
 from padpy.model.parts import Kernel, VitalRate
+from padpy.model.structure import Structure
 from padpy.syntax.tree import Expression, Name, factors, names
-
-if TYPE_CHECKING:
-    from padpy.model.proto import ProtoIPM
 
 _NAMES = {
     "survival": re.compile(r"[PU][0-9]*|(?i:surv.*|grow.*)"),
@@ -20,7 +15,7 @@ _NAMES = {
 _PROCESSES = {"surv": "survival", "grow": "survival", "fecu": "fecundity", "repr": "fecundity", "clon": "clonal"}
 
 
-def infer_role(proto: ProtoIPM, kernel: Kernel) -> str | None:
+def infer_role(proto: Structure, kernel: Kernel) -> str | None:
     """The role that name, states and vital rates agree on, or None if they leave it open."""
     if kernel.role:
         return kernel.role
@@ -60,8 +55,8 @@ def _processes(formula: Expression, rates: dict[str, VitalRate], only_factors: b
     return found
 
 
-def require_roles(proto: ProtoIPM, kernels: set[str]) -> dict[str, str]:
-    roles = {name: role for name, role in proto.roles.items() if name in kernels}
+def require_roles(proto: Structure, kernels: set[str]) -> dict[str, str]:
+    roles = {each.name: infer_role(proto, each) for each in proto.kernels if each.name in kernels}
     if unclear := [name for name, role in roles.items() if role is None]:
         raise UndefinedError(
             f"the role of kernel {listing(unclear)} is unclear from its name and vital rates; state it with "

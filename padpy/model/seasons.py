@@ -5,7 +5,8 @@ from typing import Any
 
 from padpy.errors import PadpyError
 from padpy.model.parts import FrozenMap, checked_name
-from padpy.model.proto import ProtoIPM, holds_density
+from padpy.model.proto import ProtoIPM
+from padpy.model.structure import holds_density
 from padpy.syntax.tree import Expression, rename
 
 
@@ -22,7 +23,7 @@ def seasons(id: str = "seasons", /, **models: ProtoIPM) -> ProtoIPM:
     for season, model in models.items():
         if {state.name for state in model.states} != {state.name for state in first.states}:
             raise PadpyError(f"Season '{season}' must have the same states as '{order[0]}'.")
-        if model.ages or model._periodic:
+        if model.ages or model.periodic:
             raise PadpyError(f"Season '{season}' has ages or seasons of its own, which cannot be composed.")
         if model.density_dependent and season != order[0]:
             raise PadpyError(f"Season '{season}' depends on density. Only the first can, as the census is taken there.")

@@ -1,1 +1,3 @@
 """Plots and reports."""
+
+from padpy.present import plot as plot

@@ -19,7 +19,7 @@ from padpy.present.sections import Block, report_blocks
 
 
 def report(
-    source: Database | ProtoIPM, target: Location, *, most_models: int = 5, overwrite: bool = False, **options: Any
+    source: Database | ProtoIPM, target: Location, *, most_models: int = 5, overwrite: bool = False, **options: object
 ) -> None:
     """Write a report on a model or a database to an .html or .md file.
 
@@ -73,7 +73,8 @@ def _markdown(title: str, version: str, blocks: list[Block], path: Path, overwri
                 scratch.write_bytes(block.content)
             parts.append(f"![{_escaped(block.caption)}]({quote(name)})")
             continue
-        parts += [_escaped(block.caption) + ":"] * bool(block.caption)
+        if block.caption:
+            parts.append(f"{_escaped(block.caption)}:")
         if block.kind == "equations":
             parts += [f"$$\n{latex}\n$$" for latex in block.content]
         elif block.kind == "list":

@@ -7,14 +7,14 @@ from typing import Any
 
 import pandas as pd
 
-from padpy.analysis.compare import analyze
-from padpy.analysis.perturbation import elasticity
+from padpy.analysis.perturbation.sensitivity import elasticity
+from padpy.compare.table import analyze
 from padpy.curation.validate import validate
 from padpy.database.citations import apa
 from padpy.database.database import Database
 from padpy.database.table import Row
-from padpy.engine.ipm import assemble
-from padpy.engine.simulation import simulate
+from padpy.dynamics.simulation import simulate
+from padpy.engine.build import assemble
 from padpy.errors import PadpyError, listing
 from padpy.model.describe import describe_eviction, describe_state, kind
 from padpy.model.proto import ProtoIPM
@@ -67,7 +67,8 @@ def _equations(proto: ProtoIPM) -> Iterator[Block]:
             f"{name}_0": f"{{{letter}}}^{{-}}",
             f"d_{name}": rf"\Delta {letter}",
         }
-        meanings += [f"z is {name}"] * (short and name != "z")
+        if short and name != "z":
+            meanings.append(f"z is {name}")
     kernels = [f"{name_latex(each.name)} = {to_latex(each.formula, symbols)}" for each in proto.kernels]
     rates = [f"{name_latex(each.name)} = {to_latex(each.formula, symbols)}" for each in proto.vital_rates]
     draws = [
@@ -92,14 +93,17 @@ def _equations(proto: ProtoIPM) -> Iterator[Block]:
 
 def _figures(proto: ProtoIPM) -> Iterator[Block]:
     level = next(iter(proto.levels), None)
-    where = f", level {level}" * bool(level) + ", when rare" * proto.density_dependent
+    where = f", level {level}" if level else ""
+    if proto.density_dependent:
+        where += ", when rare"
+    if proto.stochastic:
+        where += ", in the first environment drawn"
     try:
         environment = None
         if proto.stochastic or proto.density_dependent:
             run = simulate(proto, 100, seed=0, level=level)
             yield _figure("One simulated population (seed 0)", plot.trajectory, run)
-            environment = run._steps[0].values
-            where += ", in the first environment drawn" * proto.stochastic
+            environment = run.plan[0].values
         ipm = assemble(proto, level, environment, population=0)
     except PadpyError as error:
         yield Block("text", f"The model cannot be built: {error}")
@@ -115,7 +119,7 @@ def _figures(proto: ProtoIPM) -> Iterator[Block]:
 def findings(source: Database | ProtoIPM, ipm_id: str) -> Iterator[Block]:
     yield Block("subheading", "Validator findings")
     try:
-        found = validate(source, ipm_id, progress=False)._findings
+        found = validate(source, ipm_id, progress=False).rows
     except PadpyError as error:
         yield Block("text", f"Not checked: {error.message}")
         return
@@ -128,15 +132,14 @@ def model_blocks(proto: ProtoIPM, source: Database | ProtoIPM, traits: pd.DataFr
     if remark := proto.metadata.get("remark"):
         yield Block("text", f"Remark: {remark}")
     facts = [describe_state(state) for state in proto.states]
-    facts += (
-        [f"Ages: {proto.ages[0]} to {proto.ages[-1]}" + ", and a class for all older" * (proto.max_age is not None)]
-        if proto.ages
-        else []
-    )
+    if proto.ages:
+        older = "" if proto.max_age is None else ", and a class for all older"
+        facts.append(f"Ages: {proto.ages[0]} to {proto.ages[-1]}{older}")
     facts += [
         f"The index {index.name} in a name stands for each of: {listing(index.values, 100)}" for index in proto.indices
     ]
-    facts += [f"Levels that do not occur: {listing(proto.dropped_levels, 100)}"] * bool(proto.dropped_levels)
+    if proto.dropped_levels:
+        facts.append(f"Levels that do not occur: {listing(proto.dropped_levels, 100)}")
     yield Block("list", [*facts, f"Eviction correction: {'; '.join(describe_eviction(proto)) or 'none'}"])
     yield Block("subheading", "Equations")
     yield from _equations(proto)
@@ -152,7 +155,7 @@ def model_blocks(proto: ProtoIPM, source: Database | ProtoIPM, traits: pd.DataFr
 
 
 def subset_blocks(database: Database, traits: pd.DataFrame) -> Iterator[Block]:
-    metadata = database._table("Metadata").to_frame().drop_duplicates("ipm_id")
+    metadata = database.content.tables["Metadata"].to_frame().drop_duplicates("ipm_id")
     yield Block("heading", "Summary")
     yield Block(
         "text",
@@ -186,7 +189,7 @@ def report_blocks(source: Database | ProtoIPM, most_models: int, options: dict[s
     else:
         if len(source) > 1:
             yield from subset_blocks(source, traits)
-        for ipm_id, _, proto in source._models() if len(source) <= most_models else ():
+        for ipm_id, _, proto in source.entries() if len(source) <= most_models else ():
             if isinstance(proto, ProtoIPM):
                 yield from model_blocks(proto, source, traits[traits["ipm_id"] == ipm_id])
             else:

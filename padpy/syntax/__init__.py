@@ -1,1 +1,1 @@
-"""Text to expression trees, and what their functions and distributions mean."""
+"""Text to trees and back: grammar, parser, printing and LaTeX. No arrays."""

@@ -5,7 +5,7 @@ import pytest
 from helpers import edited, reference_table
 
 import padpy
-from padpy.curation.findings import CODES
+from padpy.checks.codes import CODES
 
 
 def test_the_examples_pass(examples):

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from padpy import PadpyError
-from padpy.syntax.calls import constant_value
+from padpy.graph.calls import constant_value
 from padpy.syntax.latex import escape, to_latex
 from padpy.syntax.parser import parse, parse_definition
 from padpy.syntax.tree import PRECEDENCE, Call, Name, Number, Text

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from padpy.errors import PadpyError
 
 T = TypeVar("T")
+Panels = Axes | Sequence[Axes] | np.ndarray
 
 # Okabe and Ito's palette, which stays distinct under all common forms of colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -30,11 +31,12 @@ def one_panel(ax: Axes | None, width: float = 5.4, height: float = 4) -> Axes:
     return ax
 
 
-def panels(axes: Any, count: int, width: float = 4.3, height: float = 3.4) -> np.ndarray:
+def panels(axes: Panels | None, count: int, width: float = 4.3, height: float = 3.4) -> np.ndarray:
     if axes is not None:
-        if np.size(axes) < count:
-            raise PadpyError(f"This plot has {count} panels, but {np.size(axes)} axes were given.")
-        return np.array(axes, dtype=object).ravel()[:count]
+        given = np.array(axes, dtype=object).ravel()
+        if np.size(given) < count:
+            raise PadpyError(f"This plot has {count} panels, but {np.size(given)} axes were given.")
+        return given[:count]
     import matplotlib.pyplot as plt
 
     columns = 2 if count == 4 else min(count, 3)

@@ -1,25 +1,34 @@
 """Plots that compare parameters, contributions or species."""
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from padpy.analysis.perturbation.ltre import LTRE, RandomLTRE
+from padpy.analysis.perturbation.surfaces import Surfaces
+from padpy.analysis.perturbation.uncertainty import Uncertainty
 from padpy.errors import UndefinedError, unknown
 from padpy.present.plot.canvas import COLOURS, GUIDE, label, one_panel, plain
 
 
-def bars(result: Any, ax: Axes | None = None, *, most: int = 25, quantity: str | None = None) -> Axes:
+def bars(
+    result: pd.Series | Surfaces | LTRE | RandomLTRE | Uncertainty,
+    ax: Axes | None = None,
+    *,
+    most: int = 25,
+    quantity: str | None = None,
+) -> Axes:
     """The largest elasticities, sensitivities or LTRE contributions. A result of ``uncertainty`` adds its intervals."""
-    table = result.summary if hasattr(result, "confidence") else None
-    values = (
-        table["estimate"]
-        if table is not None
-        else result.sums()
-        if hasattr(result, "sums")
-        else getattr(result, "contributions", result)
-    )
+    if isinstance(result, Uncertainty):
+        values = result.summary["estimate"]
+    elif isinstance(result, Surfaces):
+        values = result.sums()
+    elif isinstance(result, LTRE | RandomLTRE):
+        values = result.contributions
+    else:
+        values = result
     shown = values[values.abs().nlargest(most).index[::-1]]
     ax = one_panel(ax, height=1.1 + 0.25 * len(shown))
     positions = np.arange(len(shown))
@@ -28,18 +37,19 @@ def bars(result: Any, ax: Axes | None = None, *, most: int = 25, quantity: str |
     ax.axvline(0, color="0.2", linewidth=0.8)
     ax.margins(y=0.02)
     quantity = quantity or str(values.name or "sum")
-    if table is not None:
+    if isinstance(result, Uncertainty):
+        table = result.summary
         ax.hlines(
             positions, table.loc[shown.index, "lower"], table.loc[shown.index, "upper"], color="black", linewidth=1.2
         )
         quantity += f", with {result.confidence:.0%} interval"
     title = f"the {most} largest of {len(values)}" if len(values) > most else ""
-    if hasattr(result, "difference"):
+    if isinstance(result, LTRE):
         title = f"sum {result.total:.3g}, difference in λ {result.difference:.3g}"
     return label(ax, quantity, "", title)
 
 
-def _scale(values: pd.Series) -> Any:
+def _scale(values: pd.Series) -> Literal["log", "linear"]:
     return "log" if values.min() > 0 and values.max() > 50 * values.min() else "linear"
 
 

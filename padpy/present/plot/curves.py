@@ -10,11 +10,11 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.ticker import MaxNLocator
 
-from padpy.analysis.life_cycle import LifeCycle
-from padpy.analysis.life_history import LifeHistory
-from padpy.analysis.targets import whole_axis
+from padpy.analysis.life_history.history import LifeHistory
+from padpy.analysis.life_history.life_cycle import LifeCycle
+from padpy.analysis.perturbation.targets import whole_axis
+from padpy.compiler.mesh import mesh_of
 from padpy.engine.ipm import IPM
-from padpy.engine.mesh import mesh_of
 from padpy.present.plot.canvas import COLOURS, GUIDE, SEQUENTIAL, label, one_panel, plain
 
 
@@ -30,7 +30,7 @@ def _by_size(ipm: IPM, vector: np.ndarray, ax: Axes | None, what: str, shares: b
     ax, parts = one_panel(ax), ipm.by_state(vector)
     states = [state for state in ipm.proto.states if not state.passing]
     for state, colour in zip(states, cycle(COLOURS), strict=False):
-        names = [name for name in parts if ipm._program.slots[name].state.name == state.name]
+        names = [name for name in parts if ipm.program.slots[name].state.name == state.name]
         curves = [
             (parts[name].sum(axis=0) if shares else parts[name].diagonal()) if parts[name].ndim == 2 else parts[name]
             for name in names
@@ -81,13 +81,13 @@ def eviction(ipm: IPM, ax: Axes | None = None, *, state: str | None = None) -> A
     ax, life = one_panel(ax), LifeCycle(ipm)
     trait = life.trait(state)
     # With every density rescaled to sum to 1, the column sums are the survival that was meant.
-    whole = ipm._with_eviction("rescale_columns")
-    axis = whole_axis(ipm._program)
+    whole = ipm.with_correction("rescale_columns")
+    axis = whole_axis(ipm.program)
     slots = list(dict.fromkeys(axis.states[axis.traits == trait.name]))
     meant, kept = (ipm.by_state(each.survival_by_size) for each in (LifeCycle(whole), life))
     nodes = mesh_of(trait).nodes
     for slot, colour in zip(slots[:: max(1, len(slots) // 3)][:3], COLOURS, strict=False):
-        suffix = f", age {slot.rpartition('_')[2]}" * trait.aged
+        suffix = f", age {slot.rpartition('_')[2]}" if trait.aged else ""
         survival, sums = (each[slot].diagonal() if each[slot].ndim == 2 else each[slot] for each in (meant, kept))
         ax.plot(nodes, survival, color=colour, linewidth=3, alpha=0.4, label=f"survival{suffix}")
         ax.plot(nodes, sums, color=colour if trait.aged else COLOURS[1], linestyle="--", label=f"column sums{suffix}")

@@ -8,13 +8,13 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from padpy.analysis.life_table import life_table as make_life_table
+from padpy.analysis.life_history.life_table import life_table as make_life_table
+from padpy.dynamics.run import Replicates, Run
 from padpy.engine.ipm import IPM
-from padpy.engine.run import Replicates, Run
-from padpy.present.plot.canvas import COLOURS, GUIDE, label, one_panel, panels
+from padpy.present.plot.canvas import COLOURS, GUIDE, Panels, label, one_panel, panels
 
 
-def life_table(model: IPM | pd.DataFrame, axes: Any = None) -> np.ndarray:
+def life_table(model: IPM | pd.DataFrame, axes: Panels | None = None) -> np.ndarray:
     """Survivorship, fecundity and hazard by age, from a model or from its life table."""
     table = model if isinstance(model, pd.DataFrame) else make_life_table(model)
     made = panels(axes, 3, width=3.5, height=3.1)
@@ -27,7 +27,10 @@ def life_table(model: IPM | pd.DataFrame, axes: Any = None) -> np.ndarray:
         ax.plot(table["age"], table[column], color=colour, marker="o" if len(table) < 25 else "", markersize=3)
         ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
         label(ax, "age (steps)", name)
-        ax.set_yscale("log") if column == "lx" else ax.set_ylim(bottom=0)
+        if column == "lx":
+            ax.set_yscale("log")
+        else:
+            ax.set_ylim(bottom=0)
     return made
 
 

@@ -1,20 +1,30 @@
 """Kernels and other surfaces, on the trait's own scale."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import Normalize, PowerNorm
 
-from padpy.analysis.surfaces import Axis, Surface
-from padpy.analysis.targets import Target, placement_axes, rate_targets, whole_axis
+from padpy.analysis.perturbation.surfaces import Axis, Surface
+from padpy.analysis.perturbation.targets import Target, placement_axes, rate_targets, whole_axis
+from padpy.compiler.layout import Placement
 from padpy.engine.ipm import IPM
-from padpy.engine.layout import Placement
 from padpy.errors import PadpyError
-from padpy.present.plot.canvas import COLOURS, DIVERGING, GUIDE, SEQUENTIAL, label, one_panel, panels, plain, spread
+from padpy.graph.nodes import NEXT
+from padpy.present.plot.canvas import (
+    COLOURS,
+    DIVERGING,
+    GUIDE,
+    SEQUENTIAL,
+    Panels,
+    label,
+    one_panel,
+    panels,
+    plain,
+    spread,
+)
 from padpy.present.plot.curves import draw_ages
-from padpy.syntax.graph import NEXT
 
 _AGES_SHOWN = 3
 
@@ -113,7 +123,7 @@ def _few_ages(results: Iterable[Surface]) -> list[Surface]:
     ]
 
 
-def surfaces(results: Mapping[str, Surface], axes: Any = None) -> np.ndarray:
+def surfaces(results: Mapping[str, Surface], axes: Panels | None = None) -> np.ndarray:
     """A panel for each result. Of many ages three are shown; ``surface`` draws any other."""
     if not (shown := _few_ages(results.values())):
         raise PadpyError("There are no surfaces to draw; contributions of parameters are drawn with plot.bars.")
@@ -131,24 +141,24 @@ def _kernel_surface(ipm: IPM, placement: Placement) -> Surface:
 def kernel(ipm: IPM, name: str | None = None, ax: Axes | None = None) -> Axes:
     """One sub-kernel, or by default their sum K, per unit of the next size, with contours and the 1:1 line."""
     if name is None:
-        axis = whole_axis(ipm._program)
+        axis = whole_axis(ipm.program)
         return surface(Surface("K", "kernel", ipm.matrix / axis.widths[:, None], axis, axis, "density"), ax)
     _ = ipm.kernels[name]
     return surface(
-        _kernel_surface(ipm, next(each.placement for each in ipm._program.products if each.placement.name == name)), ax
+        _kernel_surface(ipm, next(each.placement for each in ipm.program.products if each.placement.name == name)), ax
     )
 
 
-def kernels(ipm: IPM, axes: Any = None) -> np.ndarray:
+def kernels(ipm: IPM, axes: Panels | None = None) -> np.ndarray:
     """A panel for each sub-kernel. Of many ages three are shown; ``kernel`` draws any other."""
-    return surfaces({each.placement.name: _kernel_surface(ipm, each.placement) for each in ipm._program.products}, axes)
+    return surfaces({each.placement.name: _kernel_surface(ipm, each.placement) for each in ipm.program.products}, axes)
 
 
-def vital_rates(ipm: IPM, axes: Any = None) -> np.ndarray:
+def vital_rates(ipm: IPM, axes: Panels | None = None) -> np.ndarray:
     """A panel for each rate that a kernel uses directly and that varies with size. Ages share a panel."""
-    named = ipm._program.scope.named
+    named = ipm.program.scope.named
     groups: dict[object, list[Target]] = {}
-    for target in (each for targets in rate_targets(ipm._program, "vital_rates").values() for each in targets):
+    for target in (each for targets in rate_targets(ipm.program, "vital_rates").values() for each in targets):
         if target.node.axes:
             rate = named[target.node].stem if target.node in named else target.name
             groups.setdefault(
@@ -160,7 +170,7 @@ def vital_rates(ipm: IPM, axes: Any = None) -> np.ndarray:
     for ax, targets in zip(made, groups.values(), strict=True):
         first = targets[0]
         rows, columns = placement_axes(first.placement)
-        values = {each: np.asarray(ipm._values[each.node]) for each in targets}
+        values = {each: np.asarray(ipm.values[each.node]) for each in targets}
         values = {
             each: np.einsum("jij->ij", np.broadcast_to(value, (len(value), value.shape[1], len(value))))
             if value.ndim == 3

@@ -1,0 +1,32 @@
+from .analysis.life_history.collapse import collapse as collapse
+from .analysis.life_history.history import life_history as life_history
+from .analysis.life_history.life_table import life_table as life_table
+from .analysis.perturbation.ltre import ltre as ltre
+from .analysis.perturbation.ltre import random_ltre as random_ltre
+from .analysis.perturbation.sensitivity import elasticity as elasticity
+from .analysis.perturbation.sensitivity import sensitivity as sensitivity
+from .analysis.perturbation.uncertainty import uncertainty as uncertainty
+from .compare.table import analyze as analyze
+from .curation.add import add as add
+from .curation.template import template as template
+from .curation.validate import validate as validate
+from .database.database import Database as Database
+from .database.database import examples as examples
+from .database.database import load as load
+from .database.download import download as download
+from .database.schema import tables as tables
+from .dynamics.equilibrium import equilibrium as equilibrium
+from .dynamics.simulation import simulate as simulate
+from .engine.build import build as build
+from .engine.ipm import IPM as IPM
+from .errors import PadpyError as PadpyError
+from .errors import PadpyWarning as PadpyWarning
+from .errors import UndefinedError as UndefinedError
+from .model.builder import Model as Model
+from .model.proto import ProtoIPM as ProtoIPM
+from .model.seasons import seasons as seasons
+from .present import plot as plot
+from .present.report import report as report
+from .settings import limits as limits
+
+__version__: str

@@ -1,0 +1,1 @@
+"""What happens to individuals over their lives."""

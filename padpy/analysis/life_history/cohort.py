@@ -1,0 +1,78 @@
+"""Following a cohort. Once its distribution has settled it decays geometrically, and the rest is known."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from padpy.analysis.life_history.life_cycle import LifeCycle
+from padpy.errors import UndefinedError
+
+_MOST_STEPS = 100_000
+_LONGEST_TABLE = 10_000_000
+
+
+class Cohort:
+    def __init__(self, cycle: LifeCycle) -> None:
+        self._cycle = cycle
+        self._share = cycle.newborns
+        self._log_alive = [0.0]
+        self._recruits = [float(cycle.recruits_by_size @ self._share)]
+        self._log_tail: float | None = None
+
+    def _follow(self, enough: Callable[[int, float], bool]) -> None:
+        while self._log_tail is None and not enough(len(self._log_alive) - 1, self._log_alive[-1]):
+            if len(self._log_alive) > _MOST_STEPS:
+                raise UndefinedError(
+                    f"a cohort has neither died out nor settled after {_MOST_STEPS:,} steps; cap its survival"
+                )
+            following = self._cycle.survival.apply(self._share)
+            if not (survival := following.sum()) > 0:
+                self._log_tail = -math.inf
+                return
+            following /= survival
+            if np.abs(following - self._share).sum() < 1e-13:
+                self._log_tail = math.log(survival)
+            self._share = following
+            self._log_alive.append(self._log_alive[-1] + math.log(survival))
+            self._recruits.append(float(self._cycle.recruits_by_size @ following))
+
+    def schedule(self, last_age: int) -> tuple[np.ndarray, np.ndarray]:
+        """log l_x and m_x from age 0 to this one."""
+        if last_age > _LONGEST_TABLE:
+            raise UndefinedError(f"a life table of {last_age:,} ages is too long; cap the survival")
+        self._follow(lambda age, _: age >= last_age)
+        beyond = np.arange(1, last_age - len(self._log_alive) + 2)
+        log_alive = np.concatenate([self._log_alive, self._log_alive[-1] + beyond * (self._log_tail or 0)])
+        recruits = np.concatenate([self._recruits, np.full(len(beyond), self._recruits[-1])])
+        return log_alive[: last_age + 1], recruits[: last_age + 1]
+
+    def age_when(self, share: float) -> int:
+        """The first age at which no more than this share is alive."""
+        _ = self._cycle.lifetime
+        target = math.log(share)
+        self._follow(lambda _, log_alive: log_alive <= target)
+        if self._log_alive[-1] <= target or self._log_tail is None:
+            return int(np.argmax(np.array(self._log_alive) <= target))
+        return len(self._log_alive) - 1 + max(1, math.ceil((target - self._log_alive[-1]) / self._log_tail))
+
+    def log_sums(self, discount: float, with_recruits: bool) -> tuple[float, float]:
+        """Σ a_x and Σ a_x·log a_x over all ages, for a_x = l_x·discount^x, times m_x if asked."""
+        log_discount = math.log(discount)
+        most = self._cycle.recruits_by_size.max() if with_recruits else 1.0
+        self._follow(lambda age, log_alive: log_alive + age * log_discount + math.log(max(most, 1)) < -45)
+        logs = np.array(self._log_alive) + log_discount * np.arange(len(self._log_alive))
+        with np.errstate(divide="ignore"):
+            logs = logs + np.log(np.maximum(self._recruits, 0)) if with_recruits else logs
+        finite = logs[np.isfinite(logs)]
+        total, weighted = float(np.exp(finite).sum()), float(np.exp(finite) @ finite)
+        if (
+            self._log_tail is not None
+            and math.isfinite(log_ratio := self._log_tail + log_discount)
+            and math.isfinite(logs[-1])
+        ):
+            if log_ratio > -1e-12:
+                raise UndefinedError("survivors alone keep up with λ, so the ages of parents have no distribution")
+            rest = math.exp(logs[-1] + log_ratio) / -math.expm1(log_ratio)
+            total, weighted = total + rest, weighted + rest * (logs[-1] + log_ratio / -math.expm1(log_ratio))
+        return total, weighted

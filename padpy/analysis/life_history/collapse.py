@@ -1,0 +1,89 @@
+"""An IPM as a small matrix model."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from padpy.analysis.life_history.life_cycle import LifeCycle
+from padpy.compiler.mesh import mesh_of
+from padpy.engine.build import as_ipm
+from padpy.engine.ipm import IPM
+from padpy.errors import PadpyError, require_count, unknown, warn
+from padpy.model.levels import Level
+from padpy.model.parts import ROLES, State
+from padpy.model.proto import ProtoIPM
+
+Cuts = int | Sequence[float] | np.ndarray
+"""A number of equally wide stages, or the sizes between them."""
+
+
+@dataclass(frozen=True, eq=False)
+class MatrixModel:
+    """Survival U, fecundity F and clonal reproduction C, as in COMPADRE. Columns are the stages left."""
+
+    U: pd.DataFrame
+    F: pd.DataFrame
+    C: pd.DataFrame
+    stable_distribution: pd.Series
+
+    @property
+    def A(self) -> pd.DataFrame:
+        return self.U + self.F + self.C
+
+    def __repr__(self) -> str:
+        return f"Matrix model, A = U + F + C:\n{self.A}"
+
+
+def collapse(model: IPM | ProtoIPM, stages: Cuts | Mapping[str, Cuts] = 4, *, level: Level = None) -> MatrixModel:
+    """Merge nodes into stages, keeping λ and the stable distribution (Salguero-Gómez and Plotkin 2010).
+
+    With S summing nodes into stages, each matrix is S·X·diag(w)·Sᵀ·diag(Sw)⁻¹. ``stages`` is a number of equally
+    wide stages for each continuous state, the sizes at which to cut, or a mapping from states to either.
+    """
+    ipm = as_ipm(model, level)
+    cycle, w, slots = LifeCycle(ipm), ipm.stable_distribution, ipm.program.slots
+    continuous = [state.name for state in ipm.proto.states if state.continuous]
+    for name in stages if isinstance(stages, Mapping) else ():
+        if name not in continuous:
+            raise unknown("continuous state", name, continuous)
+    names: list[str] = []
+    stage_of = np.zeros(len(w), dtype=int)
+    for slot in (slots[name] for name in ipm.mesh):
+        labels, members = _stages(
+            slot.name, slot.state, stages.get(slot.state.name, 4) if isinstance(stages, Mapping) else stages
+        )
+        stage_of[slot.span] = len(names) + np.resize(members, slot.span.stop - slot.span.start)
+        names += labels
+    shares = np.bincount(stage_of, w, len(names))
+    kept = np.flatnonzero(shares > 0)
+    if len(kept) < len(names):
+        warn(f"{len(names) - len(kept)} stage(s) hold nobody at the stable distribution, and are left out.")
+    index = [names[stage] for stage in kept]
+
+    def matrix(role: str) -> pd.DataFrame:
+        part = cycle.part(role)
+        columns = [
+            np.bincount(stage_of, part.apply(w * (stage_of == stage)), len(names))[kept] / shares[stage]
+            for stage in kept
+        ]
+        return pd.DataFrame(np.column_stack(columns), index, index)
+
+    survival, fecundity, clonal = map(matrix, ROLES)
+    return MatrixModel(survival, fecundity, clonal, pd.Series(shares[kept], index))
+
+
+def _stages(name: str, state: State, cuts: Cuts) -> tuple[list[str], np.ndarray]:
+    mesh = mesh_of(state)
+    if not state.continuous:
+        return [name] if state.bins == 1 else [f"{name} {node:g}" for node in mesh.nodes], np.arange(state.bins)
+    lower, upper = mesh.edges[[0, -1]]
+    if np.ndim(cuts):
+        edges = np.array([lower, *np.asarray(cuts), upper], dtype=float)
+    else:
+        edges = np.linspace(lower, upper, require_count("stages", cuts) + 1)
+    if not (np.diff(edges) > 0).all():
+        raise PadpyError(f"The cuts of '{name}' must rise, and lie inside {lower:g} to {upper:g}.")
+    labels = [f"{name} {low:.4g} to {high:.4g}" for low, high in zip(edges, edges[1:], strict=False)]
+    return labels, np.searchsorted(edges[1:-1], mesh.nodes, side="right")

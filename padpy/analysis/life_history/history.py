@@ -1,0 +1,164 @@
+"""The life history of one model."""
+
+import math
+
+import numpy as np
+
+from padpy.analysis.life_history.life_cycle import LifeCycle, Lifetime, remembered
+from padpy.analysis.life_history.life_table import AgeMeasures
+from padpy.analysis.life_history.sizes import SizeMeasures
+from padpy.analysis.life_history.transients import TransientMeasures
+from padpy.engine import eigen
+from padpy.engine.build import as_ipm
+from padpy.engine.inputs import Population
+from padpy.engine.ipm import IPM
+from padpy.errors import UndefinedError
+from padpy.model.levels import Level
+from padpy.model.proto import ProtoIPM
+
+
+class LifeHistory(AgeMeasures, SizeMeasures, TransientMeasures):
+    """Each measure is computed when it is first asked for, and raises ``UndefinedError`` if it has no value.
+
+    U is survival, F + C reproduction, N = (I − U)⁻¹, and c the distribution of newborns. Time is in steps.
+    """
+
+    def __init__(self, ipm: IPM, newborns: Population | None = None) -> None:
+        self.ipm = ipm
+        self.cycle = LifeCycle(ipm, newborns)
+
+    @property
+    def newborns(self) -> np.ndarray:
+        """c, summing to 1: (F + C)·w unless it was given."""
+        return self.cycle.newborns
+
+    @property
+    def survival_by_size(self) -> np.ndarray:
+        """1ᵀU. Eviction that is not corrected counts as death."""
+        return self.cycle.survival_by_size.copy()
+
+    @property
+    def life_expectancy_by_size(self) -> np.ndarray:
+        """1ᵀN, which counts the present step (Ellner, Childs and Rees 2016, table 3.3)."""
+        return self.cycle.lifetime.expectancy.copy()
+
+    @property
+    def life_expectancy(self) -> float:
+        """1ᵀNc (Ellner, Childs and Rees 2016, table 3.3)."""
+        return float(self.cycle.lifetime.expectancy @ self.newborns)
+
+    @remembered
+    def _squared_lifespan(self) -> np.ndarray:
+        lifetime = self.cycle.lifetime
+        return 2 * lifetime.left(lifetime.expectancy) - lifetime.expectancy
+
+    @staticmethod
+    def _variance(square: np.ndarray, mean: np.ndarray | float) -> np.ndarray:
+        if np.any(square - mean**2 < -1e-9 * square):
+            raise UndefinedError("the variance of lifespan comes out negative, since survival exceeds 1; cap it")
+        return np.maximum(square - mean**2, 0)
+
+    @property
+    def lifespan_variance_by_size(self) -> np.ndarray:
+        """1ᵀ(2N² − N) − (1ᵀN)² (Ellner, Childs and Rees 2016, table 3.3)."""
+        return self._variance(self._squared_lifespan, self.life_expectancy_by_size)
+
+    @property
+    def lifespan_variance(self) -> float:
+        """1ᵀ(2N² − N)c − (1ᵀNc)²: among all newborns, whatever their size (Ellner, Childs and Rees 2016, ch. 3)."""
+        return float(self._variance(self._squared_lifespan @ self.newborns, self.life_expectancy))
+
+    @property
+    def lifetime_recruits_by_size(self) -> np.ndarray:
+        """1ᵀ(F + C)N (Ellner, Childs and Rees 2016, table 3.3)."""
+        return np.maximum(self.cycle.lifetime.left(self.cycle.recruits_by_size), 0)
+
+    @property
+    def lifetime_recruits(self) -> float:
+        """1ᵀ(F + C)Nc (Ellner, Childs and Rees 2016, table 3.3)."""
+        return float(self.lifetime_recruits_by_size @ self.newborns)
+
+    @remembered
+    def R0(self) -> float:
+        """The net reproductive rate: the dominant eigenvalue of (F + C)N (Caswell 2001, ch. 5)."""
+        generation = self.cycle.next_generation
+        return eigen.dominant(generation)[0] if self.cycle.recruits_by_size.any() else 0.0
+
+    @property
+    def generation_time(self) -> float:
+        """log R0 / log λ (Caswell 2001, ch. 5)."""
+        net = self.R0
+        self.cycle.require_reproduction()
+        if net == 0:
+            raise UndefinedError("R0 is 0: offspring never reproduce in turn")
+        if abs(self.ipm.lambda_ - 1) < 1e-8:
+            raise UndefinedError("λ is 1, where log R0 / log λ is 0/0; use mean_parent_age")
+        return math.log(net) / math.log(self.ipm.lambda_)
+
+    @property
+    def mean_parent_age(self) -> float:
+        """λ·vw / v(F + C)w (Bienvenu and Legendre 2015)."""
+        births = self.cycle.births
+        share = float(self.ipm.reproductive_value @ births) / self.ipm.lambda_
+        if share < 1e-10:
+            raise UndefinedError("offspring add nothing to λ, which survivors alone decide")
+        return 1 / share
+
+    @property
+    def cohort_generation_time(self) -> float:
+        """Σ (x + 1)·l_x·m_x / Σ l_x·m_x = 1ᵀ(F + C)N²c / 1ᵀ(F + C)Nc (Steiner et al. 2014)."""
+        if not (total := self.lifetime_recruits) > 0:
+            raise UndefinedError("the cohort never reproduces")
+        return float(self.cycle.lifetime.left(self.lifetime_recruits_by_size) @ self.newborns) / total
+
+    @remembered
+    def _first_reproduction(self) -> tuple[Lifetime, np.ndarray]:
+        self.cycle.require_reproduction()
+        recruits = self.cycle.recruits_by_size
+        waiting = self.cycle.lifetime_until(np.exp(-recruits))
+        return waiting, waiting.left(-np.expm1(-recruits))
+
+    @property
+    def reproduction_probability(self) -> float:
+        """The chance of ever leaving a recruit: pMc (Ellner, Childs and Rees 2016, ch. 3).
+
+        Kernels hold only means, so recruits are taken to be Poisson and independent of survival:
+        p = 1 − exp(−1ᵀ(F + C)), and M is the fundamental operator of U·diag(1 − p).
+        """
+        if (chance := float(self._first_reproduction[1] @ self.newborns)) > 1 + 1e-6:
+            raise UndefinedError("the chance of reproducing comes out above 1, since survival exceeds 1; cap it")
+        return min(chance, 1.0)
+
+    @property
+    def age_at_first_reproduction(self) -> float:
+        """pM²c / pMc, as for ``reproduction_probability``: 1 for those who reproduce in their first step."""
+        waiting, chance = self._first_reproduction
+        if not self.reproduction_probability > 0:
+            raise UndefinedError("the cohort never reproduces")
+        return float(waiting.left(chance) @ self.newborns / (chance @ self.newborns))
+
+    @property
+    def mean_survival(self) -> float:
+        """1ᵀUw (Franco and Silvertown 2004)."""
+        return float(self.cycle.survival_by_size @ self.ipm.stable_distribution)
+
+    @property
+    def mean_fecundity(self) -> float:
+        """1ᵀ(F + C)w (Franco and Silvertown 2004)."""
+        return float(self.cycle.recruits_by_size @ self.ipm.stable_distribution)
+
+    def role_elasticity(self, role: str) -> float:
+        """vXw / (λ·vw) for the kernels X of one role (de Kroon et al. 1986)."""
+        ipm = self.ipm
+        return float(ipm.reproductive_value @ self.cycle.part(role).apply(ipm.stable_distribution)) / ipm.lambda_
+
+    def __repr__(self) -> str:
+        return f"<LifeHistory of {self.ipm!r}>"
+
+
+def life_history(model: IPM | ProtoIPM, *, level: Level = None, newborns: Population | None = None) -> LifeHistory:
+    """A model's life-history measures, as curves over initial size and as means over newborns.
+
+    ``newborns`` replaces (F + C)·w, as counts for each node or a mapping of those by state.
+    """
+    return LifeHistory(as_ipm(model, level), newborns)

@@ -1,0 +1,100 @@
+"""Age from size: the life table of a cohort, and the measures that are read from it."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from padpy.analysis.life_history.cohort import Cohort
+from padpy.analysis.life_history.life_cycle import LifeCycle, remembered
+from padpy.engine.build import as_ipm
+from padpy.engine.inputs import Population
+from padpy.engine.ipm import IPM
+from padpy.errors import UndefinedError, require_count
+from padpy.model.levels import Level
+from padpy.model.proto import ProtoIPM
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class AgeMeasures:
+    """Measures of the schedules l_x = 1ᵀUˣc and m_x = 1ᵀ(F + C)Uˣc / l_x, for newborns c."""
+
+    cycle: LifeCycle
+
+    @remembered
+    def _cohort(self) -> Cohort:
+        return Cohort(self.cycle)
+
+    @remembered
+    def longevity(self) -> float:
+        """The steps until 1% of a cohort is left: the first x with l_x ≤ 0.01 (Jones et al. 2022)."""
+        return float(self._cohort.age_when(0.01))
+
+    @remembered
+    def keyfitz_entropy(self) -> float:
+        """−Σ l_x·log l_x / Σ l_x (Keyfitz 1977)."""
+        _ = self.cycle.lifetime
+        total, weighted = self._cohort.log_sums(1, with_recruits=False)
+        return -weighted / total
+
+    @remembered
+    def demetrius_entropy(self) -> float:
+        """−Σ p_x·log p_x, with p_x ∝ λ⁻ˣ·l_x·m_x summing to 1 (Demetrius 1974)."""
+        _ = self.cycle.lifetime, self.cycle.births
+        total, weighted = self._cohort.log_sums(1 / self.cycle.ipm.lambda_, with_recruits=True)
+        if not total > 0:
+            raise UndefinedError("the cohort never reproduces")
+        return max(0.0, math.log(total) - weighted / total)
+
+    def _until_longevity(self) -> tuple[np.ndarray, np.ndarray]:
+        log_alive, recruits = self._cohort.schedule(int(self.longevity))
+        alive = np.isfinite(log_alive)
+        if alive.sum() < 3:
+            raise UndefinedError("a cohort is gone within two steps, which is too few for a shape")
+        return log_alive[alive], recruits[alive]
+
+    @remembered
+    def shape_survival(self) -> float:
+        """The area under log l_x up to the longevity, both axes scaled to 0–1, less ½ (Jones et al. 2022).
+
+        It is positive if mortality rises with age.
+        """
+        log_alive, _ = self._until_longevity()
+        if not log_alive[-1] < 0:
+            raise UndefinedError("the whole cohort dies at one age, so survival has no shape")
+        return float(np.trapezoid(1 - log_alive / log_alive[-1]) / (len(log_alive) - 1) - 0.5)
+
+    @remembered
+    def shape_reproduction(self) -> float:
+        """The area under cumulative m_x up to the longevity, scaled to 0–1, less ½ (Baudisch and Stott 2019).
+
+        It is positive if reproduction falls with age.
+        """
+        cumulative = np.cumsum([0, *self._until_longevity()[1]])
+        if not cumulative[-1] > 0:
+            raise UndefinedError("the cohort does not reproduce before 99% of it has died")
+        return float(np.trapezoid(cumulative / cumulative[-1]) / (len(cumulative) - 1) - 0.5)
+
+
+def life_table(
+    model: IPM | ProtoIPM, *, level: Level = None, newborns: Population | None = None, last_age: int | None = None
+) -> pd.DataFrame:
+    """A cohort's ``age``, ``lx``, ``mx``, ``px`` and ``hazard``, until 1% is left or up to ``last_age``.
+
+    l_x = 1ᵀUˣc, m_x = 1ᵀ(F + C)Uˣc / l_x, p_x = l_(x+1)/l_x and the hazard is −log p_x (Caswell 2001, ch. 5).
+    The cohort c is (F + C)·w unless ``newborns`` gives it.
+    """
+    import pandas as pd
+
+    cohort = Cohort(LifeCycle(as_ipm(model, level), newborns))
+    require_count("last_age", last_age := cohort.age_when(0.01) if last_age is None else last_age, 0)
+    log_alive, recruits = cohort.schedule(last_age + 1)
+    ages = np.flatnonzero(np.isfinite(log_alive[:-1]))
+    hazard = log_alive[ages] - log_alive[ages + 1]
+    return pd.DataFrame(
+        {"age": ages, "lx": np.exp(log_alive[ages]), "mx": recruits[ages], "px": np.exp(-hazard), "hazard": hazard}
+    )

@@ -1,0 +1,131 @@
+"""Measures on the scale of the trait: size at death, time to reach a size, growth and shrinkage."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from padpy.analysis.life_history.life_cycle import LifeCycle, remembered
+from padpy.compiler.mesh import mesh_of
+from padpy.engine.operators import require_dense
+from padpy.errors import UndefinedError, listing
+
+
+@dataclass(frozen=True, eq=False)
+class SizeCurve:
+    """A quantity for each starting node, and its mean over newborns. NaN marks starts for which it never happens."""
+
+    by_size: np.ndarray
+    _weights: np.ndarray
+    _cycle: LifeCycle
+
+    @property
+    def mean(self) -> float:
+        weights = self._weights * self._cycle.newborns
+        if not weights.sum() > 0:
+            raise UndefinedError("this never happens to a newborn")
+        return float(np.nan_to_num(self.by_size) @ weights / weights.sum())
+
+    def __repr__(self) -> str:
+        return f"<SizeCurve over {len(self.by_size)} nodes: see .by_size and .mean>"
+
+
+def _given(chance: np.ndarray, total: np.ndarray, cycle: LifeCycle) -> SizeCurve:
+    possible = chance > 1e-12
+    return SizeCurve(np.where(possible, total, np.nan) / np.where(possible, chance, 1), chance * possible, cycle)
+
+
+class SizeMeasures:
+    cycle: LifeCycle
+
+    @property
+    def _deaths(self) -> np.ndarray:
+        if (most := self.cycle.survival_by_size.max()) > 1.001:
+            raise UndefinedError(
+                f"survival reaches {most:.4g}, so some deaths are negative; use ipm.with_survival_cap(1)"
+            )
+        return np.maximum(1 - self.cycle.survival_by_size, 0)
+
+    @remembered
+    def fundamental_operator(self) -> np.ndarray:
+        """N = (I − U)⁻¹: the steps spent at each node (rows), by starting node (Ellner et al. 2016, ch. 3)."""
+        require_dense(size := len(self.cycle.ones))
+        return np.maximum(self.cycle.lifetime.right(np.eye(size)), 0)
+
+    @property
+    def size_at_death_kernel(self) -> np.ndarray:
+        """Ω = diag(1 − 1ᵀU)·N: the chance of dying at each node (rows), by starting node (Ellner et al. 2016)."""
+        return self.fundamental_operator * self._deaths[:, None]
+
+    def size_at_death(self, state: str | None = None) -> SizeCurve:
+        """zᵀΩ, among those who die in the continuous state (Ellner, Childs and Rees 2016, table 3.3)."""
+        lifetime, (inside, sizes) = self.cycle.lifetime, self.cycle.sizes(state)
+        return _given(lifetime.left(inside * self._deaths), lifetime.left(sizes * self._deaths), self.cycle)
+
+    def passage_time(self, size: float, state: str | None = None) -> SizeCurve:
+        """The steps until ``size`` is first reached, among those who reach it (Caswell 2001, ch. 5).
+
+        With t marking the sizes at or above it, and M the fundamental operator of U·diag(1 − t), it is tM²/tM − 1.
+        """
+        inside, sizes = self.cycle.sizes(state)
+        if not (reached := inside * (sizes >= size)).any():
+            raise UndefinedError(f"no node of the mesh is as large as {size:g}")
+        lifetime = self.cycle.lifetime_until(1 - reached)
+        chance = lifetime.left(reached)
+        return _given(chance, np.maximum(lifetime.left(chance) - chance, 0), self.cycle)
+
+    def asymptotic_size(self, state: str | None = None) -> float:
+        """The size at which survivors' mean next size crosses the 1:1 line from above (Merow et al. 2014)."""
+        cycle = self.cycle
+        trait, (inside, sizes) = cycle.trait(state), cycle.sizes(state)
+        nodes = mesh_of(trait).nodes
+        if inside.sum() != len(nodes):
+            raise UndefinedError("growth depends on age or on earlier size, so no single size is approached")
+        staying, moved = (cycle.survival.apply_left(each)[inside > 0] for each in (inside, sizes))
+        with np.errstate(all="ignore"):
+            gain = np.where(staying > 1e-200, moved / staying - nodes, np.nan)
+        at = np.flatnonzero((gain[:-1] > 0) & (gain[1:] <= 0))
+        # A density that spills over the upper bound is bent back to the 1:1 line whatever the biology.
+        densities = cycle.ipm.program.scope.densities.values()
+        survival = {name for name, role in cycle.ipm.roles.items() if role == "survival"}
+        for density in densities:
+            if density.placement.name in survival and density.placement.start == density.placement.end == trait.name:
+                at = at[density.loss(cycle.ipm.values)[at] < 0.05]
+        crossings = nodes[at] + np.diff(nodes)[at] * gain[at] / (gain[at] - gain[at + 1])
+        if len(crossings) != 1:
+            found = (
+                f"at several sizes ({listing(np.round(crossings, 3))})" if len(at) else "nowhere well inside the domain"
+            )
+            raise UndefinedError(f"mean growth turns into shrinkage {found}")
+        return float(crossings[0])
+
+    @remembered
+    def _movement(self) -> tuple[float, float]:
+        ipm, ones = self.cycle.ipm, self.cycle.ones
+        w = ipm.stable_distribution
+        if ipm.program.periodic:
+            moves = self.cycle.survival.dense() * w
+            flows = [
+                moves[slot.span, slot.span]
+                for slot in ipm.program.slots.values()
+                if slot.state.continuous and not slot.state.passing
+            ]
+        else:
+            flows = [
+                block.pairing(left, right) * block.values()
+                for block, left, right in ipm.part({"survival"}).around(ones, w)
+                if (place := block.product.placement).start_state is place.end_state and place.start_state.continuous
+            ]
+        if not flows:
+            raise UndefinedError("no survival kernel stays within a continuous state")
+        growth = sum(np.tril(flow, -1).sum() + np.trace(flow, axis1=-2, axis2=-1).sum() / 2 for flow in flows)
+        return float(growth), float(sum(flow.sum() for flow in flows) - growth)
+
+    @property
+    def mean_growth(self) -> float:
+        """Σ U_ij·w_j over z_i > z_j, plus half of that over z_i = z_j (after Franco and Silvertown 2004)."""
+        return self._movement[0]
+
+    @property
+    def mean_shrinkage(self) -> float:
+        """Σ U_ij·w_j over z_i < z_j, plus half of that over z_i = z_j (after Franco and Silvertown 2004)."""
+        return self._movement[1]

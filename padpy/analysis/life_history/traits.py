@@ -1,0 +1,105 @@
+"""The traits that ``analyze`` knows by name."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from operator import attrgetter, methodcaller
+
+from padpy.analysis.life_history.history import LifeHistory
+from padpy.engine.ipm import IPM
+from padpy.errors import PadpyError, unknown
+from padpy.model.parts import ROLES
+
+OneTrait = str | Callable[[IPM], float]
+Traits = OneTrait | Mapping[str, OneTrait] | Iterable[OneTrait | Mapping[str, OneTrait]]
+
+
+@dataclass(frozen=True)
+class Trait:
+    """``unit`` says how the value depends on the length of a step: "steps", "steps²", "per step" or not at all."""
+
+    compute: Callable[[LifeHistory], float]
+    definition: str
+    unit: str = ""
+    name: str = ""
+    """padpy's own name for it, whatever its column is called. A user's function has none."""
+
+    def in_years(self, value: float, years_a_step: float) -> float:
+        if self.unit == "per step":
+            return value ** (1 / years_a_step)
+        return value * years_a_step ** {"steps": 1, "steps²": 2}.get(self.unit, 0)
+
+
+_DEFINITIONS = {
+    "R0": ("Net reproductive rate: the dominant eigenvalue of (F + C)N", ""),
+    "generation_time": ("log R0 / log λ", "steps"),
+    "mean_parent_age": ("Mean age of parents in the stable population: λ·vw / v(F + C)w", "steps"),
+    "life_expectancy": ("Mean steps alive of a newborn, counting its first: 1ᵀNc", "steps"),
+    "lifespan_variance": ("Variance of that among newborns: 1ᵀ(2N² − N)c − (1ᵀNc)²", "steps²"),
+    "longevity": ("Steps until 1% of a cohort is left", "steps"),
+    "damping_ratio": ("λ₁ over the modulus of λ₂", "per step"),
+    "cohort_generation_time": ("Mean age at which a cohort has its offspring: Σ (x + 1)·l·m / Σ l·m", "steps"),
+    "lifetime_recruits": ("Mean recruits in a newborn's life: 1ᵀ(F + C)Nc", ""),
+    "reproduction_probability": ("Chance that a newborn ever leaves a recruit, if recruits are Poisson", ""),
+    "age_at_first_reproduction": ("Mean age at the first recruit among those, 1 being the first step", "steps"),
+    "keyfitz_entropy": ("−Σ l·log l / Σ l", ""),
+    "demetrius_entropy": ("−Σ p·log p, with p ∝ λ⁻ˣ·l·m", ""),
+    "shape_survival": ("From −0.5 to 0.5; positive if mortality rises with age", ""),
+    "shape_reproduction": ("From −0.5 to 0.5; positive if reproduction falls with age", ""),
+    "mean_survival": ("Survival in one step at the stable distribution: 1ᵀUw", ""),
+    "mean_growth": ("Chance there to survive one step and be larger", ""),
+    "mean_shrinkage": ("Chance there to survive one step and be smaller", ""),
+    "mean_fecundity": ("Recruits in one step there, clonal ones included: 1ᵀ(F + C)w", ""),
+    "reactivity": ("Most that any start gains in one step: the largest column sum of K/λ", ""),
+    "inertia": ("Most that any start gains in the long run: max(v)·Σw / vw", ""),
+    "keyfitz_delta": ("Half the summed distance between the newborns c and the stable distribution w", ""),
+    "oscillation_period": ("2π / arg λ₂", "steps"),
+}
+
+TRAITS = {
+    "lambda": Trait(attrgetter("ipm.lambda_"), "Asymptotic growth: the dominant eigenvalue of K", "per step", "lambda"),
+    **{name: Trait(attrgetter(name), definition, unit, name) for name, (definition, unit) in _DEFINITIONS.items()},
+    **{
+        f"elasticity_{role}": Trait(
+            methodcaller("role_elasticity", role), f"Elasticity of λ to the {role} kernels", name=f"elasticity_{role}"
+        )
+        for role in ROLES
+    },
+}
+DEFAULT_TRAITS = tuple(TRAITS)[:8]
+
+
+@dataclass(frozen=True)
+class _OwnTrait:
+    name: str
+    function: Callable[[IPM], float]
+
+    def __call__(self, history: LifeHistory) -> float:
+        try:
+            return float(self.function(history.ipm))
+        except PadpyError:
+            raise
+        except Exception as error:
+            raise PadpyError(f"your function raised {type(error).__name__}: {error}") from error
+
+
+def choose_traits(given: Traits | None) -> dict[str, Trait]:
+    """From names, "all", functions of an IPM, and mappings from column names to either."""
+    if given is None:
+        given = DEFAULT_TRAITS
+    if isinstance(given, str):
+        given = list(TRAITS) if given == "all" else [name.strip() for name in given.split(",")]
+    chosen = {}
+    items = list(given) if isinstance(given, Iterable) and not isinstance(given, Mapping) else [given]
+    for item in items:
+        named = item if isinstance(item, Mapping) else {getattr(item, "__name__", str(item)).strip("<>"): item}
+        for name, trait in named.items():
+            if not callable(trait) and trait not in TRAITS:
+                raise unknown("trait", trait, TRAITS)
+            if callable(trait) and (name in chosen or name in TRAITS):
+                raise PadpyError(
+                    f"The trait name '{name}' is taken. Name your function, as in {{'my_trait': function}}."
+                )
+            chosen[name] = Trait(_OwnTrait(name, trait), "") if callable(trait) else TRAITS[trait]
+    if not chosen:
+        raise PadpyError("Name at least one trait.")
+    return chosen

@@ -1,0 +1,160 @@
+"""Results over the mesh: sensitivities, elasticities and contributions that know their sizes and their unit."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from padpy.compiler.mesh import mesh_of
+from padpy.errors import UndefinedError, missing_key
+from padpy.model.parts import State
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False)
+class Axis:
+    """For each row or column: its state (with its age), its size and its bin width."""
+
+    states: np.ndarray
+    sizes: np.ndarray
+    widths: np.ndarray
+    traits: np.ndarray
+    """The name of the continuous trait that the size is on; empty for a discrete state."""
+
+
+def axis_of(parts: Iterable[tuple[str, State, int]]) -> Axis:
+    """From each stretch's name, state and length."""
+    pieces = [
+        [
+            np.resize(values, length)
+            for values in (name, mesh_of(state).nodes, mesh_of(state).weights, state.name if state.continuous else "")
+        ]
+        for name, state, length in parts
+    ]
+    return Axis(*(np.concatenate(column) for column in zip(*pieces, strict=True)))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Surface:
+    """Values by current size (``columns``) and, if there are ``rows``, by next size. It converts to an array.
+
+    ``unit`` is "per cell", in which values add up, or "density", in which they do not depend on the bins.
+    """
+
+    name: str
+    quantity: str
+    values: np.ndarray
+    columns: Axis
+    rows: Axis | None = None
+    unit: str = "per cell"
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
+        return np.array(self.values, dtype=dtype, copy=copy)
+
+    @property
+    def _cell_area(self) -> np.ndarray:
+        # A sensitivity is already per unit of the kernel, whose cell includes the row's width.
+        if self.rows is None or self.quantity == "sensitivity":
+            return self.columns.widths
+        return self.rows.widths[:, None] * self.columns.widths
+
+    def as_density(self) -> Surface:
+        return self if self.unit == "density" else replace(self, values=self.values / self._cell_area, unit="density")
+
+    @property
+    def _per_cell(self) -> np.ndarray:
+        return self.values * self._cell_area if self.unit == "density" else self.values
+
+    def sum(self) -> float:
+        """The sum over all cells where it is defined."""
+        return float(np.nansum(self._per_cell))
+
+    def _moving(self, direction: int) -> float:
+        rows, columns = self.rows, self.columns
+        same = None if rows is None else (rows.traits[:, None] == columns.traits) & (columns.traits != "")
+        if rows is None or same is None or not same.any():
+            raise UndefinedError(f"'{self.name}' is no move between sizes of one trait")
+        return float(np.nansum(self._per_cell * (same & (np.sign(rows.sizes[:, None] - columns.sizes) == direction))))
+
+    @property
+    def growth(self) -> float:
+        """The sum over moves to a larger size."""
+        return self._moving(1)
+
+    @property
+    def stasis(self) -> float:
+        return self._moving(0)
+
+    @property
+    def shrinkage(self) -> float:
+        """The sum over moves to a smaller size."""
+        return self._moving(-1)
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each cell."""
+        import pandas as pd
+
+        columns: dict[str, Any] = {"name": self.name, "start": self.columns.states, "z": self.columns.sizes}
+        if self.rows is not None:
+            columns |= {"end": self.rows.states[:, None], "z_next": self.rows.sizes[:, None]}
+        columns |= {self.quantity: self.values, "unit": self.unit}
+        return pd.DataFrame(
+            {name: np.broadcast_to(values, self.values.shape).ravel() for name, values in columns.items()}
+        )
+
+    def __repr__(self) -> str:
+        return (
+            f"<{self.quantity} of '{self.name}': {' × '.join(map(str, self.values.shape))}, {self.unit}, sum "
+            f"{self.sum():.6g}>"
+        )
+
+
+class Surfaces(Mapping[str, Surface]):
+    def __init__(self, surfaces: Iterable[Surface]) -> None:
+        self._surfaces = {surface.name: surface for surface in surfaces}
+
+    def __getitem__(self, name: str) -> Surface:
+        if name not in self._surfaces:
+            raise missing_key("result", name, self._surfaces)
+        return self._surfaces[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._surfaces)
+
+    def __len__(self) -> int:
+        return len(self._surfaces)
+
+    def sums(self) -> pd.Series:
+        import pandas as pd
+
+        return pd.Series({name: surface.sum() for name, surface in self.items()}, dtype=float)
+
+    def summary(self) -> pd.DataFrame:
+        """Each one's sum, and for moves between sizes its parts from growth, stasis and shrinkage."""
+        import pandas as pd
+
+        rows = []
+        for name, surface in self.items():
+            try:
+                parts = [surface.growth, surface.stasis, surface.shrinkage]
+            except UndefinedError:
+                parts = [np.nan] * 3
+            rows.append([name, surface.sum(), *parts])
+        return pd.DataFrame(rows, columns=["name", "sum", "growth", "stasis", "shrinkage"]).set_index("name")
+
+    def to_frame(self) -> pd.DataFrame:
+        import pandas as pd
+
+        return pd.concat([surface.to_frame() for surface in self.values()], ignore_index=True)
+
+    def __repr__(self) -> str:
+        return repr(self.summary())
+
+    def _repr_html_(self) -> str:
+        return self.summary().to_html(na_rep="")

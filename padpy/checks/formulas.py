@@ -1,0 +1,63 @@
+"""Checks on formulas that compile, but may not say what was meant."""
+
+from collections.abc import Iterator
+
+from padpy.checks.finding import Finding, warning
+from padpy.compiler.eviction import widths
+from padpy.compiler.program import Product, Program
+from padpy.graph.nodes import NEXT, upstream
+from padpy.model.parts import Kernel
+from padpy.model.proto import ProtoIPM
+from padpy.syntax.tree import names
+
+
+def check_program(program: Program) -> Iterator[Finding]:
+    proto, named = program.proto, program.scope.named
+    nodes = upstream(product.whole for product in program.products)
+    for node in nodes:
+        reduced = [each for each in node.arguments if each.is_a("max", "min")] if node.is_a("pmax", "pmin") else []
+        if len(reduced) == 2 and any(each.arguments[0].axes for each in reduced):
+            owner = next((named[each] for each in nodes if each in named and node in each.plan), None)
+            name = "max" if node.is_a("pmax") else "min"
+            message = f"{name}() gives one number for all sizes. To compare size by size, write p{name}()."
+            yield warning(
+                message, "max-pmax", owner.place if owner else proto.kernels[0].place, str(owner and owner.template)
+            )
+        divisor = node.arguments[1] if node.is_a("/") else None
+        if (
+            divisor in named
+            and divisor is not None
+            and any(each in program.scope.densities for each in divisor.arguments)
+        ):
+            message = f"Something is divided by '{named[divisor].template}', which is a probability density."
+            yield warning(f"{message} For the gamma function, write gamma().", "arguments", named[divisor].place)
+    for product in program.products:
+        kernel, end = product.placement.kernel, product.placement.end_state
+        if end.continuous and not _uses_next_size(program, product):
+            message = f"'{kernel.name}' does not depend on {end.name}_2, so all next sizes are equally likely."
+            yield warning(
+                f"{message} Is a density, such as Norm(mean, sd), missing?", "no-density", kernel.place, kernel.name
+            )
+    for product in program.products if proto.several_states else ():
+        kernel, end = product.placement.kernel, product.placement.end_state
+        has_density = any(each in program.scope.densities for each in (*product.whole.plan, product.whole))
+        if end.continuous and product.whole.axes & NEXT and has_density and not _uses_width(proto, kernel):
+            message = (
+                f"'{kernel.name}' is a density without a bin width. With several states it is taken as written: "
+                f"multiply by d_{end.name}."
+            )
+            yield warning(message, "bin-width", kernel.place, kernel.name)
+
+
+def _uses_next_size(program: Program, product: Product) -> bool:
+    width = widths(program.scope.graph, product.placement.end_state, NEXT)
+    return any(
+        node.axes & NEXT and node is not width and (node.operation is None or node.is_a("lay out"))
+        for node in upstream([product.whole])
+    )
+
+
+def _uses_width(proto: ProtoIPM, kernel: Kernel) -> bool:
+    formulas = [kernel.formula, *(rate.formula for rate in proto.vital_rates if kernel.name in rate.kernels)]
+    widths = {f"d_{state.name}" for state in proto.states}
+    return any(name in widths for formula in formulas for name in names(formula))

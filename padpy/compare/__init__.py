@@ -1,0 +1,1 @@
+"""From many models to one table."""

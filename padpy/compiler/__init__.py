@@ -1,0 +1,1 @@
+"""From a ProtoIPM to a program: names, meshes, slots, bin widths and eviction."""

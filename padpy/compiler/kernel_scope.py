@@ -1,0 +1,233 @@
+"""What names mean inside one kernel."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from padpy.compiler.eviction import Density, sizes, widths
+from padpy.compiler.layout import Placement, slot_names
+from padpy.compiler.level_scope import Census, LevelScope, Named
+from padpy.errors import ModelError, Place, listing, suggest
+from padpy.graph import vectors
+from padpy.graph.calls import Scope
+from padpy.graph.distributions import Use
+from padpy.graph.nodes import BEFORE, NEXT, NOW, Node
+from padpy.model.levels import spell
+from padpy.model.parts import State, VitalRate
+from padpy.syntax.tree import Call, Expression, Name, factors
+
+
+class KernelScope(Scope):
+    """The vital rates, sizes, bin widths and population vectors that one kernel sees."""
+
+    def __init__(self, level: LevelScope, placement: Placement) -> None:
+        super().__init__(level.graph, level.functions)
+        self.level, self.placement = level, placement
+        self._proto = level.proto
+        self._rates: dict[str, VitalRate] = {}
+        own = {self._spelled(placement.kernel.name), placement.name}
+        for rate in self._proto.vital_rates:
+            if placement.kernel.name in rate.kernels or not own.isdisjoint(map(self._spelled, rate.kernels)):
+                name = self._spelled(rate.name)
+                if (first := self._rates.setdefault(name, rate)).formula != rate.formula:
+                    where = f", here and in row {first.place.row}" if first.place else ""
+                    message = f"'{rate.name}' is defined twice for kernel '{placement.kernel.name}'{where}."
+                    level.problems.append(ModelError(message, "repeated-rate", rate.place, rate.name))
+        self._compiled: dict[tuple[Any, ...], Node] = {}
+        self._owner: VitalRate | None = None
+        self._width_axis = NEXT
+        self._off_mesh: dict[Node, str] = {}
+
+    def _spelled(self, name: str) -> str:
+        return spell(spell(name, self.placement.age), self.level.values)
+
+    def kernel(self) -> Node:
+        kernel = self.placement.kernel
+        return self.level.define(f"kernel {kernel.name}", kernel.place, self._kernel)
+
+    def _kernel(self) -> Node:
+        formula, end = self.placement.kernel.formula, self.placement.end_state
+        if self._proto.several_states or not end.continuous:
+            return self._on_mesh(self.compile(formula))
+        return self.graph.apply("*", self._on_mesh(self._without_width(formula)), widths(self.graph, end, NEXT))
+
+    def _without_width(self, expression: Expression) -> Node:
+        """With one state the bin width is applied once whatever is written, so take it out wherever it is a factor."""
+        if isinstance(expression, Name):
+            if (rate := self._rates.get(self._spelled(expression.name))) is not None:
+                # In sum(x) * d_z the width belongs to that integral.
+                integral = any(isinstance(each, Call) and each.function == "sum" for each in factors(rate.formula))
+                return self._rate(rate, without_width=not integral)
+            if expression.name.startswith("d_") and self._continuous(expression.name[2:]):
+                return self.graph.one
+        elif isinstance(expression, Call) and not expression.keywords:
+            carriers = {"*": (1, 1), "+": (1, 1), "-": (1, 1), "/": (1, 0), "ifelse": (0, 1, 1)}.get(
+                expression.function, ()
+            )
+            if carriers and len(carriers) == len(expression.arguments):
+                pairs = zip(carriers, expression.arguments, strict=True)
+                return self.apply(
+                    expression.function,
+                    *[self._without_width(x) if carries else self.compile(x) for carries, x in pairs],
+                )
+        return self.compile(expression)
+
+    def _rate(self, rate: VitalRate, without_width: bool = False) -> Node:
+        name = self._spelled(rate.name)
+        if (key := (name, without_width, self._width_axis)) in self._compiled:
+            return self._compiled[key]
+        outer, self._owner = self._owner, rate
+        compile = self._without_width if without_width else self.compile
+        node = self.level.define(rate.name, rate.place, lambda: compile(rate.formula))
+        self._owner = outer
+        self._compiled[key] = self._label(node, rate.name, "rate", rate.place)
+        return self._compiled[key]
+
+    def _label(self, node: Node, written: str, kind: str, place: Place | None) -> Node:
+        template = spell(written, self.placement.age)
+        name = spell(template, self.level.values)
+        node = self.graph.apply("label", node, tag=name)
+        self.level.named.setdefault(node, Named(name, template, kind, place, self.placement.template, written))
+        return node
+
+    def name(self, name: str) -> Node:
+        if (rate := self._rates.get(self._spelled(name))) is not None:
+            return self._rate(rate)
+        age = self.placement.age
+        if name == "age" and age:
+            return self.graph.constant(float(age["age"]))
+        if name == "max_age" and self._proto.max_age is not None:
+            return self.graph.constant(float(self._proto.max_age))
+        node = self._of_state(name) or self.level.find(spell(name, age)) or (self.level.find(name) if age else None)
+        return node or self._undefined(name)
+
+    def _undefined(self, name: str) -> Node:
+        for rate in self._proto.vital_rates:
+            if self._spelled(rate.name) == self._spelled(name):
+                kernel, own = self.placement.kernel.name, self.placement.kernel.place
+                if not self._rates:
+                    listed = {each for other in self._proto.vital_rates for each in other.kernels}
+                    message = (
+                        f"No vital rate lists '{kernel}' in its kernel_id, not even '{name}'.{suggest(kernel, listed)}"
+                    )
+                    return self.level.fault(
+                        ModelError(message, "rate-not-listed", own and own._replace(column="kernel_id"), kernel)
+                    )
+                message = f"'{name}' exists, but is listed for {listing(rate.kernels) or 'no kernel'} only."
+                place = rate.place and rate.place._replace(column="kernel_id")
+                return self.level.fault(
+                    ModelError(f"{message} Add '{kernel}' to its kernel_id.", "rate-not-listed", place, name)
+                )
+        sized = [f"{state.name}_{step}" for state in self._proto.states if state.continuous for step in (1, 2)]
+        nearby = [*(rate.name for rate in self._proto.vital_rates), *sized, *(f"d_{each[:-2]}" for each in sized)]
+        return self.level.undefined(spell(name, self.placement.age), nearby)
+
+    def _continuous(self, name: str) -> State | None:
+        return next((state for state in self._proto.states if state.name == name and state.continuous), None)
+
+    def _is(self, state: State, side: State) -> bool:
+        """A passing state answers to the name of a state with the same mesh."""
+        return state is side or (side.passing and side.mesh_key == state.mesh_key)
+
+    def _of_state(self, name: str) -> Node | None:
+        start, end = self.placement.start_state, self.placement.end_state
+        if name.startswith("n_") and name.endswith("_t") and name not in self._proto.parameters:
+            return self._census(name)
+        if name.startswith("d_") and (state := self._continuous(name[2:])):
+            sides = [(NEXT, end), (NOW, start)][:: 1 if self._width_axis == NEXT else -1]
+            axis = next((axis for axis, side in sides if self._is(state, side)), 0)
+            return self._noting(widths(self.graph, state, axis), name)
+        if name[-2:] in ("_0", "_1", "_2") and (state := self._continuous(name[:-2])):
+            axis, side = {"0": (BEFORE, start), "1": (NOW, start), "2": (NEXT, end)}[name[-1]]
+            return self._noting(sizes(self.graph, state, axis if self._is(state, side) else 0), name)
+        return None
+
+    def _noting(self, node: Node, name: str) -> Node:
+        if node.length:
+            self._off_mesh[node] = name
+        return node
+
+    def _census(self, name: str) -> Node | None:
+        label = spell(name[2:-2], self.placement.age)
+        state = self._proto.state_of(label)
+        if state is None or state.passing:
+            return None
+        slots = slot_names(self._proto, state)
+        if label != state.name and label not in slots:
+            return None
+        slots = [label] if label in slots else slots
+        axis = NOW if state is self.placement.start_state and state.bins > 1 else 0
+        length = state.bins if state.bins > 1 and not axis else 0
+        node = self.graph.leaf(("census", label, axis), None, axis, length, is_input=True)
+        if (census := Census(tuple(slots), node)) not in self.level.censuses:
+            self.level.censuses.append(census)
+        return self._noting(node, name)
+
+    def summand(self, expression: Expression) -> Node:
+        """Inside a sum, a bin width is that of the size summed over."""
+        outer, self._width_axis = self._width_axis, NOW
+        try:
+            node = self.compile(expression)
+            self._width_axis = NEXT
+            return self.compile(expression) if node.axes & NEXT else node
+        finally:
+            self._width_axis = outer
+
+    def fit(self, nodes: list[Node]) -> list[Node]:
+        if any(node.length for node in nodes) and any(node.axes for node in nodes):
+            return [self._on_mesh(node) for node in nodes]
+        return nodes
+
+    def _on_mesh(self, node: Node) -> Node:
+        if not node.length:
+            return node
+        placement, pending = self.placement, [node]
+        while pending:
+            if (name := self._off_mesh.get(current := pending.pop())) is not None:
+                message = f"'{name}' belongs to another state than this kernel's ({placement.start} → {placement.end})"
+                raise ModelError(f"{message}, so it can only be used inside sum().", "wrong-state", subject=name)
+            pending += [argument for argument in current.arguments if argument.length]
+        return vectors.lay_out(self.graph, node, placement.end_state.bins, placement.start_state.bins)
+
+    def _correction(self, rate: VitalRate | None) -> str:
+        """A rate's own correction outranks the model's, which may be confined to some kernels."""
+        if rate and rate.eviction:
+            return rate.eviction
+        listed = [self._spelled(name) for name in self._proto.eviction_kernels]
+        if listed and self._spelled(self.placement.kernel.name) not in listed:
+            return "none"
+        return self._proto.eviction
+
+    def density(self, call: Call, use: Use) -> Node:
+        end, kernel, rate = self.placement.end_state, self.placement.kernel, self._owner
+        following = sizes(self.graph, end, NEXT)
+        if use.point is None and not end.continuous and end.bins == 1:
+            message = (
+                f"{call} is a density over the next size, but kernel '{kernel.name}' ends in the discrete '{end.name}'."
+            )
+            raise ModelError(message, "wrong-state")
+        point = following if use.point is None else self.compile(use.point)
+        if not point.axes & NEXT or use.log:
+            return self.law(use, {}).density(point)
+        owner = spell(rate.name, self.placement.age) if rate else self.placement.template
+        arguments = {}
+        for key, expression in use.arguments.items():
+            node = self._on_mesh(self.compile(expression))
+            arguments[key] = (
+                node
+                if node in self.level.named
+                else self._label(node, f"{owner}.{key}", "argument", (rate or kernel).place)
+            )
+        density = Density(
+            self.graph,
+            spell(owner, self.level.values),
+            self.placement,
+            self.law(use, arguments),
+            point,
+            self._correction(rate),
+            (rate or kernel).name,
+            (rate or kernel).place,
+        )
+        node = density.corrected()
+        self.level.densities.setdefault(node, density)
+        return node

@@ -1,0 +1,190 @@
+"""What names mean at one level: parameters, indices and the environment."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+from padpy.compiler.eviction import Density
+from padpy.errors import ModelError, Place, listing, suggest
+from padpy.graph import distributions
+from padpy.graph.calls import Scope
+from padpy.graph.evaluation import Evaluation
+from padpy.graph.functions import Value
+from padpy.graph.nodes import Graph, Node
+from padpy.model.levels import spell
+from padpy.model.parts import EnvironmentalVariable
+from padpy.model.proto import ProtoIPM
+from padpy.syntax.signatures import bind
+from padpy.syntax.tree import Call, Number
+
+_UNSTORABLE = {"gam", "gamm", "spline", "loess", "glm", "glmm"}
+
+
+@dataclass(frozen=True)
+class Named:
+    """A node that the user knows by name. ``kind`` is rate, argument, parameter, index or environment."""
+
+    name: str
+    template: str
+    kind: str
+    place: Place | None = None
+    kernel: str = ""
+    stem: str = ""
+    """The name as written, which is the same at every age."""
+
+
+@dataclass(frozen=True)
+class Draw:
+    variable: EnvironmentalVariable
+    sample: Callable[..., Value]
+    arguments: tuple[Node, ...]
+
+
+@dataclass(frozen=True)
+class Census:
+    """The input behind ``n_<state>_t``: the sum of these slots."""
+
+    slots: tuple[str, ...]
+    node: Node
+
+
+class LevelScope(Scope):
+    """Parameters, indices and environmental variables, and the record of all that a level's kernels have named."""
+
+    def __init__(self, proto: ProtoIPM, values: dict[str, str], supplied: Mapping[str, int]) -> None:
+        super().__init__(Graph(), proto.functions)
+        self.proto, self.values, self.supplied = proto, values, supplied
+        self.variables = {spell(variable.name, values): variable for variable in proto.environment}
+        self.named: dict[Node, Named] = {}
+        self.inputs: dict[str, Node] = {}
+        self.draws: dict[str, Draw] = {}
+        self.censuses: list[Census] = []
+        self.densities: dict[Node, Density] = {}
+        self.problems: list[ModelError] = []
+        self.notes: list[ModelError] = []
+        self._resolved: dict[str, Node] = {}
+        self._open: list[tuple[str, Place | None]] = []
+
+    @property
+    def input_nodes(self) -> list[Node]:
+        return [*self.inputs.values(), *(census.node for census in self.censuses)]
+
+    def define(self, name: str, place: Place | None, compile: Callable[[], Node]) -> Node:
+        """Compile a definition. A fault is recorded and replaced by NaN, so that one pass finds them all."""
+        opened = [each for each, _ in self._open]
+        if name in opened:
+            cycle = [*opened[opened.index(name) :], name]
+            message = f"These definitions form a cycle: {' → '.join(cycle)}."
+            if len(cycle) == 2 and name in self.proto.parameters:
+                message += " A vital rate hides a parameter of the same name; rename one of them."
+            return self.fault(ModelError(message, "cycle", place, " ".join(sorted(set(cycle)))))
+        self._open.append((name, place))
+        try:
+            return compile()
+        except ModelError as error:
+            return self.fault(error)
+        finally:
+            self._open.pop()
+
+    def fault(self, error: ModelError) -> Node:
+        name, place = self._open[-1]
+        if error.place is None:
+            error.place = place
+        if error.code != "cycle":
+            error.message = f"In '{name.removeprefix('kernel ')}': {error.message}"
+        self.problems.append(error)
+        return self.graph.constant(math.nan)
+
+    def _input(self, name: str, template: str, kind: str, value: Value, length: int = 0) -> Node:
+        node = self.graph.leaf((kind, name), value, length=length, is_input=True)
+        self.named.setdefault(
+            node, Named(name, template, kind, self.variables[name].place if name in self.variables else None)
+        )
+        self.inputs[name] = node
+        return node
+
+    def name(self, name: str) -> Node:
+        node = self.find(name)
+        return node if node is not None else self.undefined(name, ())
+
+    def find(self, template: str) -> Node | None:
+        if template in self.values:
+            try:
+                value = self.graph.constant(float(self.values[template])).value
+            except ValueError:
+                message = f"The index '{template}' is used as a number, but has the value '{self.values[template]}'."
+                raise ModelError(message, "index-range", subject=template) from None
+            return self._input(template, template, "index", value)
+        for name in (spell(template, self.values), template):
+            if name in self._resolved:
+                return self._resolved[name]
+            if name in self.supplied:
+                node = self._input(name, template, "environment", None, self.supplied[name])
+            elif name in self.variables:
+                node = self.define(name, self.variables[name].place, lambda: self._variable(name, template))  # noqa: B023
+            elif name in self.proto.parameters:
+                if math.isnan(value := self.proto.parameters[name]):
+                    self.fault(
+                        ModelError(f"The parameter '{name}' has no usable value.", "parameter-value", subject=name)
+                    )
+                node = self._input(name, template, "parameter", self.graph.constant(value).value)
+            else:
+                continue
+            self._resolved[name] = node
+            return node
+        return None
+
+    def _variable(self, name: str, template: str) -> Node:
+        variable = self.variables[name]
+        formula = variable.formula
+        if not isinstance(formula, Call) or not variable.random:
+            node = self.compile(formula)
+            if node.inputs or node.length:
+                return node
+            return self._input(name, template, "parameter", Evaluation()[node])
+        if formula.function == "sample":
+            bound = bind(formula, ("x", "size", "replace", "prob"), {"size": 1, "replace": None, "prob": None})
+            arguments = [self.compile(bound[key]) for key in ("x", "prob") if key in bound]
+            if bound["size"] != Number(1) or len({argument.length for argument in arguments}) > 1:
+                raise ModelError("sample() picks one value, and needs one prob for each if it has any.", "arguments")
+            sample: Callable[..., Value] = distributions.pick_one
+            length = 0
+        else:
+            use = distributions.match(formula)
+            if use.point is not None:
+                raise ModelError("A random draw has no point, so first_arg=TRUE has no meaning here.", "arguments")
+            arguments = [self.compile(each) for each in (*use.arguments.values(), *(use.bounds or ()))]
+            sample, length = use.sampler(), use.draw_length([argument.length for argument in arguments])
+        self.draws[name] = Draw(variable, sample, tuple(arguments))
+        return self._input(name, template, "environment", None, length)
+
+    def undefined(self, template: str, nearby: Sequence[str]) -> Node:
+        name = spell(template, self.values)
+        if name == "pi":
+            message = "'pi' is not a parameter here, so it is taken as 3.14159…."
+            self.notes.append(ModelError(message, "pi-constant", self._open[-1][1], name))
+            return self.graph.constant(math.pi)
+        if name.lower() in _UNSTORABLE:
+            message = f"'{name}' stands for a fitted model, which the tables cannot store."
+            return self.fault(
+                ModelError(f"{message} Write it as a formula with coefficients.", "not-storable", subject=name)
+            )
+        defined = [*self.proto.parameters, *self.variables]
+        indexed = [each for each in nearby if any(each == f"{template}_{index}" for index in self.values)]
+        if name != template and any(
+            spell(template, self.proto.index_values(level)) in defined for level in self.proto.levels
+        ):
+            lacking = [spell(template, self.proto.index_values(level)) for level in self.proto.levels]
+            message = (
+                f"'{template}' has no value at some levels: add "
+                f"{listing(dict.fromkeys(each for each in lacking if each not in defined))}."
+            )
+            return self.fault(ModelError(message, "missing-level", subject=template))
+        message = f"'{template}' is not a parameter, a vital rate, a size or an environmental variable."
+        if name != template:
+            message += f" At this level it means '{name}'."
+        return self.fault(
+            ModelError(message + suggest(name, indexed or [*defined, *nearby]), "undefined-name", subject=template)
+        )

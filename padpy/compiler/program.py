@@ -1,0 +1,138 @@
+"""One level of a model, compiled: a graph of values, and the blocks that they form."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property, reduce
+
+import numpy as np
+
+from padpy.compiler.kernel_scope import KernelScope
+from padpy.compiler.layout import Placement, make_slots, place_kernels
+from padpy.compiler.level_scope import LevelScope
+from padpy.compiler.mesh import mesh_of
+from padpy.errors import ModelError, PadpyError, Place
+from padpy.graph.functions import Value
+from padpy.graph.nodes import BEFORE, NEXT, Graph, Node
+from padpy.model.levels import Level
+from padpy.model.proto import ProtoIPM
+from padpy.model.roles import require_roles
+from padpy.settings import limits
+
+
+@dataclass(frozen=True)
+class Product:
+    """A kernel as rows(z') · core(z', z) · columns(z), so that only the core, if there is one, needs n² numbers."""
+
+    placement: Placement
+    whole: Node
+    rows: Node
+    core: Node | None
+    columns: Node
+
+
+class Program:
+    """``supplied`` gives the names that the caller will provide, each with its length (0 for one number).
+
+    Faults are listed in ``problems``; use ``compile_level`` to have the first raised.
+    """
+
+    def __init__(self, proto: ProtoIPM, level: Level = None, supplied: Mapping[str, int] | None = None) -> None:
+        self.proto = proto
+        values = proto.index_values(level)
+        self.level = "_".join(values.values())
+        self.scope = scope = LevelScope(proto, values, supplied or {})
+        self.problems, self.notes = scope.problems, scope.notes
+        for state in proto.states:
+            mesh_of(state)
+        placements = place_kernels(proto, values, self.problems, self.notes)
+        if not placements and not self.problems:
+            self.problems.append(
+                ModelError("The model has no kernel between its states.", "missing-rows", Place("IpmKernels"))
+            )
+        try:
+            self.products = [_factorize(scope.graph, each, KernelScope(scope, each).kernel()) for each in placements]
+        except RecursionError:
+            raise ModelError("The definitions are nested too deeply inside one another.", "too-large") from None
+        lagged = {each.placement.start_state.name for each in self.products if each.whole.axes & BEFORE}
+        self.slots = make_slots(proto, lagged)
+        self.size = max((slot.span.stop for slot in self.slots.values() if not slot.state.passing), default=0)
+        self.periodic = proto.periodic
+        if lagged and self.periodic:
+            self.problems.append(
+                ModelError("A time lag cannot be combined with states that are passed through.", "wrong-state")
+            )
+        cells = {each.core: self._cells(each.placement, each.core) for each in self.products if each.core}
+        limits.check("max_cells", max(sum(cells.values()), self.size), "The cells of all kernels")
+
+    @staticmethod
+    def _cells(placement: Placement, core: Node) -> int:
+        return placement.end_state.bins * placement.start_state.bins ** (2 if core.axes & BEFORE else 1)
+
+    @cached_property
+    def roles(self) -> list[str]:
+        """The role of each product."""
+        roles = require_roles(self.proto, {each.placement.kernel.name for each in self.products})
+        return [roles[each.placement.kernel.name] for each in self.products]
+
+    @cached_property
+    def parameters(self) -> dict[str, Node]:
+        return {named.name: node for node, named in self.scope.named.items() if named.kind == "parameter"}
+
+    @cached_property
+    def rate_names(self) -> dict[Node, str]:
+        """A unique name for each named node: one that differs between kernels is followed by the kernel's."""
+        meanings: dict[str, int] = {}
+        for named in self.scope.named.values():
+            meanings[named.name] = meanings.get(named.name, 0) + 1
+        return {
+            node: f"{named.name} in {named.kernel}" if meanings[named.name] > 1 and named.kernel else named.name
+            for node, named in self.scope.named.items()
+        }
+
+    def by_size(self, population: np.ndarray, slot_name: str) -> np.ndarray:
+        """One slot of a population vector by current size, whatever the size before."""
+        slot = self.slots[slot_name]
+        return population[slot.span].reshape(-1, slot.state.bins).sum(axis=0)
+
+    def census(self, population: np.ndarray) -> dict[Node, Value]:
+        inputs = {}
+        for census in self.scope.censuses:
+            counts = np.sum([self.by_size(population, slot) for slot in census.slots], axis=0)
+            inputs[census.node] = counts if counts.size > 1 else counts[0]
+        return inputs
+
+
+def compile_level(proto: ProtoIPM, level: Level = None, supplied: Mapping[str, int] | None = None) -> Program:
+    try:
+        program = Program(proto, level, supplied)
+    except PadpyError as error:
+        raise error.within(proto.id) from None
+    if program.problems:
+        raise program.problems[0].within(proto.id)
+    return program
+
+
+def _factorize(graph: Graph, placement: Placement, whole: Node) -> Product:
+    rows: list[Node] = []
+    cores: list[Node] = []
+    columns: list[Node] = []
+    pending = [whole]
+    while pending:
+        node = pending.pop()
+        if not node.axes & NEXT:
+            columns.append(node)
+        elif node.axes == NEXT:
+            rows.append(node)
+        elif node.is_a("*", "label"):
+            pending += reversed(node.arguments)
+        elif node.is_a("/") and (node.arguments[1].axes == NEXT or not node.arguments[1].axes & NEXT):
+            pending += [graph.apply("/", graph.one, node.arguments[1]), node.arguments[0]]
+        else:
+            cores.append(node)
+
+    def product(nodes: list[Node]) -> Node:
+        # Numbers first, and what changes least before what changes most, so that partial products can be kept.
+        ordered = sorted(nodes, key=lambda node: (node.axes, node.inputs.bit_length()))
+        return reduce(lambda left, right: graph.apply("*", left, right), ordered, graph.one)
+
+    return Product(placement, whole, product(rows), product(cores) if cores else None, product(columns))

@@ -1,0 +1,52 @@
+"""Checks that set an entry's rows beside what they compile to."""
+
+from collections.abc import Iterator, Sequence
+
+from padpy.checks.finding import Finding, error, warning
+from padpy.compiler.program import Program
+from padpy.database.entry import Rows
+from padpy.errors import listing
+from padpy.model.proto import ProtoIPM
+from padpy.syntax.tree import names
+
+
+def check_unused(rows: Rows, proto: ProtoIPM, programs: Sequence[Program]) -> Iterator[Finding]:
+    """One finding for all unused rates and one for all unused parameters, since they tend to share a cause."""
+    places = {named.place for program in programs for named in program.scope.named.values()}
+    if idle := [rate for rate in proto.vital_rates if rate.place not in places]:
+        yield warning(
+            f"No kernel uses the vital rate(s) {listing(rate.name for rate in idle)}.", "unused", idle[0].place, "rates"
+        )
+    mentioned = {name for rate in idle for name in names(rate.formula)}
+    needed = {name for program in programs for name in program.scope.inputs}
+    unused = [
+        row for row in rows["ParameterValues"]
+        if (name := row["parameter_name"]) and name not in needed and name not in mentioned and not proto.uses(name)
+    ]  # fmt: skip
+    if unused:
+        message = (
+            f"No formula uses the parameter(s) {listing(row['parameter_name'] for row in unused)}. Is a term missing?"
+        )
+        yield warning(message, "unused", unused[0].place("parameter_name"), "parameters")
+
+
+def check_targets(rows: Rows, proto: ProtoIPM, growth: dict[str, float], tolerance: float) -> Iterator[Finding]:
+    for row in rows["TestTargets"]:
+        name, published = row["target_name"], row["target_value"]
+        if name is None or published is None:
+            continue
+        levels = {f"lambda_{level}".rstrip("_"): level for level in proto.levels or [""]}
+        if name not in levels:
+            yield warning(
+                f"'{name}' cannot be compared: the targets here are {listing(levels)}.",
+                "target-unchecked",
+                row.place("target_name"),
+            )
+            continue
+        rebuilt = growth.get(levels[name])  # a level that failed to build has its own finding
+        if rebuilt is not None and abs(rebuilt - published) > tolerance:
+            message = (
+                f"The published {name} is {published:g}, but the entry gives {rebuilt:.5g}: more than "
+                f"{tolerance:g} apart."
+            )
+            yield error(message, "target-missed", row.place("target_value"))

@@ -1,0 +1,1 @@
+"""IPMs through time: environments, runs and equilibria."""

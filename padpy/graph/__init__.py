@@ -1,0 +1,1 @@
+"""Trees to values: functions, distributions, evaluation and derivatives."""

@@ -1,0 +1,104 @@
+"""Values of a graph's nodes, and their derivatives by the chain rule run backwards."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Mapping
+
+import numpy as np
+
+from padpy.graph.functions import Value
+from padpy.graph.nodes import NOW, Node, upstream
+
+
+class Evaluation:
+    """Computes each node once, when it is first asked for."""
+
+    def __init__(self, values: dict[Node, Value] | None = None) -> None:
+        self._values = values or {}
+
+    def __getitem__(self, node: Node) -> Value:
+        values = self._values
+        if node not in values:
+            with np.errstate(all="ignore"):
+                for step in (*node.plan, node):
+                    if step not in values:
+                        operation = step.operation
+                        values[step] = (
+                            operation.compute(*[values[each] for each in step.arguments]) if operation else step.value
+                        )
+        return values[node]
+
+    def changed(self, inputs: Mapping[Node, Value]) -> Evaluation:
+        """A new evaluation with other inputs, which keeps all that does not depend on them."""
+        stale = 0
+        for node in inputs:
+            stale |= node.inputs
+        values = {node: value for node, value in self._values.items() if not node.inputs & stale or not node.operation}
+        values.update(inputs)
+        return Evaluation(values)
+
+    def adjoints(
+        self,
+        seeds: Iterable[tuple[Node, Value]],
+        wanted: Collection[Node],
+        *,
+        independent: bool = False,
+        columns: int = 0,
+    ) -> dict[Node, Value]:
+        """The derivative of Σ seed·node by each wanted node that it depends on.
+
+        With ``independent``, wanted nodes count as free variables even where one is computed from another. With
+        a number of ``columns``, a value that is the same for all sizes keeps apart what it does through each.
+        """
+        pending: dict[Node, Value] = {}
+        found: dict[Node, Value] = {}
+        wanted, by_size = set(wanted), columns > 0
+
+        def receive(node: Node, adjoint: Value) -> None:
+            pending[node] = pending[node] + adjoint if node in pending else adjoint
+
+        for node, seed in seeds:
+            receive(node, _sum_to(seed, np.shape(self[node]), by_size))
+        order = upstream(pending)
+        relevant = set(wanted)
+        for node in order:
+            if not relevant.isdisjoint(node.arguments):
+                relevant.add(node)
+        with np.errstate(all="ignore"):
+            for node in reversed(order):
+                if node not in pending:
+                    continue
+                adjoint = pending.pop(node)
+                if node in wanted:
+                    found[node] = adjoint
+                if node.operation is None or (independent and node in wanted):
+                    continue
+                values = [self[node], *(self[argument] for argument in node.arguments)]
+                for argument, value, pullback in zip(node.arguments, values[1:], node.operation.pullbacks, strict=True):
+                    if pullback is None or argument not in relevant:
+                        continue
+                    keep = by_size and not (argument.length or node.length)
+                    if by_size and (argument.length or (argument.axes & NOW and not node.axes & NOW)):
+                        given = _sum_to(adjoint, np.shape(values[0]), False)
+                    else:
+                        given = adjoint
+                    full = pullback(given, *values)
+                    share = _sum_to(full, np.shape(value), keep)
+                    if not np.isfinite(share).all():
+                        # A branch that nothing uses may hold NaN or infinity without harm.
+                        share = _sum_to(np.where(given == 0, 0.0, full), np.shape(value), keep)
+                    if by_size and node.length and not argument.length:
+                        share = share * np.full(columns, 1 / columns)
+                    receive(argument, share)
+        return found
+
+
+def _sum_to(array: Value, shape: tuple[int, ...], keep_columns: bool) -> Value:
+    array = np.asarray(array)
+    if keep_columns and array.ndim:
+        shape = (*shape[:-1], array.shape[-1])
+    if array.shape == shape:
+        return array
+    padded = (1,) * (array.ndim - len(shape)) + shape
+    axes = tuple(axis for axis in range(array.ndim) if padded[axis] == 1)
+    return array.sum(axis=axes).reshape(shape)

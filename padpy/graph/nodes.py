@@ -1,0 +1,126 @@
+"""Formulas as one graph in which each value knows what it varies with and stands only once."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Mapping
+
+import numpy as np
+
+from padpy.errors import ModelError
+from padpy.graph.functions import OPERATIONS, Operation, Value
+from padpy.syntax.parser import parse
+from padpy.syntax.tree import Call, Expression, Name, Number
+
+# Arrays broadcast as (size one step ago, size next step, size now); these bits say which axes a value has.
+NOW, NEXT, BEFORE = 1, 2, 4
+
+
+class Node:
+    """One value. ``length`` is that of a vector that lies on no axis, and ``inputs`` has a bit for each input."""
+
+    __slots__ = ("_plan", "arguments", "axes", "inputs", "length", "number", "operation", "value")
+
+    def __init__(
+        self, number: int, operation: Operation | None, arguments: tuple[Node, ...], axes: int, length: int
+    ) -> None:
+        self.number = number
+        self.operation = operation
+        self.arguments = arguments
+        self.axes = axes
+        self.length = length
+        self.inputs = 0
+        for argument in arguments:
+            self.inputs |= argument.inputs
+        self.value: Value = None
+        self._plan: list[Node] | None = None
+
+    def is_a(self, *names: str) -> bool:
+        return self.operation is not None and self.operation.name in names
+
+    @property
+    def plan(self) -> list[Node]:
+        """All that this node is computed from, in an order in which it can be."""
+        if self._plan is None:
+            self._plan = upstream(self.arguments)
+        return self._plan
+
+
+def upstream(nodes: Iterable[Node]) -> list[Node]:
+    seen = set(nodes)
+    pending = list(seen)
+    while pending:
+        for argument in pending.pop().arguments:
+            if argument not in seen:
+                seen.add(argument)
+                pending.append(argument)
+    return sorted(seen, key=lambda node: node.number)
+
+
+class Graph:
+    def __init__(self) -> None:
+        self._nodes: dict[Hashable, Node] = {}
+        self._input_count = 0
+        self.shaping_inputs = 0
+        """The inputs that decide a vector's length, which cannot change without compiling again."""
+        self.zero, self.one = self.constant(0.0), self.constant(1.0)
+
+    def leaf(self, key: Hashable, value: Value, axes: int = 0, length: int = 0, is_input: bool = False) -> Node:
+        """A fixed value, or an input whose value can be replaced at each evaluation."""
+        if (node := self._nodes.get(key)) is None:
+            node = self._nodes[key] = Node(len(self._nodes), None, (), axes, length)
+            node.value = value
+            if is_input:
+                node.inputs = 1 << self._input_count
+                self._input_count += 1
+        return node
+
+    def constant(self, value: float) -> Node:
+        return self.leaf(value, np.float64(value))
+
+    def node(self, operation: Operation, arguments: tuple[Node, ...], axes: int, length: int, tag: Hashable) -> Node:
+        key = (operation.name, tag, arguments)
+        if (node := self._nodes.get(key)) is None:
+            node = self._nodes[key] = Node(len(self._nodes), operation, arguments, axes, length)
+        return node
+
+    def apply(self, operation: str | Operation, *arguments: Node, tag: Hashable = None) -> Node:
+        """An operation that works element by element."""
+        if isinstance(operation, str):
+            if operation in ("*", "/", "+", "-") and arguments[1] is (self.one if operation in "*/" else self.zero):
+                return arguments[0]
+            if operation == "*" and arguments[0] is self.one:
+                return arguments[1]
+            operation = OPERATIONS[operation]
+        axes = length = 0
+        for argument in arguments:
+            axes |= argument.axes
+            if argument.length:
+                if length and argument.length != length:
+                    message = f"Vectors of {length} and {argument.length} values cannot be combined."
+                    raise ModelError(message, "vector-length")
+                length = argument.length
+        if axes and length:
+            raise ModelError(
+                f"A vector of {length} values cannot be combined with a function of size.", "vector-length"
+            )
+        return self.node(operation, arguments, axes, length, tag)
+
+    def expand(self, formula: str | Expression, values: Mapping[str, Node]) -> Node:
+        """One of padpy's own formulas, with these nodes for its names."""
+        tree = parse(formula) if isinstance(formula, str) else formula
+        if isinstance(tree, Name):
+            return values[tree.name]
+        if isinstance(tree, Number):
+            return self.constant(tree.value)
+        assert isinstance(tree, Call)
+        return self.apply(tree.function, *[self.expand(argument, values) for argument in tree.arguments])
+
+    def substitute(self, node: Node, old: Node, new: Node) -> Node:
+        """An element-by-element function of ``old``, evaluated at ``new`` instead."""
+        if node is old:
+            return new
+        if node.operation is None or not node.axes & old.axes:
+            return node
+        return self.apply(
+            node.operation, *[self.substitute(each, old, new) for each in node.arguments], tag=node.number
+        )
