@@ -7,7 +7,7 @@ from padpy.errors import ModelError, suggest
 from padpy.graph import distributions, vectors
 from padpy.graph.distributions import Distribution, Use
 from padpy.graph.evaluation import Evaluation
-from padpy.graph.foreign import Foreign, python_operation
+from padpy.graph.foreign import Foreign, foreign_call
 from padpy.graph.functions import ARGUMENT_NAMES, DERIVED, FUNCTIONS, Operation, Value
 from padpy.graph.nodes import Graph, Node
 from padpy.syntax.signatures import bind, flag
@@ -113,7 +113,7 @@ class Scope:
         if function in FUNCTIONS and expression.is_operator:
             return self.apply(function, *[self.compile(operand) for operand in expression.arguments])
         if function in self.functions or function == "predict":
-            return self._python(expression)
+            return self.foreign(expression)
         if function in FUNCTIONS:
             return self.apply(function, *self._bound(expression, ARGUMENT_NAMES.get(function, ("x",))).values())
         if function in DERIVED:
@@ -190,15 +190,10 @@ class Scope:
         offer = suggest(call.function, [*FUNCTION_NAMES, *self.functions])
         raise ModelError(f"There is no function '{call.function}'.{offer}", "unknown-function", subject=call.function)
 
-    def _python(self, call: Call) -> Node:
-        name, arguments = call.function, call.arguments
-        if name not in self.functions:
-            name, arguments = str(arguments[0]) if arguments else "", arguments[1:]
-        if name not in self.functions:
-            message = f"predict() needs a fitted model, and '{name}' is none.{suggest(name, self.functions)}"
-            raise ModelError(f"{message} The tables hold only formulas and their coefficients.", "not-storable")
-        operation = python_operation(name, self.functions[name], len(arguments), [key for key, _ in call.keywords])
-        return self.apply(operation, *[self.compile(each) for each in (*arguments, *dict(call.keywords).values())])
+    def foreign(self, call: Call) -> Node:
+        """A call to a user's function or fitted model."""
+        operation, arguments = foreign_call(call, self.functions)
+        return self.apply(operation, *[self.compile(each) for each in arguments])
 
 
 def constant_value(expression: Expression) -> Value:

@@ -1,13 +1,14 @@
 """Users' own Python functions and fitted models, as operations."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from padpy.errors import ModelError
+from padpy.errors import ModelError, suggest
 from padpy.graph.functions import Operation, Pullback, Value
+from padpy.syntax.tree import Call, Expression
 
 _RELATIVE_STEP = 6e-6  # the cube root of the machine's precision, which is best for central differences
 
@@ -17,6 +18,18 @@ class FittedModel(Protocol):
 
 
 Foreign = Callable[..., ArrayLike] | FittedModel
+
+
+def foreign_call(call: Call, functions: Mapping[str, Foreign]) -> tuple[Operation, list[Expression]]:
+    """The operation that a call stands for, and the formulas of its arguments."""
+    name, arguments = call.function, call.arguments
+    if name not in functions:
+        name, arguments = str(arguments[0]) if arguments else "", arguments[1:]
+    if name not in functions:
+        message = f"predict() needs a fitted model, and '{name}' is none.{suggest(name, functions)}"
+        raise ModelError(f"{message} The tables hold only formulas and their coefficients.", "not-storable")
+    named = dict(call.keywords)
+    return python_operation(name, functions[name], len(arguments), list(named)), [*arguments, *named.values()]
 
 
 def python_operation(name: str, target: Foreign, positional: int, keywords: Sequence[str]) -> Operation:
