@@ -19,6 +19,10 @@ class Limits:
     max_bins: int = 10_000
     max_levels: int = 10_000
     max_cells: int = 200_000_000
+    max_steps: int = 10_000_000
+    max_replicates: int = 1_000_000
+    max_draws: int = 10_000_000
+    max_ages: int = 10_000
 
     def __post_init__(self) -> None:
         for field in fields(self):

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from padpy.analysis.life_history.traits import Trait
 from padpy.engine.ipm import check_cap
 from padpy.errors import require_count
+from padpy.settings import limits
 
 
 @dataclass(frozen=True)
@@ -19,7 +20,7 @@ class Request:
     seed: int
 
     def __post_init__(self) -> None:
-        require_count("steps", self.steps)
+        limits.check("max_steps", require_count("steps", self.steps), "The steps")
         require_count("seed", self.seed, 0)
         if self.cap_survival is not None:
             check_cap(self.cap_survival)

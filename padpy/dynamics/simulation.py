@@ -16,6 +16,7 @@ from padpy.model.levels import Level
 from padpy.model.proto import ProtoIPM, require_proto
 from padpy.parallel import Executor, Workers, run_tasks
 from padpy.progress import Progress
+from padpy.settings import limits
 
 DEFAULT_STEPS = 1000
 _MOST_KEPT_CELLS = 25_000_000
@@ -87,6 +88,9 @@ def simulate(
     require_count("burn_in", burn_in := steps // 10 if burn_in is None else burn_in, 0)
     require_count("seed", seed := fresh_seed() if seed is None else seed, 0)
     require_count("replicates", 1 if replicates is None else replicates)
+    limits.check("max_steps", steps, "The steps")
+    limits.check("max_replicates", replicates or 1, "The replicates")
+    limits.check("max_cells", steps * (replicates or 1), "The steps of all replicates")
     if burn_in >= steps:
         raise PadpyError(f"A burn-in of {burn_in} leaves none of the {steps} steps.")
     if initial is not None and sizes is not None:

@@ -24,6 +24,7 @@ from padpy.model.parts import (
     formula_of,
 )
 from padpy.model.proto import Formula, ProtoIPM, compile_formulas
+from padpy.settings import limits
 from padpy.syntax.tree import Call, number
 
 
@@ -66,7 +67,7 @@ class Model:
 
     def ages(self, last: int, *, max_age: bool = False, state: str | None = None) -> Model:
         """Split a state (the first by default) into ages 0 to ``last``, and with ``max_age`` a class for all older."""
-        require_count("The last age", last, 0)
+        limits.check("max_ages", require_count("The last age", last, 0), "The ages")
         names = [each.name for each in self._proto.states]
         if (state := state or next(iter(names), "")) not in names:
             raise unknown("state", state, names)

@@ -14,6 +14,7 @@ from padpy.errors import PadpyError, require_count, unknown, warn
 from padpy.model.levels import Level
 from padpy.model.parts import ROLES, State
 from padpy.model.proto import ProtoIPM
+from padpy.settings import limits
 
 Cuts = int | Sequence[float] | np.ndarray
 """A number of equally wide stages, or the sizes between them."""
@@ -82,7 +83,8 @@ def _stages(name: str, state: State, cuts: Cuts) -> tuple[list[str], np.ndarray]
     if np.ndim(cuts):
         edges = np.array([lower, *np.asarray(cuts), upper], dtype=float)
     else:
-        edges = np.linspace(lower, upper, require_count("stages", cuts) + 1)
+        limits.check("max_bins", count := require_count("stages", cuts), "The stages")
+        edges = np.linspace(lower, upper, count + 1)
     if not (np.diff(edges) > 0).all():
         raise PadpyError(f"The cuts of '{name}' must rise, and lie inside {lower:g} to {upper:g}.")
     labels = [f"{name} {low:.4g} to {high:.4g}" for low, high in zip(edges, edges[1:], strict=False)]

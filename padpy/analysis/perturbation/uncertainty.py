@@ -24,6 +24,7 @@ from padpy.model.levels import Level
 from padpy.model.proto import ProtoIPM
 from padpy.parallel import Executor, Workers, run_tasks
 from padpy.progress import Progress, progress_bar
+from padpy.settings import limits
 
 Table: TypeAlias = pd.DataFrame | Mapping[str, ArrayLike | Mapping[str, float]]
 Errors: TypeAlias = pd.Series | Mapping[str, float]
@@ -93,7 +94,7 @@ def uncertainty(
         raise PadpyError("Give exactly one of draws, se and covariance.")
     if not 0 < confidence < 1:
         raise PadpyError(f"confidence must lie between 0 and 1, not {confidence}.")
-    require_count("n", n)
+    limits.check("max_draws", require_count("n", n), "The draws")
     models = _models(model, level)
     if len(models) > 1 and not callable(of):
         raise PadpyError("With two models, of= must be a function of both, such as padpy.ltre.")
