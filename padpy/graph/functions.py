@@ -23,6 +23,8 @@ class Operation:
     name: str
     compute: Callable[..., Value]
     pullbacks: tuple[Pullback | None, ...]
+    elementwise: bool = True
+    """Whether each value of the result comes from the arguments' values at the same place alone."""
 
 
 def _by_element(name: str, compute: Callable[..., Value], *slopes: Callable[..., Value] | None) -> Operation:

@@ -12,7 +12,7 @@ from padpy.settings import MAX_VECTOR_LENGTH
 
 
 def _extreme(name: str, find: Callable[[Value], Value]) -> Operation:
-    return Operation(name, find, (lambda g, y, x: g * (x == y) / np.sum(x == y),))
+    return Operation(name, find, (lambda g, y, x: g * (x == y) / np.sum(x == y),), elementwise=False)
 
 
 def _spread(adjoint: Value, _: Value, x: Value) -> Value:
@@ -20,11 +20,11 @@ def _spread(adjoint: Value, _: Value, x: Value) -> Value:
 
 
 REDUCTIONS = {
-    "sum": (Operation("sum", np.sum, (_spread,)), "+"),
+    "sum": (Operation("sum", np.sum, (_spread,), elementwise=False), "+"),
     "max": (_extreme("max", np.max), "pmax"),
     "min": (_extreme("min", np.min), "pmin"),
 }
-_COLUMN_SUMS = Operation("column sums", lambda x: x.sum(axis=-2, keepdims=x.ndim > 2), (_spread,))
+_COLUMN_SUMS = Operation("column sums", lambda x: x.sum(axis=-2, keepdims=x.ndim > 2), (_spread,), elementwise=False)
 
 
 def reduce_all(graph: Graph, name: str, arguments: list[Node]) -> Node:
@@ -74,7 +74,9 @@ def concatenate(graph: Graph, parts: list[Node]) -> Node:
     def piece(index: int) -> Pullback:
         return lambda adjoint, *_: adjoint[ends[index] : ends[index + 1]]
 
-    operation = Operation("c", lambda *values: np.hstack(values), tuple(map(piece, range(len(parts)))))
+    operation = Operation(
+        "c", lambda *values: np.hstack(values), tuple(map(piece, range(len(parts)))), elementwise=False
+    )
     return graph.node(operation, tuple(parts), 0, length, None)
 
 
@@ -100,7 +102,9 @@ def _gather(graph: Graph, vector: Node, positions: Node, name: str) -> Node:
         raise ModelError(f"{name} takes a vector of numbers, not a function of size.", "arguments")
     if not positions.inputs:
         places(Evaluation()[positions])
-    operation = Operation("[", lambda values, index: np.atleast_1d(values)[places(index)], (scatter, None))
+    operation = Operation(
+        "[", lambda values, index: np.atleast_1d(values)[places(index)], (scatter, None), elementwise=False
+    )
     return graph.node(operation, (vector, positions), positions.axes, positions.length, None)
 
 
@@ -144,5 +148,7 @@ def lay_out(graph: Graph, vector: Node, rows: int, columns: int) -> Node:
         raise ModelError(
             f"A vector of {vector.length} values does not fit this kernel's {rows} × {columns} cells.", "vector-length"
         )
-    operation = Operation("lay out", lambda x: x.reshape(rows, columns), (lambda adjoint, *_: adjoint.ravel(),))
+    operation = Operation(
+        "lay out", lambda x: x.reshape(rows, columns), (lambda adjoint, *_: adjoint.ravel(),), elementwise=False
+    )
     return graph.node(operation, (vector,), NOW | NEXT, 0, (rows, columns))
