@@ -7,6 +7,7 @@ from padpy.model.parts import State
 from padpy.model.roles import infer_role
 from padpy.model.structure import Structure
 from padpy.syntax.tree import format_number
+from padpy.terminal import printable
 
 
 def kind(proto: Structure) -> str:
@@ -61,4 +62,4 @@ def describe(proto: Structure) -> str:
     for title, content in sections.items():
         if content:
             lines += [title, *(f"  {line}" for line in content)]
-    return "\n".join(lines)
+    return printable("\n".join(lines))

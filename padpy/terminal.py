@@ -1,0 +1,53 @@
+"""Text that any terminal or log can show, and that none will take for a command."""
+
+import codecs
+import io
+import re
+import sys
+
+# Control characters but tab and newline, those that reverse the direction of writing, and halves of characters.
+_UNSAFE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+_SPELLINGS = {
+    "λ": "lambda", "μ": "mu", "σ": "sigma", "ρ": "rho", "Σ": "sum", "Δ": "delta", "∂": "d", "∞": "Inf", "√": "sqrt",
+    "→": "->", "←": "<-", "≥": ">=", "≤": "<=", "≈": "~", "≠": "!=", "±": "+/-", "×": "x", "·": "*", "−": "-",
+    "–": "-", "─": "-", "…": "...", "₀": "0", "₁": "1", "₂": "2", "ₛ": "_s", "²": "^2",
+}  # fmt: skip
+
+
+def escaped(text: str) -> str:
+    """The text with each character that a terminal would obey written out, as in ``\\x1b``."""
+    return _UNSAFE.sub(lambda match: ascii(match[0])[1:-1], text.replace("\r\n", "\n"))
+
+
+def printable(text: str) -> str:
+    """``escaped``, and spelt so that the encoding of standard output can hold it. For use in a ``__repr__``."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    spelt = escaped(text).encode(encoding, "padpy-spell-all")
+    return spelt.decode(encoding)
+
+
+def _spell_all(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    character = error.object[error.start]
+    return _SPELLINGS.get(character) or ascii(character)[1:-1], error.start + 1
+
+
+def spell_symbols_on(stream: object) -> None:
+    """Where printing one of padpy's symbols would fail, have it spelt out. Any other character fails as before."""
+    if not isinstance(stream, io.TextIOWrapper) or stream.errors not in ("strict", "surrogateescape"):
+        return
+    if codecs.lookup(stream.encoding).name.startswith("utf"):
+        return
+    as_before = codecs.lookup_error(stream.errors)
+
+    def spell(error: UnicodeError) -> tuple[str | bytes, int]:
+        ours = isinstance(error, UnicodeEncodeError) and error.object[error.start] in _SPELLINGS
+        return _spell_all(error) if ours else as_before(error)
+
+    codecs.register_error(name := f"padpy-spell-or-{stream.errors}", spell)
+    stream.reconfigure(errors=name)
+
+
+codecs.register_error("padpy-spell-all", _spell_all)
+# Windows gives a redirected program cp1252, which lacks the λ of most results, notes and messages.
+spell_symbols_on(sys.stdout)
