@@ -1,0 +1,121 @@
+"""COMPADRE's description of a matrix, in the columns and words of PADRINO's Metadata."""
+
+import math
+import re
+from collections.abc import Mapping
+
+from padpy.database.cells import as_text, convert
+from padpy.database.columns import TABLES
+from padpy.model.parts import Cell
+
+_COLUMNS = {
+    "SpeciesAuthor": "species_author",
+    "SpeciesAccepted": "species_accepted",
+    "Genus": "tax_genus",
+    "Family": "tax_family",
+    "Order": "tax_order",
+    "Class": "tax_class",
+    "Phylum": "tax_phylum",
+    "Kingdom": "kingdom",
+    "OrganismType": "organism_type",
+    "DicotMonoc": "dicot_monocot",
+    "AngioGymno": "angio_gymno",
+    "Authors": "authors",
+    "Journal": "journal",
+    "YearPublication": "pub_year",
+    "DOI_ISBN": "doi",
+    "Observation": "remark",
+    "Observations": "remark",
+    "StudyDuration": "duration",
+    "StudyStart": "start_year",
+    "StudyEnd": "end_year",
+    "MatrixPopulation": "population_name",
+    "NumberPopulations": "number_populations",
+    "Lat": "lat",
+    "Lon": "lon",
+    "Altitude": "altitude",
+    "Country": "country",
+    "Continent": "continent",
+    "Ecoregion": "ecoregion",
+    "StudiedSex": "studied_sex",
+    "MatrixTreatment": "treatment",
+}
+_IN_LOWER_CASE = ("organism_type", "dicot_monocot", "angio_gymno", "continent")
+_WORDS = {
+    "eudicot": "dicot",
+    "angiosperm": "angio",
+    "gymnosperm": "gymno",
+    "n america": "n_america",
+    "s america": "s_america",
+}
+_DAY = 1 / 365
+
+
+def padrino_metadata(record: Mapping[str, Cell], steps_a_year: bool) -> dict[str, Cell]:
+    """What has no column in PADRINO, or does not fit it, stays as text under COMPADRE's name.
+
+    ``steps_a_year`` says whether the file counts steps in a year, or years in a step.
+    """
+    metadata: dict[str, Cell] = {}
+    for name, value in record.items():
+        column = _COLUMNS.get(name)
+        if column and column not in metadata and (mapped := _in_padrinos_words(column, value)) is not None:
+            metadata[column] = mapped
+        else:
+            metadata[name] = as_text(value)
+    return metadata | _step(record, steps_a_year)
+
+
+def _in_padrinos_words(column: str, value: Cell) -> Cell | None:
+    kind = TABLES["Metadata"][column].type
+    if kind is not str:
+        converted: Cell = convert(value, kind)
+        return converted if type(converted) is kind else None
+    text = " ".join(as_text(value).split())
+    if column.startswith("species_"):
+        return text.replace(" ", "_")
+    if column == "doi":
+        return text if re.search(r"10\.\d{4,9}/", text) else None
+    if column in _IN_LOWER_CASE:
+        return "; ".join(_WORDS.get(word.strip(), word.strip()) for word in text.lower().split(";"))
+    return text
+
+
+def _number(value: Cell | None) -> float | None:
+    converted = None if value is None else convert(value, float)
+    return converted if isinstance(converted, float) and math.isfinite(converted) else None
+
+
+def _step(record: Mapping[str, Cell], steps_a_year: bool) -> dict[str, Cell]:
+    """Rcompadre documents the interval as steps a year, and COMPADRE's guide as years a step. Only 1 is safe."""
+    column = "AnnualPeriodicity" if "AnnualPeriodicity" in record else "ProjectionInterval"
+    if column not in record:
+        return {}
+    value = _number(record[column])
+    if value is None or value <= 0:
+        return {"step_doubt": f"The length of a step is unknown: {column} is '{as_text(record[column])}'."}
+    if value == 1:
+        return {"periodicity": 1.0}
+    years = 1 / value if steps_a_year else value
+    reading = f"{column} {value:g} is read as {years:.3g} years a step, but could mean {1 / years:.3g}"
+    shortest, longest = _possible_steps(record)
+    if not shortest <= years <= longest:
+        return {"periodicity": years, "step_doubt": f"{reading}; the matrix's dates speak against the first."}
+    if shortest <= 1 / years <= longest:
+        return {"periodicity": years, "step_doubt": f"{reading}; the matrix's dates do not decide it."}
+    return {"periodicity": years, "step_remark": f"{reading}; the matrix's dates rule out the second."}
+
+
+def _possible_steps(record: Mapping[str, Cell]) -> tuple[float, float]:
+    """The shortest and longest step, in years, that the dates allow. A mean may cover many steps."""
+    start, end = (_number(record.get(f"Matrix{side}Year")) for side in ("Start", "End"))
+    if start is None or end is None or end < start:
+        return 0, math.inf
+    months = [_number(record.get(f"Matrix{side}Month")) for side in ("Start", "End")]
+    span, slack = end - start, 1.0
+    if months[0] and months[1] and 1 <= months[0] <= 12 and 1 <= months[1] <= 12:
+        # Censuses are seldom exactly a step apart.
+        span += (months[1] - months[0]) / 12
+        slack = max(1 / 12, 0.25 * span)
+    one_step = record.get("MatrixComposite") in ("Individual", "Seasonal")
+    return (span - slack if one_step else 0), span + slack + _DAY

@@ -1,0 +1,92 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import padpy
+from padpy.database.compadre import compadre_tables
+from padpy.model.matrices import matrix_doubts, stage_kinds, stage_names
+
+
+@pytest.fixture(scope="module")
+def compadre(reference):
+    return padpy.load(reference / "compadre" / "Compadre.rda")
+
+
+def verdicts(database, row):
+    return {doubt.code: doubt.verdict for doubt in matrix_doubts(database.proto(f"compadre_{row}"))}
+
+
+def test_traits_match_rage(compadre, reference):
+    expected = pd.read_csv(reference / "reference" / "compadre.csv")
+    traits = list(expected.columns[2:5])
+    table = padpy.analyze(compadre, traits, years=False).iloc[expected["row"] - 1]
+    assert list(table["species"].str.replace("_", " ")) == list(expected["species"])
+    for trait in traits:
+        known = expected[trait].notna().to_numpy()
+        np.testing.assert_allclose(table[trait][known], expected[trait][known], rtol=1e-6)
+
+
+def test_both_formats_give_the_same_models(compadre, reference):
+    legacy = padpy.load(reference / "compadre" / "CompadreLegacy.rda")
+    assert legacy.ids == compadre.ids == [f"compadre_{row}" for row in range(1, 151)]
+    for name in ("IpmKernels", "ParameterValues"):
+        pd.testing.assert_frame_equal(legacy[name], compadre[name])
+    columns = ["species_accepted", "doi", "periodicity", "stages"]
+    pd.testing.assert_frame_equal(legacy["Metadata"][columns], compadre["Metadata"][columns])
+
+
+def test_metadata_is_in_padrinos_words(compadre):
+    proto = compadre.proto("compadre_2")
+    expected = {
+        "species_accepted": "Lechea_cernua", "tax_family": "Cistaceae", "organism_type": "herbaceous perennial",
+        "dicot_monocot": "dicot", "angio_gymno": "angio", "continent": "n_america", "pub_year": 2004, "lon": -81.35,
+        "MatrixComposite": "Individual",
+    }  # fmt: skip
+    assert {name: proto.metadata[name] for name in expected} == expected
+    assert stage_names(compadre.proto("compadre_1"))[3] == "Tuft circumference > 34cm"
+    assert stage_kinds(proto)[0] == "prop"
+    assert len(compadre.subset(continent="europe")) == 51
+
+
+def test_steps_a_year_become_years_a_step(compadre):
+    # A monthly matrix, a fir censused in 1992 and 1997, and a cell that holds "0.3; 1".
+    steps = [compadre.proto(f"compadre_{row}").metadata.get("periodicity") for row in (1, 60, 65, 3)]
+    assert steps == [1, 1 / 12, 5, None]
+    assert [verdicts(compadre, row).get("step-length") for row in (1, 65, 41, 3)] == [
+        None, "caution", "suspect", "suspect",
+    ]  # fmt: skip
+
+
+def test_the_samples_faults_are_found(compadre):
+    for row, code in {14: "unsplit", 89: "gaps", 117: "sum", 17: "seasonal", 97: "no-fecundity"}.items():
+        assert f"matrix-{code}" in verdicts(compadre, row)
+
+
+def test_matrices_are_combined_with_ipms_and_saved(compadre, examples, store):
+    part = compadre.subset(["compadre_1", "compadre_14", "compadre_89"])
+    (examples + part).save(store)
+    again = padpy.load(store)
+    assert again.ids == examples.ids + part.ids
+    for ipm_id in part:
+        assert repr(again.proto(ipm_id)) == repr(part.proto(ipm_id))
+        assert matrix_doubts(again.proto(ipm_id)) == matrix_doubts(part.proto(ipm_id))
+
+
+def small_comadre(survival, date):
+    matrices = [{"matA": np.array([[value + 1]]), "matU": np.array([[value]]), "matF": np.eye(1)} for value in survival]
+    metadata = pd.DataFrame({"MatrixID": [7.0, 5.0], "Kingdom": "Animalia", "ProjectionInterval": "2"})
+    return {"metadata": metadata, "mat": matrices, "version": {"DateCreated": [date]}}
+
+
+@pytest.mark.parametrize(("date", "years"), [("Nov_22_2017", 0.5), ("May_06_2023", 2)])
+def test_a_recent_file_counts_years_a_step(date, years):
+    rows = compadre_tables(small_comadre([0.5, 0.25], date))["Metadata"].rows
+    assert [(row["ipm_id"], row["periodicity"]) for row in rows] == [("comadre_7", years), ("comadre_5", years)]
+    assert "could mean" in rows[0]["step_doubt"]
+
+
+def test_an_impossible_matrix_stays_with_its_reason():
+    with pytest.warns(padpy.PadpyWarning, match="comadre_5 cannot be built"):
+        tables = compadre_tables(small_comadre([0.5, -0.25], "2023"))
+    assert "-0.25 in row 1" in tables["Metadata"].rows[1]["matrix_fault"]
+    assert {row["ipm_id"] for row in tables["IpmKernels"].rows} == {"comadre_7"}
