@@ -36,6 +36,23 @@ def plant(bins=BINS, rule="midpoint", **rates):
     )
 
 
+def base(bins=50, rule="midpoint", **rates):
+    """The model for which the reference cases give values."""
+    formulas = {
+        "s": "plogis(-0.5 + 0.4 * z_1)",
+        "mu": "1 + 0.8 * z_1",
+        "g": "dnorm(z_2, mu, 1)",
+        "f": "exp(-2 + 0.2 * z_1)",
+        "c": "dnorm(z_2, 1, 1)",
+    }
+    model = padpy.Model().state("z", 0, 10, bins, rule=rule).kernel("P", "s * g").kernel("F", "f * c")
+    return model.vital_rates(formulas | rates)
+
+
+def lambda_of(model):
+    return padpy.build(model.proto() if isinstance(model, padpy.Model) else model).lambda_
+
+
 def plant_kernels(z=Z, weights=WIDTH):
     weights = np.reshape(weights, (-1, 1))
     survival = expit(-0.8 + 0.5 * z) * norm.pdf(z[:, None], 1 + 0.75 * z, 0.7) * weights

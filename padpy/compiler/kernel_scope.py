@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import reduce
+from operator import or_
 from typing import Any
 
 from padpy.compiler.eviction import Density, sizes, widths
@@ -11,10 +13,11 @@ from padpy.errors import ModelError, Place, listing, suggest
 from padpy.graph import vectors
 from padpy.graph.calls import Scope
 from padpy.graph.distributions import Use
+from padpy.graph.foreign import python_call
 from padpy.graph.nodes import BEFORE, NEXT, NOW, Node
-from padpy.model.levels import spell
-from padpy.model.parts import State, VitalRate
-from padpy.syntax.tree import Call, Expression, Name, factors
+from padpy.model.levels import at_max_age, has_part, spell
+from padpy.model.parts import Kernel, State, VitalRate
+from padpy.syntax.tree import Call, Expression, Name, factors, names
 
 
 class KernelScope(Scope):
@@ -25,7 +28,10 @@ class KernelScope(Scope):
         self.level, self.placement = level, placement
         self._proto = level.proto
         self._rates: dict[str, VitalRate] = {}
+        self._oldest = placement.age.get("age") == str(self._proto.max_age)
         own = {self._spelled(placement.kernel.name), placement.name}
+        if self._oldest:
+            own.add(self._spelled(at_max_age(placement.kernel.name)))
         for rate in self._proto.vital_rates:
             if placement.kernel.name in rate.kernels or not own.isdisjoint(map(self._spelled, rate.kernels)):
                 name = self._spelled(rate.name)
@@ -54,6 +60,7 @@ class KernelScope(Scope):
     def _without_width(self, expression: Expression) -> Node:
         """With one state the bin width is applied once whatever is written, so take it out wherever it is a factor."""
         if isinstance(expression, Name):
+            expression = Name(self._for_this_age(expression.name))
             if (rate := self._rates.get(self._spelled(expression.name))) is not None:
                 # In sum(x) * d_z the width belongs to that integral.
                 integral = any(isinstance(each, Call) and each.function == "sum" for each in factors(rate.formula))
@@ -90,7 +97,19 @@ class KernelScope(Scope):
         self.level.named.setdefault(node, Named(name, template, kind, place, self.placement.template, written))
         return node
 
+    def _for_this_age(self, name: str) -> str:
+        """At the oldest age ``s_max_age`` stands in for ``s_age``, unless it is a name like any other to the model."""
+        special = at_max_age(name) if self._oldest else name
+        if special == name or self.level.is_open(special):
+            return name
+        parts: list[Kernel | VitalRate] = [*self._proto.kernels, *self._proto.vital_rates]
+        if any(special in names(part.formula) and not has_part(part.name, "max_age") for part in parts):
+            return name
+        defined = self._spelled(special) in self._rates or spell(special, self.level.values) in self._proto.parameters
+        return special if defined else name
+
     def name(self, name: str) -> Node:
+        name = self._for_this_age(name)
         if (rate := self._rates.get(self._spelled(name))) is not None:
             return self._rate(rate)
         age = self.placement.age
@@ -148,7 +167,7 @@ class KernelScope(Scope):
         return node
 
     def _census(self, name: str) -> Node | None:
-        label = spell(name[2:-2], self.placement.age)
+        label = spell(name[2:-2], {**self.placement.age, "max_age": str(self._proto.max_age)})
         state = self._proto.state_of(label)
         if state is None or state.passing:
             return None
@@ -173,6 +192,19 @@ class KernelScope(Scope):
         finally:
             self._width_axis = outer
 
+    def foreign(self, call: Call) -> Node:
+        """A vector beside a function of size is passed whole, unless it has a value for each cell of the kernel."""
+        target, formulas = python_call(call, self.functions)
+        nodes = [self.compile(each) for each in formulas]
+        if not any(node.axes for node in nodes):
+            return self.graph.apply(target.operation(), *nodes)
+        cells = self.placement.end_state.bins * self.placement.start_state.bins
+        nodes = [self._on_mesh(node) if node.length == cells else node for node in nodes]
+        whole = [at for at, node in enumerate(nodes) if node.length]
+        return self.graph.node(
+            target.operation(whole), tuple(nodes), reduce(or_, (node.axes for node in nodes)), 0, None
+        )
+
     def fit(self, nodes: list[Node]) -> list[Node]:
         if any(node.length for node in nodes) and any(node.axes for node in nodes):
             return [self._on_mesh(node) for node in nodes]
@@ -190,13 +222,7 @@ class KernelScope(Scope):
         return vectors.lay_out(self.graph, node, placement.end_state.bins, placement.start_state.bins)
 
     def _correction(self, rate: VitalRate | None) -> str:
-        """A rate's own correction outranks the model's, which may be confined to some kernels."""
-        if rate and rate.eviction:
-            return rate.eviction
-        listed = [self._spelled(name) for name in self._proto.eviction_kernels]
-        if listed and self._spelled(self.placement.kernel.name) not in listed:
-            return "none"
-        return self._proto.eviction
+        return rate.eviction if rate and rate.eviction else self._proto.correction_of(self.placement.kernel)
 
     def density(self, call: Call, use: Use) -> Node:
         end, kernel, rate = self.placement.end_state, self.placement.kernel, self._owner

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
 
 from padpy.errors import ModelError, Place, listing, suggest
-from padpy.model.levels import looks_spelled_out, spell
+from padpy.model.levels import at_max_age, belongs, has_part, looks_spelled_out, spell
 from padpy.model.parts import Kernel, State
 from padpy.model.proto import ProtoIPM
 
@@ -52,15 +52,14 @@ def place_kernels(
     slots = {name: state for state in proto.states for name in slot_names(proto, state)}
     for index in proto.indices:
         if spelled := [kernel for kernel in proto.kernels if looks_spelled_out(kernel, index)]:
-            # PADRINO's own rebuilds add them all, and its reference values rest on that.
             message = (
                 f"Kernels {listing(each.name for each in spelled)} look as if each were meant for one value of "
-                f"'{index.name}', but count at every level, as in Rpadrino. To confine one, multiply its formula by "
-                f"({index.name} == {index.values[0]}) or the like."
+                f"'{index.name}', but count at every level. To confine one, multiply its formula by "
+                f"({index.name} == {index.values[0]}) or the like, or list its indexed name in ParSetIndices."
             )
             notes.append(ModelError(message, "level-kernel", _cell(spelled[0], "kernel_id"), index.name))
     placements = []
-    for kernel in proto.kernels:
+    for kernel in (each for each in proto.kernels if belongs(each, values)):
         for age, start, end in _moves(proto, kernel):
             if start not in slots:
                 message = f"Kernel '{kernel.name}' starts from '{start}', which has no row in StateVectors."
@@ -80,8 +79,9 @@ def place_kernels(
                     ModelError(message + suggest(end, slots), "missing-state", _cell(kernel, "domain_end"), end)
                 )
             else:
-                template = spell(kernel.name, age)
-                if age and template == kernel.name:
+                written = kernel.template or kernel.name
+                template = spell(written, age | {"max_age": str(proto.max_age)}) if age else written
+                if age and template == written:
                     template += f"_{age['age']}"
                 placements.append(
                     Placement(kernel, spell(template, values), template, age, start, end, slots[start], slots[end])
@@ -94,12 +94,20 @@ def _moves(proto: ProtoIPM, kernel: Kernel) -> Iterator[tuple[dict[str, str], st
     if start is None or not start.aged:
         yield {}, kernel.start, kernel.end
         return
-    ages = all_ages(proto)
+    ages, oldest = all_ages(proto), {"max_age": str(proto.max_age)}
+    first, last = spell(kernel.start, oldest), spell(kernel.end, oldest)
+    if first not in (start.name, f"{start.name}_age", *slot_names(proto, start)):
+        yield {}, first, last  # an age that the model lacks, which the caller reports
+        return
+    only_oldest = proto.max_age is not None and has_part(kernel.name, "max_age")
+    replaced = at_max_age(kernel.name) != kernel.name and at_max_age(kernel.name) in proto.kernels
     for age, older in zip(ages, [*ages[1:], proto.max_age], strict=True):
-        if kernel.start not in (f"{start.name}_age", f"{start.name}_{age}", start.name):
+        if first not in (f"{start.name}_age", f"{start.name}_{age}", start.name):
             continue
-        if end is None or not end.aged or kernel.end != f"{end.name}_age":
-            yield {"age": str(age)}, f"{start.name}_{age}", kernel.end
+        if replaced if age == proto.max_age else only_oldest:
+            continue
+        if end is None or not end.aged or last != f"{end.name}_age":
+            yield {"age": str(age)}, f"{start.name}_{age}", last
         elif older is not None:
             yield {"age": str(age)}, f"{start.name}_{age}", f"{end.name}_{older}"
 

@@ -6,9 +6,11 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from padpy.compiler.eviction import Density
 from padpy.errors import ModelError, Place, listing, suggest
-from padpy.graph import distributions
+from padpy.graph import distributions, vectors
 from padpy.graph.calls import Scope
 from padpy.graph.evaluation import Evaluation
 from padpy.graph.functions import Value
@@ -16,6 +18,7 @@ from padpy.graph.nodes import Graph, Node
 from padpy.model.levels import spell
 from padpy.model.parts import EnvironmentalVariable
 from padpy.model.proto import ProtoIPM
+from padpy.model.values import vector_of
 from padpy.syntax.signatures import bind
 from padpy.syntax.tree import Call, Number
 
@@ -88,6 +91,10 @@ class LevelScope(Scope):
         finally:
             self._open.pop()
 
+    def is_open(self, name: str) -> bool:
+        """Whether this definition is being compiled."""
+        return any(name == each for each, _ in self._open)
+
     def fault(self, error: ModelError) -> Node:
         name, place = self._open[-1]
         if error.place is None:
@@ -130,11 +137,22 @@ class LevelScope(Scope):
                         ModelError(f"The parameter '{name}' has no usable value.", "parameter-value", subject=name)
                     )
                 node = self._input(name, template, "parameter", self.graph.constant(value).value)
+            elif f"{name}[1]" in self.proto.parameters:
+                node = self._vector_parameter(name, template)
             else:
                 continue
             self._resolved[name] = node
             return node
         return None
+
+    def _vector_parameter(self, name: str, template: str) -> Node:
+        length = sum(vector_of(each) == name for each in self.proto.parameters if each != name)
+        elements = []
+        for position in range(1, length + 1):
+            if (value := self.proto.parameters.get(element := f"{name}[{position}]")) is None:
+                raise ModelError(f"The vector '{name}' lacks its element {element}.", "vector-length")
+            elements.append(self._input(element, f"{template}[{position}]", "parameter", np.float64(value)))
+        return vectors.concatenate(self.graph, elements)
 
     def _variable(self, name: str, template: str) -> Node:
         variable = self.variables[name]

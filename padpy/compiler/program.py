@@ -1,6 +1,6 @@
 """One level of a model, compiled: a graph of values, and the blocks that they form."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property, reduce
 
@@ -10,7 +10,7 @@ from padpy.compiler.kernel_scope import KernelScope
 from padpy.compiler.layout import Placement, make_slots, place_kernels
 from padpy.compiler.level_scope import LevelScope
 from padpy.compiler.mesh import mesh_of
-from padpy.errors import ModelError, PadpyError, Place
+from padpy.errors import ModelError, PadpyError, Place, listing
 from padpy.graph.functions import Value
 from padpy.graph.nodes import BEFORE, NEXT, Graph, Node
 from padpy.model.levels import Level
@@ -45,6 +45,7 @@ class Program:
         for state in proto.states:
             mesh_of(state)
         placements = place_kernels(proto, values, self.problems, self.notes)
+        self.notes += _ignored(proto)
         if not placements and not self.problems:
             self.problems.append(
                 ModelError("The model has no kernel between its states.", "missing-rows", Place("IpmKernels"))
@@ -110,6 +111,18 @@ def compile_level(proto: ProtoIPM, level: Level = None, supplied: Mapping[str, i
     if program.problems:
         raise program.problems[0].within(proto.id)
     return program
+
+
+def _ignored(proto: ProtoIPM) -> Iterator[ModelError]:
+    """What was given and has no effect. Many published entries have spare rows, which the validator alone reports."""
+    if all(kernel.place is None for kernel in proto.kernels) and proto.unused:
+        yield ModelError(f"No kernel uses {listing(proto.unused)}.", "unused", subject=proto.unused[0])
+    for variable in proto.environment:
+        if variable.name in proto.vital_rates and (variable.random or variable.place is None):
+            message = f"The vital rate '{variable.name}' hides the environmental variable of that name."
+            yield ModelError(
+                f"{message} Change that with with_environment.", "repeated-rate", variable.place, variable.name
+            )
 
 
 def _factorize(graph: Graph, placement: Placement, whole: Node) -> Product:

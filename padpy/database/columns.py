@@ -99,7 +99,9 @@ TABLES: dict[str, dict[str, Column]] = {
         "state_variable": _STATE,
         "domain": _DOMAIN,
         "n_meshpoints": Column(int, "The number of nodes, as n_bins in StateVectors."),
-        "integration_rule": _text("The integration rule.", "midpoint", "trapezoidal", "gauss_legendre", "cdf"),
+        "integration_rule": _text(
+            "The integration rule.", "midpoint", "trapezoidal", "gauss_legendre", "cdf", "bin_to_bin"
+        ),
         "kernel_id": _KERNELS,
     },
     "StateVectors": {

@@ -6,9 +6,10 @@ from dataclasses import replace
 from typing import Any, TypeVar
 
 from padpy.database.columns import TABLES
+from padpy.database.extras import METADATA_COLUMNS, read_extras
 from padpy.database.table import Row, name_list
 from padpy.errors import ModelError, PadpyError, Place, listing, suggest
-from padpy.model.levels import all_levels, index_values
+from padpy.model.levels import all_levels, has_part, index_values, spell
 from padpy.model.parts import EnvironmentalVariable, FrozenMap, Index, Kernel, State, VitalRate, eviction_method
 from padpy.model.proto import ProtoIPM
 from padpy.syntax.parser import left_side, parse, parse_definition
@@ -19,6 +20,7 @@ T = TypeVar("T")
 
 STRUCTURAL_COLUMNS = (
     "ipm_id", "eviction_used", "evict_type", "evict_kernels", "has_time_lag", "has_age", "has_dd", "is_periodic",
+    *METADATA_COLUMNS,
 )  # fmt: skip
 _BROKEN = Number(math.nan)
 _KINDS = {int: "a whole number", float: "a number", bool: "TRUE or FALSE", str: "text"}
@@ -65,7 +67,7 @@ class EntryReader:
             if row["target_name"] and row["target_value"] is not None
         }
         structure = self._indices()
-        kernels = self._kernels()
+        kernels = self._kernels(structure["indices"])
         self.proto = ProtoIPM(
             ipm_id,
             states=self._states(kernels, aged=bool(structure["ages"])),
@@ -78,6 +80,7 @@ class EntryReader:
             **structure,
             **self._eviction(kernels),
         )
+        self.proto = read_extras(self.proto, rows, self.problems)
         self.problems += [fault for name, fault in self.parameter_faults.items() if self.proto.uses(name)]
 
     def _fault(self, message: str, code: str, place: Place | None) -> None:
@@ -181,7 +184,7 @@ class EntryReader:
                 replace(state, lower=source.lower, upper=source.upper, rule=source.rule) if inherits else state
             )
 
-    def _kernels(self) -> tuple[Kernel, ...]:
+    def _kernels(self, indices: tuple[Index, ...]) -> tuple[Kernel, ...]:
         kernels: dict[str, Kernel] = {}
         for row in self._rows["IpmKernels"]:
             name, text, start, end = (
@@ -193,8 +196,21 @@ class EntryReader:
             elif name and start and end:
                 parts = (name, parsed[1] if parsed else _BROKEN, start, end, row["role"], row.place("formula"))
                 if kernel := self._attempt(row.place("role"), Kernel, *parts):
-                    kernels[name] = kernel
+                    kernels[name] = replace(
+                        kernel, eviction=self._own_correction(row), template=self._template(name, indices)
+                    )
         return tuple(kernels.values())
+
+    def _own_correction(self, row: Row) -> str | None:
+        return row["evict_type"] and self._attempt(row.place("evict_type"), eviction_method, row["evict_type"])
+
+    def _template(self, kernel: str, indices: tuple[Index, ...]) -> str | None:
+        """The indexed name in ParSetIndices that this kernel spells out, as ``F_1`` does ``F_sp``."""
+        if not any(has_part(kernel, value) for index in indices for value in index.values):
+            return None
+        listed = [name for row in self._rows["ParSetIndices"] for name in name_list(row["kernel_id"]) if name != kernel]
+        levels = all_levels(indices).values()
+        return next((name for name in listed if any(spell(name, at) == spell(kernel, at) for at in levels)), None)
 
     def _vital_rates(self) -> tuple[VitalRate, ...]:
         rates = []
@@ -206,9 +222,7 @@ class EntryReader:
             if name is None:
                 self._fault(f"A vital rate is written as name = expression, not as '{text[:60]}'.", "syntax", place)
             elif name and formula != Name(name):
-                eviction = row["evict_type"] and self._attempt(
-                    row.place("evict_type"), eviction_method, row["evict_type"]
-                )
+                eviction = self._own_correction(row)
                 rates.append(
                     VitalRate(name, formula, name_list(row["kernel_id"]), row["demographic_parameter"], eviction, place)
                 )
@@ -299,7 +313,8 @@ class EntryReader:
             self._fault(f"{message} Write TRUE or FALSE.", "missing-cell", row.place("eviction_used"))
         if not self._flag("eviction_used") or (name := self._need(row, "evict_type")) is None:
             return {}
-        listed, known = name_list(row["evict_kernels"]), [kernel.name for kernel in kernels]
+        listed = name_list(row["evict_kernels"])
+        known = [name for kernel in kernels for name in (kernel.name, kernel.template) if name]
         for kernel in listed:
             if kernel not in known and not kernel.startswith("K"):
                 self._fault(

@@ -5,6 +5,7 @@ from typing import Any
 
 from padpy.database.cells import convert
 from padpy.database.columns import TABLES
+from padpy.database.extras import write_extras
 from padpy.database.table import Tables, blank_tables
 from padpy.errors import PadpyError, listing
 from padpy.model.proto import ProtoIPM
@@ -68,7 +69,7 @@ def proto_tables(proto: ProtoIPM) -> Tables:
         add(
             "IpmKernels", kernel_id=kernel.name, formula=f"{kernel.name} = {kernel.formula}",
             model_family="".join("C" if state and state.continuous else "D" for state in ends),
-            domain_start=kernel.start, domain_end=kernel.end, role=kernel.role,
+            domain_start=kernel.start, domain_end=kernel.end, role=kernel.role, evict_type=kernel.eviction,
         )  # fmt: skip
     for rate in proto.vital_rates:
         add(
@@ -93,11 +94,12 @@ def proto_tables(proto: ProtoIPM) -> Tables:
             env_variable=name,
             vr_expr_name=name,
             range=values,
-            kernel_id=everywhere,
+            kernel_id="; ".join(dict.fromkeys(kernel.template or kernel.name for kernel in proto.kernels)),
             drop_levels="; ".join(proto.dropped_levels) or None,
         )
     for name, value in proto.targets.items():
         add("TestTargets", target_name=name, target_value=value)
+    write_extras(proto, tables)
     return tables
 
 

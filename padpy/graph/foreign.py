@@ -1,86 +1,131 @@
 """Users' own Python functions and fitted models, as operations."""
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Protocol
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from padpy.errors import ModelError, suggest
-from padpy.graph.functions import Operation, Pullback, Value
+from padpy.graph.functions import Operation, Value
+from padpy.graph.predict import FittedModel, prediction
 from padpy.syntax.tree import Call, Expression
 
 _RELATIVE_STEP = 6e-6  # the cube root of the machine's precision, which is best for central differences
-
-
-class FittedModel(Protocol):
-    def predict(self, data: Any, /) -> ArrayLike: ...
-
+_SAMPLED = np.array([0.83, 0.11, 0.57, 0.0, 0.34, 0.999])  # uneven and out of order, so that no symmetry hides a sum
+_AGREEMENT = 1e-6  # loose enough for models that predict in single precision
 
 Foreign = Callable[..., ArrayLike] | FittedModel
 
 
-def foreign_call(call: Call, functions: Mapping[str, Foreign]) -> tuple[Operation, list[Expression]]:
-    """The operation that a call stands for, and the formulas of its arguments."""
+@dataclass(frozen=True)
+class PythonCall:
+    """A function is passed numbers and flat arrays of equal length, but the arguments at ``whole`` as they are."""
+
+    name: str
+    function: Callable[..., ArrayLike]
+    positional: int
+    keywords: tuple[str, ...]
+    is_prediction: bool
+    whole: Collection[int] = ()
+
+    def _call(self, flat: Sequence[Value], size: int) -> np.ndarray:
+        named = dict(zip(self.keywords, flat[self.positional :], strict=True))
+        try:
+            result = np.asarray(self.function(*flat[: self.positional], **named), float)
+        except Exception as error:
+            raise ModelError(f"Your function '{self.name}' failed: {type(error).__name__}: {error}") from error
+        if result.size != size:
+            raise ModelError(
+                f"Your function '{self.name}' gave {result.size} values for {size} sizes. It must give one for each; "
+                "write a sum as a formula of its own, such as total = sum(n_z_t)."
+            )
+        return result.ravel()
+
+    def _varying(self, values: Sequence[Value]) -> list[int]:
+        return [at for at, value in enumerate(values) if np.ndim(value) and at not in self.whole]
+
+    def _shape(self, values: Sequence[Value]) -> tuple[int, ...]:
+        return np.broadcast_shapes(*(np.shape(values[at]) for at in self._varying(values)))
+
+    def _at(self, values: Sequence[Value], cells: np.ndarray | slice) -> np.ndarray:
+        """The result at some cells, from a call that sees those alone. It gets copies, since it may write to them."""
+        shape, flat, size = self._shape(values), [value.copy() for value in values], 1
+        for at in self._varying(values):
+            spread = np.broadcast_to(values[at], shape)
+            flat[at] = spread.flatten() if isinstance(cells, slice) else spread.flat[cells]
+            size = flat[at].size
+        return self._call(flat, size)
+
+    def _by_element(self, values: Sequence[Value], result: np.ndarray) -> bool:
+        """Whether some cells keep their values when the others are not passed."""
+        if result.size == 1:
+            return True
+        cells = np.append((_SAMPLED * result.size).astype(int), np.argmax(np.nan_to_num(np.abs(result))))
+        if cells.size == result.size:
+            cells = cells[1:]
+        rounding = 1e-3 * _AGREEMENT * np.max(np.abs(result[cells]), initial=0, where=np.isfinite(result[cells]))
+        try:
+            return np.allclose(self._at(values, cells), result[cells], _AGREEMENT, rounding, equal_nan=True)
+        except ModelError:
+            return False
+
+    def compute(self, *values: Value) -> Value:
+        shape, result = self._shape(values), self._at(values, slice(None))
+        # Along one axis a function sees each node once, so its sums and slices are those of the mesh.
+        one_axis = max(shape, default=1) == result.size and not self.is_prediction
+        if not one_axis and not self._by_element(values, result):
+            raise ModelError(
+                f"Your function '{self.name}' does not work element by element: its value at one size depends on the "
+                "other sizes that it is passed, or on chance. Write a sum or mean as a formula of its own, such as "
+                "total = sum(n_z_t), and pass that.",
+                "arguments",
+            )
+        return result.reshape(shape)[()]
+
+    def pullback(self, index: int, adjoint: Value, result: Value, *values: Value) -> Value:
+        value = values[index]
+        step = _RELATIVE_STEP * np.where(value == 0, 1.0, np.abs(value))
+
+        def difference(move: Value) -> np.ndarray:
+            ends = [(*values[:index], value + each, *values[index + 1 :]) for each in (move, -move)]
+            return (self._at(ends[0], slice(None)) - self._at(ends[1], slice(None))).reshape(np.shape(result))
+
+        if index not in self.whole and (not np.ndim(value) or self._by_element(values, np.ravel(result))):
+            return adjoint * difference(step) / (2 * step)
+        slopes = [
+            difference(step * unit.reshape(value.shape)) / (2 * step.flat[at])
+            for at, unit in enumerate(np.eye(value.size))
+        ]
+        if index in self.whole:
+            return np.array([np.sum(adjoint * slope) for slope in slopes])
+        return (np.reshape(slopes, (value.size, -1)) @ np.reshape(adjoint, (value.size, -1))).reshape(np.shape(adjoint))
+
+    def operation(self, whole: Collection[int] = ()) -> Operation:
+        call = replace(self, whole=whole)
+        pullbacks = tuple(partial(call.pullback, at) for at in range(self.positional + len(self.keywords)))
+        return Operation(f"python {self.name} {self.keywords}", call.compute, pullbacks)
+
+
+def python_call(call: Call, functions: Mapping[str, Foreign]) -> tuple[PythonCall, list[Expression]]:
+    """What a call stands for, and the formulas of its arguments."""
     name, arguments = call.function, call.arguments
     if name not in functions:
         name, arguments = str(arguments[0]) if arguments else "", arguments[1:]
     if name not in functions:
         message = f"predict() needs a fitted model, and '{name}' is none.{suggest(name, functions)}"
         raise ModelError(f"{message} The tables hold only formulas and their coefficients.", "not-storable")
-    named = dict(call.keywords)
-    return python_operation(name, functions[name], len(arguments), list(named)), [*arguments, *named.values()]
+    target, named = functions[name], dict(call.keywords)
+    if not hasattr(target, "predict"):
+        return PythonCall(name, target, len(arguments), tuple(named), False), [*arguments, *named.values()]
+    function, passed = prediction(name, target, named)
+    # Calls that differ in an argument which is not passed, such as a factor's level, are different operations.
+    settings = ", ".join(f"{key} = {value}" for key, value in named.items() if key not in passed)
+    label = f"{name}({settings})" if settings else name
+    return PythonCall(label, function, len(arguments), tuple(passed), True), [*arguments, *passed.values()]
 
 
-def python_operation(name: str, target: Foreign, positional: int, keywords: Sequence[str]) -> Operation:
-    """Call ``target``, or its ``predict``, with flat arrays of equal length. It must work element by element."""
-    function = _predictor(target) if hasattr(target, "predict") else target
-
-    def compute(*values: Value) -> Value:
-        arrays = np.broadcast_arrays(*values)
-        shape = arrays[0].shape if arrays else ()
-        flat = [array.flatten() if np.ndim(value) else value for array, value in zip(arrays, values, strict=True)]
-        try:
-            result = np.asarray(
-                function(*flat[:positional], **dict(zip(keywords, flat[positional:], strict=True))), float
-            )
-        except Exception as error:
-            raise ModelError(f"Your function '{name}' failed: {type(error).__name__}: {error}") from error
-        if result.size != np.prod(shape):
-            raise ModelError(f"Your function '{name}' gave {result.size} values for {np.prod(shape):g} sizes.")
-        return result.reshape(shape)[()]
-
-    def central_difference(index: int) -> Pullback:
-        def pullback(adjoint: Value, _: Value, *values: Value) -> Value:
-            step = _RELATIVE_STEP * np.where(values[index] == 0, 1.0, np.abs(values[index]))
-            above, below = (
-                compute(*values[:index], values[index] + move, *values[index + 1 :]) for move in (step, -step)
-            )
-            return adjoint * (above - below) / (2 * step)
-
-        return pullback
-
-    count = positional + len(keywords)
-    return Operation(f"python {name} {list(keywords)}", compute, tuple(map(central_difference, range(count))))
-
-
-def _predictor(model: Any) -> Callable[..., Value]:
-    def predict(*positional: Value, **named: Value) -> Value:
-        import pandas as pd
-
-        columns = np.broadcast_arrays(*map(np.atleast_1d, (*positional, *named.values())))
-        data = pd.DataFrame(dict(zip((*range(len(positional)), *named), columns, strict=True)))
-        if hasattr(model, "feature_names_in_") and not positional:
-            data = data[list(model.feature_names_in_)]
-        elif hasattr(model, "n_features_in_"):
-            data = data.to_numpy()
-        elif hasattr(model, "model") and not hasattr(model.model, "formula") and not positional:
-            # statsmodels matches plain design matrices by position, whatever the columns are called.
-            data = data.assign(const=1.0)[model.model.exog_names]
-        if not hasattr(model, "predict_proba"):
-            return model.predict(data)
-        if len(model.classes_) != 2:
-            raise ValueError("a classifier must have two classes, so that it gives one probability")
-        return model.predict_proba(data)[:, 1]
-
-    return predict
+def foreign_call(call: Call, functions: Mapping[str, Foreign]) -> tuple[Operation, list[Expression]]:
+    target, arguments = python_call(call, functions)
+    return target.operation(), arguments

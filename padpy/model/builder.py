@@ -8,9 +8,8 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from padpy.errors import PadpyError, listing, require_count, unknown
+from padpy.errors import PadpyError, listing, require_count, unknown, warn
 from padpy.graph.foreign import Foreign
-from padpy.model.levels import level_text
 from padpy.model.parts import (
     Cell,
     EnvironmentalVariable,
@@ -21,23 +20,36 @@ from padpy.model.parts import (
     VitalRate,
     checked_name,
     checked_number,
-    formula_of,
+    eviction_method,
 )
 from padpy.model.proto import Formula, ProtoIPM, compile_formulas
+from padpy.model.values import environmental_variable, flat_parameters, texts, updated_parameters, vector_of
 from padpy.settings import limits
-from padpy.syntax.tree import Call, number
 
 
 class Model:
     """Collects the parts of a model in any order. Each method returns the builder; ``proto()`` gives the result.
 
-    Keyword arguments are Metadata columns, such as ``species_accepted``.
+    Parameters
+    ----------
+    id : str
+        The model's name in results and tables.
+    **metadata
+        Metadata columns, such as ``species_accepted`` and ``periodicity``.
+
+    Examples
+    --------
+    >>> model = padpy.Model("herb").state("z", 0, 10, 50).kernel("P", "0.9 * Norm(5, 0.5)")
+    >>> round(padpy.build(model.proto()).lambda_, 6)
+    0.9
     """
 
     def __init__(self, id: str = "model", **metadata: Cell | None) -> None:
+        if not isinstance(id, str):
+            raise PadpyError(f"A model's id must be text, not a {type(id).__name__}.")
         known = {name: value for name, value in metadata.items() if value is not None}
         self._proto = ProtoIPM(id, metadata=FrozenMap(known))
-        self._evictions: list[tuple[str | None, str | Iterable[str], str | Iterable[str]]] = []
+        self._evictions: dict[tuple[str, str], str] = {}
 
     def _add(self, field: str, part: State | Kernel | VitalRate | Index | EnvironmentalVariable) -> Model:
         parts = getattr(self._proto, field)
@@ -59,58 +71,169 @@ class Model:
         *,
         rule: str = "midpoint",
     ) -> Model:
-        """A continuous trait from ``lower`` to ``upper`` (100 bins by default) or, without bounds, a discrete stage."""
+        """Add a continuous trait or, without bounds, a discrete stage.
+
+        Parameters
+        ----------
+        name : str
+            For ``z``, formulas can use ``z_1`` (now), ``z_2`` (next), ``z_0`` (before), ``d_z`` and ``n_z_t``.
+        lower, upper : float, optional
+            The domain of a continuous trait.
+        bins : int, optional
+            100 for a continuous trait and 1 for a discrete stage, by default.
+        rule : {"midpoint", "trapezoidal", "gauss_legendre", "cdf", "bin_to_bin"}
+            The integration rule. ``bin_to_bin`` suits growth that is narrow beside a bin.
+
+        Examples
+        --------
+        >>> model = padpy.Model().state("z", 0, 140, 150, rule="bin_to_bin").state("seeds")
+        """
         lower, upper = (None if value is None else checked_number("A bound", value) for value in (lower, upper))
         return self._add(
             "states", State(name, (1 if lower is None else 100) if bins is None else bins, lower, upper, rule)
         )
 
     def ages(self, last: int, *, max_age: bool = False, state: str | None = None) -> Model:
-        """Split a state (the first by default) into ages 0 to ``last``, and with ``max_age`` a class for all older."""
+        """Split a state by age.
+
+        Parameters
+        ----------
+        last : int
+            The ages run from 0 to this.
+        max_age : bool
+            Add a class for all that are older. There ``s_max_age`` takes the place of ``s_age``, be it a vital rate, a
+            parameter or a kernel.
+        state : str, optional
+            The state to split; the first by default.
+
+        Examples
+        --------
+        >>> model = padpy.Model().state("z", 0, 8).ages(5, max_age=True)
+        """
         limits.check("max_ages", require_count("The last age", last, 0), "The ages")
         names = [each.name for each in self._proto.states]
         if (state := state or next(iter(names), "")) not in names:
             raise unknown("state", state, names)
+        if self._proto.ages and (self._proto.ages[-1], self._proto.max_age is not None) != (last, bool(max_age)):
+            warn(f"{self._proto.id}: All states share one set of ages, so the later call of ages() sets them for all.")
         states = tuple(replace(each, aged=True) if each.name == state else each for each in self._proto.states)
         return self._set(states=states, ages=tuple(range(last + 1)), max_age=last + 1 if max_age else None)
 
     def kernel(
         self, name: str, formula: Formula, start: str | None = None, end: str | None = None, *, role: str | None = None
     ) -> Model:
-        """A block of the projection. A model with one state and no ages needs no ``start`` and ``end``."""
+        """Add a block of the projection.
+
+        Parameters
+        ----------
+        name : str
+            ``P``, ``F`` and ``C`` are taken for survival, fecundity and clonal.
+        formula : str or callable
+            In R's syntax, or a Python function whose parameters name the values that it needs.
+        start, end : str, optional
+            The states that it leads from and to. A model with one state and no ages needs neither.
+        role : {"survival", "fecundity", "clonal"}, optional
+            Needed where the name does not tell.
+
+        Examples
+        --------
+        >>> model = padpy.Model().kernel("emerge", "0.2 * Norm(1.5, 0.5) * d_z", "seeds", "z", role="survival")
+        """
         self._proto, formulas = compile_formulas(self._proto, {name: formula})
         return self._add("kernels", Kernel(name, formulas[name], start or "", end or "", role))
 
     def vital_rates(self, formulas: Mapping[str, Formula] | None = None, /, **named: Formula) -> Model:
-        """Formulas, or Python functions whose parameters are named after the values that they need."""
+        """Add named formulas, which every kernel may use.
+
+        Parameters
+        ----------
+        formulas : mapping, optional
+            As ``named``, for names that Python does not take as keywords.
+        **named : str, float or callable
+            Formulas, or Python functions whose parameters name the values that they need.
+
+        Examples
+        --------
+        >>> model = padpy.Model().vital_rates(s="plogis(a + b * z_1)", mu=lambda z_1: 1 + 0.8 * z_1)
+        """
         self._proto, parsed = compile_formulas(self._proto, {**(formulas or {}), **named})
         for name, formula in parsed.items():
             self._add("vital_rates", VitalRate(name, formula, ()))
         return self
 
-    def parameters(self, values: Mapping[str, float] | None = None, /, **named: float) -> Model:
-        given = {**dict(values if values is not None else {}), **named}
-        checked = {checked_name(name): checked_number(name, value) for name, value in given.items()}
-        return self._set(parameters=FrozenMap({**self._proto.parameters, **checked}))
+    def parameters(self, values: Mapping[str, ArrayLike] | None = None, /, **named: ArrayLike) -> Model:
+        """Set parameters.
 
-    def index(self, name: str, values: Iterable[str | float], *, drop: Iterable[str | float] = ()) -> Model:
-        """A parameter set: with ``index("yr", [1, 2])``, ``s_yr`` means ``s_1`` or ``s_2``, by level."""
-        self._set(dropped_levels=(*self._proto.dropped_levels, *map(level_text, drop)))
-        return self._add("indices", Index(name, tuple(map(level_text, values))))
+        Parameters
+        ----------
+        values : mapping, optional
+            As ``named``, for names that Python does not take as keywords.
+        **named : float or sequence of float
+            A vector ``b`` is used as ``b[1]``, ``b[2]`` and so on, and its elements are parameters of those names.
+
+        Examples
+        --------
+        >>> model = padpy.Model().vital_rates(s="plogis(b[1] + b[2] * z_1)").parameters(b=[-0.5, 0.4])
+        """
+        changes = flat_parameters(values, named)
+        for name in changes:
+            checked_name(vector_of(name) if isinstance(name, str) else name)
+        given = [*(values.keys() if values is not None else ()), *named]
+        return self._set(parameters=FrozenMap(updated_parameters(self._proto.parameters, changes, given)))
+
+    def index(
+        self, name: str, values: str | float | Iterable[str | float], *, drop: str | float | Iterable[str | float] = ()
+    ) -> Model:
+        """Add a parameter set: under ``index("yr", [1, 2])``, ``s_yr`` means ``s_1`` or ``s_2``, by level.
+
+        Parameters
+        ----------
+        name : str
+            The part of other names that stands for each value in turn.
+        values : str, float or a list of them
+            Its values.
+        drop : str, float or a list of them
+            Levels that do not occur. A level's name joins the values of all indices with ``_``.
+
+        Examples
+        --------
+        >>> model = padpy.Model().index("site", ["north", "south"]).index("yr", [1, 2], drop="south_2")
+        """
+        if isinstance(values, str) and (":" in values or "," in values):
+            raise PadpyError(f"Give the values of '{name}' as a list or a range, not as the text '{values}'.")
+        self._set(dropped_levels=(*self._proto.dropped_levels, *texts(drop)))
+        return self._add("indices", Index(name, texts(values)))
 
     def environment(self, variables: Mapping[str, str | ArrayLike] | None = None, /, **named: str | ArrayLike) -> Model:
-        """Draws such as ``"Norm(8.9, 1.2)"``, formulas of them, and constant numbers or lists."""
+        """Add values that hold for the whole population in one step.
+
+        Parameters
+        ----------
+        variables : mapping, optional
+            As ``named``, for names that Python does not take as keywords.
+        **named : str, float or list
+            Draws made once a step, formulas of them, and constant numbers or lists.
+
+        Examples
+        --------
+        >>> model = padpy.Model().environment(temp="Norm(8.9, 1.2)", heat="temp - 8.9")
+        """
         for name, given in {**(variables or {}), **named}.items():
-            if isinstance(given, Iterable) and not isinstance(given, str):
-                flat = [each for row in given for each in (row if isinstance(row, Iterable) else [row])]
-                variable = EnvironmentalVariable(name, Call("c", tuple(number(checked_number(name, x)) for x in flat)))
-            else:
-                variable = EnvironmentalVariable(name, formula_of(name, given))
-            self._add("environment", variable)
+            self._add("environment", environmental_variable(name, given))
         return self
 
     def functions(self, **functions: Foreign) -> Model:
-        """Python functions to call in formulas, and fitted models to use as ``predict(name, column = size_1)``."""
+        """Make Python functions and fitted models usable in formulas.
+
+        Parameters
+        ----------
+        **functions
+            A function is called by its name, and a model as ``predict(name, column = z_1)``.
+
+        Examples
+        --------
+        >>> model = padpy.Model().vital_rates(f="twice(z_1)").functions(twice=lambda x: 2 * x)
+        """
         for name, function in functions.items():
             if not callable(function) and not hasattr(function, "predict"):
                 raise PadpyError(f"'{name}' is neither a function nor a model with predict().")
@@ -119,11 +242,45 @@ class Model:
     def eviction(
         self, method: str | None, *, kernels: str | Iterable[str] = (), densities: str | Iterable[str] = ()
     ) -> Model:
-        """As ``ProtoIPM.with_eviction``."""
-        self._evictions.append((method, kernels, densities))
+        """Correct for individuals that fall outside the domain.
+
+        Calls add up. A density's setting outranks its kernel's, and that the model's.
+
+        Parameters
+        ----------
+        method : {"truncated_distributions", "discrete_extrema", "rescale_columns", None}
+            The correction.
+        kernels : str or list of str
+            Correct only the densities of these kernels.
+        densities : str or list of str
+            Correct only these vital rates, each as a whole.
+
+        Examples
+        --------
+        >>> model = padpy.Model().eviction("discrete_extrema", kernels="P").eviction("rescale_columns", densities="c")
+        """
+        method = eviction_method(method)
+        targets = [("kernel", name) for name in texts(kernels)] + [("density", name) for name in texts(densities)]
+        if texts(kernels) and texts(densities):
+            raise PadpyError("Name either kernels or densities, not both.")
+        for kind, name in targets or [("model", self._proto.id)]:
+            if (earlier := self._evictions.get((kind, name), method)) != method:
+                warn(f"{self._proto.id}: The correction {method} replaces {earlier} for the {kind} '{name}'.")
+            self._evictions[kind, name] = method
         return self
 
     def proto(self) -> ProtoIPM:
+        """The model as it stands.
+
+        Returns
+        -------
+        ProtoIPM
+
+        Examples
+        --------
+        >>> padpy.Model().state("z", 0, 10).kernel("P", "0.9 * Norm(5, 1)").proto().kernels["P"]
+        P = 0.9 * Norm(5, 1)
+        """
         proto = self._proto
         if not proto.states or not proto.kernels:
             raise PadpyError("A model needs at least one state and one kernel.").within(proto.id)
@@ -136,10 +293,28 @@ class Model:
             ),
             vital_rates=tuple(replace(rate, kernels=everywhere) for rate in proto.vital_rates),
         )
-        for method, kernels, densities in sorted(self._evictions, key=lambda setting: bool(setting[2])):
-            proto = proto.with_eviction(method, kernels=kernels, densities=densities)
+        proto = self._corrected(proto)
         for name in set(proto.dropped_levels) - set(replace(proto, dropped_levels=()).levels):
             raise unknown("level to drop", name, proto.levels).within(proto.id)
+        return proto
+
+    def _corrected(self, proto: ProtoIPM) -> ProtoIPM:
+        by_kernel = {name: method for (kind, name), method in self._evictions.items() if kind == "kernel"}
+        proto.require("kernel", by_kernel, [kernel.name for kernel in proto.kernels])
+        if ("model", proto.id) in self._evictions:
+            proto = proto.with_eviction(self._evictions["model", proto.id])
+        elif by_kernel:
+            # PADRINO's own columns hold one method, for a list of kernels.
+            first = next(iter(by_kernel.values()))
+            proto = proto.with_eviction(first, kernels=[name for name, method in by_kernel.items() if method == first])
+        kernels = []
+        for kernel in proto.kernels:
+            method = by_kernel.get(kernel.name, proto.correction_of(kernel))
+            kernels.append(kernel if method == proto.correction_of(kernel) else replace(kernel, eviction=method))
+        proto = replace(proto, kernels=tuple(kernels))
+        for (kind, name), method in self._evictions.items():
+            if kind == "density":
+                proto = proto.with_eviction(method, densities=name)
         return proto
 
     def _end(self, kernel: Kernel, label: str) -> str:

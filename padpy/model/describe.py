@@ -35,6 +35,7 @@ def describe_state(state: State) -> str:
 def describe_eviction(proto: Structure) -> list[str]:
     where = f" in {listing(proto.eviction_kernels)}" if proto.eviction_kernels else ""
     general = [proto.eviction + where] if proto.eviction != "none" else []
+    general += [f"{kernel.eviction} in {kernel.name}" for kernel in proto.kernels if kernel.eviction]
     return general + [f"{rate.eviction} for {rate.name}" for rate in proto.vital_rates if rate.eviction]
 
 
@@ -56,6 +57,7 @@ def describe(proto: Structure) -> str:
         "Dropped levels": list(proto.dropped_levels),
         "Environment": [f"{each.name} {'~' if each.random else '='} {each.formula}" for each in proto.environment],
         "Eviction": describe_eviction(proto),
+        "Survival": [f"capped at {proto.survival_cap:g}"] if proto.survival_cap else [],
         "Remark": textwrap.wrap(str(proto.metadata.get("remark") or ""), 110),
     }
     lines = [" ".join(filter(None, (proto.id, proto.species, f"({kind(proto)})")))]

@@ -70,7 +70,19 @@ def has_part(name: str, part: str) -> bool:
     return f"_{part}_" in f"_{name}_"
 
 
+def at_max_age(name: str) -> str:
+    """``s_max_age`` for ``s_age``. Any other name is its own."""
+    return name if has_part(name, "max_age") else spell(name, {"age": "max_age"})
+
+
+def belongs(kernel: Kernel, values: Mapping[str, str]) -> bool:
+    """Whether a kernel counts at the level with these values."""
+    return kernel.template is None or spell(kernel.template, values) == spell(kernel.name, values)
+
+
 def looks_spelled_out(kernel: Kernel, index: Index) -> bool:
     """Whether a kernel's name holds one value of an index, as ``F_1`` does, in place of the index."""
     suffix = kernel.name.partition("_")[2]
-    return not has_part(kernel.name, index.name) and any(has_part(suffix, value) for value in index.values)
+    if has_part(kernel.template or kernel.name, index.name):
+        return False
+    return any(has_part(suffix, value) for value in index.values)

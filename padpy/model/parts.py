@@ -3,14 +3,14 @@
 import math
 from collections.abc import ItemsView, Iterator, KeysView, Mapping
 from dataclasses import dataclass, field
-from typing import Generic, TypeVar
+from typing import Generic, SupportsIndex, TypeVar, overload
 
-from padpy.errors import ModelError, PadpyError, Place, unknown
+from padpy.errors import ModelError, PadpyError, Place, listing, missing_key, unknown
 from padpy.graph.distributions import is_random
 from padpy.syntax.parser import is_name, parse_definition
 from padpy.syntax.tree import Expression, number
 
-RULES = ("midpoint", "trapezoidal", "gauss_legendre", "cdf")
+RULES = ("midpoint", "trapezoidal", "gauss_legendre", "cdf", "bin_to_bin")
 EVICTIONS = ("truncated_distributions", "discrete_extrema", "rescale_columns", "none")
 EVICTION_ALIASES = {"rescale_kernel": "truncated_distributions", "stretched_domain": "none"}
 ROLES = ("survival", "fecundity", "clonal")
@@ -96,9 +96,13 @@ class State:
         return self.bins, self.lower, self.upper, self.rule
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Kernel:
-    """One block of the projection, from state ``start`` to state ``end``. ``role`` is None unless it was stated."""
+    """One block of the projection, from state ``start`` to state ``end``. ``role`` is None unless it was stated.
+
+    ``eviction`` overrides the model's correction. A kernel that is spelled out for some levels, as ``F_1`` is, has
+    the indexed name, ``F_sp``, as its ``template``, and counts at those levels alone.
+    """
 
     name: str
     formula: Expression
@@ -106,13 +110,18 @@ class Kernel:
     end: str
     role: str | None = None
     place: Place | None = field(default=None, compare=False, repr=False)
+    eviction: str | None = None
+    template: str | None = None
+
+    def __repr__(self) -> str:
+        return f"{self.name} = {self.formula}"
 
     def __post_init__(self) -> None:
         if self.role is not None and self.role not in ROLES:
             raise ModelError(unknown("role", self.role, ROLES).message, "kernel-role")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class VitalRate:
     """A named formula that the listed kernels may use. ``eviction`` overrides the model's own correction."""
 
@@ -122,6 +131,9 @@ class VitalRate:
     process: str | None = None
     eviction: str | None = None
     place: Place | None = field(default=None, compare=False, repr=False)
+
+    def __repr__(self) -> str:
+        return f"{self.name} = {self.formula}"
 
 
 @dataclass(frozen=True)
@@ -144,6 +156,36 @@ class EnvironmentalVariable:
     @property
     def random(self) -> bool:
         return is_random(self.formula)
+
+
+Part = TypeVar("Part", bound=State | Kernel | VitalRate | Index | EnvironmentalVariable)
+
+
+class Parts(tuple[Part, ...]):
+    """A tuple whose members can also be had by name."""
+
+    __slots__ = ()
+
+    @overload
+    def __getitem__(self, key: SupportsIndex | str) -> Part: ...
+    @overload
+    def __getitem__(self, key: slice) -> tuple[Part, ...]: ...
+    def __getitem__(self, key: SupportsIndex | str | slice) -> Part | tuple[Part, ...]:
+        if not isinstance(key, str):
+            return super().__getitem__(key)
+        found = [part for part in self if part.name == key]
+        if not found:
+            raise missing_key("part called", key, [part.name for part in self])
+        if len({repr(part) for part in found}) > 1:
+            positions = listing(position for position, part in enumerate(self) if part.name == key)
+            raise PadpyError(f"'{key}' differs between kernels. Take one by its position: {positions}.")
+        return found[0]
+
+    def __contains__(self, key: object) -> bool:
+        return any(part.name == key for part in self) if isinstance(key, str) else super().__contains__(key)
+
+    def __repr__(self) -> str:
+        return "\n".join(map(repr, self)) or "()"
 
 
 def eviction_method(name: str | None) -> str:

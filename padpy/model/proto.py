@@ -10,7 +10,8 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from padpy.errors import PadpyError, listing, unknown
+from padpy.errors import PadpyError, listing, unknown, warn
+from padpy.graph.distributions import is_random
 from padpy.model.describe import describe
 from padpy.model.parts import (
     FrozenMap,
@@ -20,7 +21,8 @@ from padpy.model.parts import (
     formula_of,
 )
 from padpy.model.roles import infer_role
-from padpy.model.structure import Structure, holds_density
+from padpy.model.structure import Structure
+from padpy.model.values import environmental_variable, flat_parameters, texts, updated_parameters, vector_of
 from padpy.syntax.tree import Call, Expression, Name, number
 
 Formula = str | float | Callable[..., ArrayLike]
@@ -28,22 +30,53 @@ Formula = str | float | Callable[..., ArrayLike]
 
 @dataclass(frozen=True, repr=False)
 class ProtoIPM(Structure):
-    """An immutable description of one model. Get one from ``Database.proto`` or ``padpy.Model``."""
+    """An immutable description of one model. Get one from ``Database.proto`` or ``padpy.Model``.
+
+    Each ``with_`` method returns a changed copy.
+
+    Attributes
+    ----------
+    id : str
+    states, kernels, vital_rates, indices, environment : tuple
+        The parts, by position or by name.
+    parameters, metadata, targets : mapping
+    levels : list of str
+
+    Examples
+    --------
+    >>> proto = padpy.examples().proto("bank01")
+    >>> proto.vital_rates["g"]
+    g = Norm(g_mean, g_sd)
+    """
 
     @property
     def roles(self) -> dict[str, str | None]:
         """Survival, fecundity or clonal for each kernel, as stated or inferred; None where it is unclear."""
         return {kernel.name: infer_role(self, kernel) for kernel in self.kernels}
 
-    def with_parameters(self, values: Mapping[str, float] | None = None, /, **named: float) -> ProtoIPM:
-        """Change parameters or environmental constants, or supply one that a formula lacks."""
-        changes = {
-            name: checked_number(name, value)
-            for name, value in {**dict(values if values is not None else {}), **named}.items()
-        }
+    def with_parameters(self, values: Mapping[str, ArrayLike] | None = None, /, **named: ArrayLike) -> ProtoIPM:
+        """Change parameters or environmental constants, or supply one that a formula lacks.
+
+        Parameters
+        ----------
+        values : mapping, optional
+            As ``named``, for names that Python does not take as keywords.
+        **named : float or sequence of float
+            The new values.
+
+        Examples
+        --------
+        >>> padpy.examples().proto("bank01").with_parameters(dormancy=0.5).parameters["dormancy"]
+        0.5
+        """
+        changes = flat_parameters(values, named)
+        given = [*(values.keys() if values is not None else ()), *named]
         environmental = {variable.name for variable in self.environment}
         hidden = {rate.name for rate in self.vital_rates}
         for name in changes:
+            if name != vector_of(name) and vector_of(name) in environmental:
+                message = f"'{vector_of(name)}' belongs to the environment. Change it whole, with with_environment."
+                raise PadpyError(message).within(self.id)
             if name in hidden and not self._escapes_its_rate(name):
                 raise PadpyError(f"'{name}' is a vital rate. Change it with with_vital_rates.").within(self.id)
             if name not in self.parameters and name not in environmental and not self.uses(name):
@@ -53,9 +86,10 @@ class ProtoIPM(Structure):
             for variable in self.environment
         )
         kept = {name: value for name, value in changes.items() if name not in environmental}
+        _warn_of_unused(self, given)
         return replace(
             self,
-            parameters=FrozenMap({**self.parameters, **kept}),
+            parameters=FrozenMap(updated_parameters(self.parameters, kept, given)),
             environment=environment if len(kept) < len(changes) else self.environment,
         )
 
@@ -65,8 +99,27 @@ class ProtoIPM(Structure):
         return name in self.parameters and any(kernel.name not in hiding for kernel in self.kernels)
 
     def with_vital_rates(self, formulas: Mapping[str, Formula] | None = None, /, **named: Formula) -> ProtoIPM:
-        """Replace vital rates. A new name is accepted only if a formula uses it."""
+        """Replace vital rates. A new name is accepted only if a formula uses it.
+
+        Parameters
+        ----------
+        formulas : mapping, optional
+            As ``named``, for names that Python does not take as keywords.
+        **named : str, float or callable
+            Formulas, or Python functions whose parameters name the values that they need.
+
+        Examples
+        --------
+        >>> padpy.examples().proto("bank01").with_vital_rates(g="Norm(g_mean, 2 * g_sd)").vital_rates["g"]
+        g = Norm(g_mean, 2 * g_sd)
+        """
         proto, changes = compile_formulas(self, {**(formulas or {}), **named})
+        for variable in self.environment:
+            if variable.name in changes and is_random(changes[variable.name]):
+                raise PadpyError(
+                    f"'{variable.name}' belongs to the environment, and as a vital rate {changes[variable.name]} would "
+                    f"be a density over size, not a draw. Use with_environment({variable.name}=...)."
+                ).within(self.id)
         existing = {rate.name for rate in self.vital_rates}
         rates = [
             replace(rate, formula=changes[rate.name], place=None) if rate.name in changes else rate
@@ -75,17 +128,76 @@ class ProtoIPM(Structure):
         everywhere = tuple(kernel.name for kernel in self.kernels)
         rates += [VitalRate(name, formula, everywhere) for name, formula in changes.items() if name not in existing]
         proto = replace(proto, vital_rates=tuple(rates))
-        for name in changes.keys() - existing - proto.used_names:
-            raise unknown("vital rate", name, existing).within(self.id)
+        for name in changes.keys() - existing:
+            if name in proto.unused and name not in proto.used_names:
+                raise unknown("vital rate", name, existing).within(self.id)
+        _warn_of_unused(proto, changes)
+        return proto
+
+    def with_environment(
+        self, variables: Mapping[str, str | ArrayLike] | None = None, /, **named: str | ArrayLike
+    ) -> ProtoIPM:
+        """Replace environmental variables, or make a parameter one. A new name is accepted only if a formula uses it.
+
+        Parameters
+        ----------
+        variables : mapping, optional
+            As ``named``, for names that Python does not take as keywords.
+        **named : str, float or list
+            Draws made once a step, formulas of them, and constant numbers or lists.
+
+        Examples
+        --------
+        >>> padpy.examples().proto("bank01").with_environment(dormancy="Beta(6, 4)").stochastic
+        True
+        """
+        changes = {name: environmental_variable(name, given) for name, given in {**(variables or {}), **named}.items()}
+        existing = [variable.name for variable in self.environment]
+        for rate in self.vital_rates:
+            if rate.name in changes and rate.name not in existing:
+                raise PadpyError(f"'{rate.name}' is a vital rate. Change it with with_vital_rates.").within(self.id)
+        environment = {variable.name: variable for variable in self.environment} | changes
+        parameters = {name: value for name, value in self.parameters.items() if vector_of(name) not in changes}
+        proto = replace(self, environment=tuple(environment.values()), parameters=FrozenMap(parameters))
+        for name in changes:
+            if name in proto.unused and name not in existing and name not in self.parameters:
+                raise unknown("environmental variable or parameter", name, [*existing, *parameters]).within(self.id)
+        _warn_of_unused(proto, changes)
         return proto
 
     def with_kernels(self, formulas: Mapping[str, Formula] | None = None, /, **named: Formula) -> ProtoIPM:
-        """Replace kernels' formulas."""
+        """Replace kernels' formulas.
+
+        Parameters
+        ----------
+        formulas : mapping, optional
+            As ``named``, for names that Python does not take as keywords.
+        **named : str or callable
+            The new formulas.
+
+        Examples
+        --------
+        >>> padpy.examples().proto("bank01").with_kernels(to_bank="seeds / 2").kernels["to_bank"]
+        to_bank = seeds / 2
+        """
         proto, changes = compile_formulas(self, {**(formulas or {}), **named})
         return _with_kernel_fields(proto, "formula", changes)
 
     def with_roles(self, roles: Mapping[str, str] | None = None, /, **named: str) -> ProtoIPM:
-        """State that kernels are "survival", "fecundity" or "clonal"."""
+        """State what kernels stand for.
+
+        Parameters
+        ----------
+        roles : mapping, optional
+            As ``named``, for names that Python does not take as keywords.
+        **named : {"survival", "fecundity", "clonal"}
+            The role of each kernel.
+
+        Examples
+        --------
+        >>> padpy.examples().proto("draco1").with_roles(F="clonal").roles
+        {'P': 'survival', 'F': 'clonal'}
+        """
         return _with_kernel_fields(self, "role", {**(roles or {}), **named})
 
     def with_domain(
@@ -96,7 +208,24 @@ class ProtoIPM(Structure):
         bins: int | None = None,
         rule: str | None = None,
     ) -> ProtoIPM:
-        """Change the bounds, bins or integration rule of a continuous state, which need not be named if it is alone."""
+        """Change the mesh of a continuous state.
+
+        Parameters
+        ----------
+        state : str, optional
+            It need not be named if it is the only one.
+        lower, upper : float, optional
+            The new bounds.
+        bins : int, optional
+            The new number of bins.
+        rule : {"midpoint", "trapezoidal", "gauss_legendre", "cdf", "bin_to_bin"}, optional
+            The new integration rule.
+
+        Examples
+        --------
+        >>> padpy.examples().proto("draco1").with_domain(bins=200).states[0].bins
+        200
+        """
         continuous = {each.name: each for each in self.states if each.continuous and not each.passing}
         if state is None and len(continuous) != 1:
             raise PadpyError(f"Name the state whose domain is to change: {listing(continuous)}.").within(self.id)
@@ -117,22 +246,42 @@ class ProtoIPM(Structure):
     def with_eviction(
         self, method: str | None, *, kernels: str | Iterable[str] = (), densities: str | Iterable[str] = ()
     ) -> ProtoIPM:
-        """Set the eviction correction: for the whole model, for some ``kernels`` only, or for some ``densities``.
+        """Set the eviction correction. Naming densities changes those alone; else it replaces all earlier settings.
 
-        Naming densities changes those alone. Otherwise the setting replaces all earlier ones.
+        Parameters
+        ----------
+        method : {"truncated_distributions", "discrete_extrema", "rescale_columns", None}
+            The correction.
+        kernels : str or list of str
+            Correct only the densities of these kernels.
+        densities : str or list of str
+            Correct these vital rates, each as a whole, however it is written.
+
+        Examples
+        --------
+        >>> padpy.examples().proto("draco1").with_eviction("discrete_extrema", kernels="P").eviction
+        'discrete_extrema'
         """
         method = eviction_method(method)
-        kernels, densities = ((given,) if isinstance(given, str) else tuple(given) for given in (kernels, densities))
+        kernels, densities = texts(kernels), texts(densities)
         if kernels and densities:
             raise PadpyError("Name either kernels or densities, not both.")
         self.require("kernel", kernels, [kernel.name for kernel in self.kernels])
-        self.require("density", densities, [rate.name for rate in self.vital_rates if holds_density(rate.formula)])
         if densities:
+            self.require(
+                "density", densities, [each.name for each in self.vital_rates if self.over_next_size(each.name)]
+            )
             rates = (replace(rate, eviction=method) if rate.name in densities else rate for rate in self.vital_rates)
             return replace(self, vital_rates=tuple(rates))
-        rates = (replace(rate, eviction=None) for rate in self.vital_rates)
+        others = [each for each in self.kernels if kernels and each.name not in kernels]
+        if dropped := [each.name for each in others if self.correction_of(each) != "none"]:
+            warn(f"{self.id}: This setting replaces the earlier one, so {listing(dropped)} is no longer corrected.")
         return replace(
-            self, eviction=method, eviction_kernels=kernels if method != "none" else (), vital_rates=tuple(rates)
+            self,
+            eviction=method,
+            eviction_kernels=kernels if method != "none" else (),
+            kernels=tuple(replace(kernel, eviction=None) for kernel in self.kernels),
+            vital_rates=tuple(replace(rate, eviction=None) for rate in self.vital_rates),
         )
 
     def __repr__(self) -> str:
@@ -145,6 +294,11 @@ class ProtoIPM(Structure):
 def require_proto(proto: object) -> None:
     if not isinstance(proto, ProtoIPM):
         raise PadpyError(f"A ProtoIPM is needed, not a {type(proto).__name__}. Use db.proto(id) or Model(...).proto().")
+
+
+def _warn_of_unused(proto: ProtoIPM, changed: Iterable[str]) -> None:
+    if idle := [name for name in changed if vector_of(name) in proto.unused]:
+        warn(f"{proto.id}: No kernel uses {listing(idle)}, so the change has no effect.")
 
 
 def _with_kernel_fields(proto: ProtoIPM, name: str, changes: Mapping[str, Any]) -> ProtoIPM:

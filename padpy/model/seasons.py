@@ -5,8 +5,8 @@ from typing import Any
 
 from padpy.errors import PadpyError
 from padpy.model.parts import FrozenMap, checked_name
-from padpy.model.proto import ProtoIPM
-from padpy.model.structure import holds_density
+from padpy.model.proto import ProtoIPM, require_proto
+from padpy.model.values import vector_of
 from padpy.syntax.tree import Expression, rename
 
 
@@ -15,16 +15,37 @@ def seasons(id: str = "seasons", /, **models: ProtoIPM) -> ProtoIPM:
 
     Kernels, vital rates and parameters get their season's name as a suffix. Indices and environmental variables are
     shared by name. The population is counted at the start of the first season.
+
+    Parameters
+    ----------
+    id : str
+        The new model's name.
+    **models : ProtoIPM
+        The seasons, in order. They have the same states.
+
+    Returns
+    -------
+    ProtoIPM
+
+    Examples
+    --------
+    >>> proto = padpy.examples().proto("draco1")
+    >>> [kernel.name for kernel in padpy.seasons(wet=proto, dry=proto).kernels]
+    ['P_wet', 'F_wet', 'P_dry', 'F_dry']
     """
     order = [checked_name(season) for season in models]
     if len(order) < 2:
         raise PadpyError("Give at least two seasons, in order: padpy.seasons(summer=..., winter=...).")
+    for model in models.values():
+        require_proto(model)
     first = models[order[0]]
     for season, model in models.items():
         if {state.name for state in model.states} != {state.name for state in first.states}:
             raise PadpyError(f"Season '{season}' must have the same states as '{order[0]}'.")
         if model.ages or model.periodic:
             raise PadpyError(f"Season '{season}' has ages or seasons of its own, which cannot be composed.")
+        if model.survival_cap:
+            raise PadpyError(f"Season '{season}' has a cap on survival, which cannot be composed. Use pmin().")
         if model.density_dependent and season != order[0]:
             raise PadpyError(f"Season '{season}' depends on density. Only the first can, as the census is taken there.")
     suffixes = ["", *(f"_{season}" for season in order[1:]), ""]
@@ -53,7 +74,7 @@ def _suffixed(model: ProtoIPM, season: str, start: str, end: str) -> ProtoIPM:
     for state in model.states:
         name = state.name
         renamed |= {f"{name}_1": f"{name}{start}_1", f"{name}_2": f"{name}{end}_2", f"d_{name}": f"d_{name}{end}"}
-    own = {rate.name for rate in model.vital_rates} | set(model.parameters) | set(model.functions)
+    own = {rate.name for rate in model.vital_rates} | set(map(vector_of, model.parameters)) | set(model.functions)
     indexed = {index.name for index in model.indices}
     shared = {variable.name for variable in model.environment}
 
@@ -63,29 +84,16 @@ def _suffixed(model: ProtoIPM, season: str, start: str, end: str) -> ProtoIPM:
         is_own = name in own or (not indexed.isdisjoint(name.split("_")) and name not in shared)
         return f"{name}_{season}" if is_own else name
 
+    def parameter(name: str) -> str:
+        return name.replace(vector_of(name), f"{vector_of(name)}_{season}", 1)
+
     def formula(expression: Expression) -> Expression:
         return rename(expression, value, lambda name: f"{name}_{season}" if name in model.functions else name)
 
     rates = []
     for rate in model.vital_rates:
-        groups: dict[str, list[str]] = {}
-        for kernel in rate.kernels:
-            corrected = not model.eviction_kernels or kernel in model.eviction_kernels
-            groups.setdefault(rate.eviction or (model.eviction if corrected else "none"), []).append(
-                f"{kernel}_{season}"
-            )
-        rates += [
-            replace(
-                rate,
-                name=value(rate.name),
-                formula=formula(rate.formula),
-                kernels=tuple(kernels),
-                eviction=None if method == "none" else method,
-            )
-            for method, kernels in groups.items()
-        ]
-    if model.eviction != "none" and any(holds_density(kernel.formula) for kernel in model.kernels):
-        raise PadpyError(f"Season '{season}' corrects a density written inside a kernel. Make it a vital rate.")
+        kernels = tuple(f"{kernel}_{season}" for kernel in rate.kernels)
+        rates.append(replace(rate, name=value(rate.name), formula=formula(rate.formula), kernels=kernels))
     roles = model.roles
     return replace(
         model,
@@ -98,11 +106,13 @@ def _suffixed(model: ProtoIPM, season: str, start: str, end: str) -> ProtoIPM:
                 start=each.start + start,
                 end=each.end + end,
                 role=roles[each.name],
+                eviction=None if model.correction_of(each) == "none" else model.correction_of(each),
+                template=each.template and f"{each.template}_{season}",
             )
             for each in model.kernels
         ),
-        vital_rates=tuple(rate if holds_density(rate.formula) else replace(rate, eviction=None) for rate in rates),
-        parameters=FrozenMap({f"{name}_{season}": number for name, number in model.parameters.items()}),
+        vital_rates=tuple(rates),
+        parameters=FrozenMap({parameter(name): number for name, number in model.parameters.items()}),
         functions=FrozenMap({f"{name}_{season}": function for name, function in model.functions.items()}),
         environment=tuple(replace(variable, formula=formula(variable.formula)) for variable in model.environment),
     )

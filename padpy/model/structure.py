@@ -8,8 +8,9 @@ from padpy.errors import PadpyError, listing, unknown
 from padpy.graph.calls import constant_value
 from padpy.graph.distributions import DENSITY_FUNCTIONS, NAMED
 from padpy.graph.foreign import Foreign
-from padpy.model.levels import Level, all_levels, level_text, spell
-from padpy.model.parts import Cell, EnvironmentalVariable, FrozenMap, Index, Kernel, State, VitalRate
+from padpy.model.levels import Level, all_levels, at_max_age, has_part, level_text, spell
+from padpy.model.parts import Cell, EnvironmentalVariable, FrozenMap, Index, Kernel, Parts, State, VitalRate
+from padpy.model.values import vector_of
 from padpy.syntax.tree import Call, Expression, names, walk
 
 
@@ -32,6 +33,20 @@ class Structure:
     functions: FrozenMap[Foreign] = field(default_factory=FrozenMap)
     metadata: FrozenMap[Cell] = field(default_factory=FrozenMap)
     targets: FrozenMap[float] = field(default_factory=FrozenMap)
+    survival_cap: float | None = None
+    """The most that the survival kernels' columns may sum to."""
+    fixed: FrozenMap[object] = field(default=FrozenMap(), compare=False)
+    """The level, environment and population of the built model that this came from, which ``build`` falls back on."""
+
+    def __post_init__(self) -> None:
+        for name in ("states", "kernels", "vital_rates", "indices", "environment"):
+            if not isinstance(parts := getattr(self, name), Parts):
+                object.__setattr__(self, name, Parts(parts))
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        # What was worked out under another release may no longer hold.
+        self.__dict__.update({name: value for name, value in state.items() if name in self.__dataclass_fields__})
+        self.__post_init__()
 
     @property
     def species(self) -> str:
@@ -77,7 +92,7 @@ class Structure:
 
     def uses(self, name: str) -> bool:
         """Whether a formula needs a parameter or variable of this name, at some level or age."""
-        return name in self._open_names
+        return vector_of(name) in self._open_names
 
     @property
     def stochastic(self) -> bool:
@@ -111,8 +126,10 @@ class Structure:
         return sum(not state.passing for state in self.states) == 1 and not self.ages
 
     def state_of(self, label: str) -> State | None:
-        """The state that a kernel's start or end names: ``z``, or for an aged one ``z_age`` or ``z_0``."""
+        """The state that a kernel's start or end names: ``z``, or for an aged one ``z_age``, ``z_0`` and so on."""
         stem, _, age = label.rpartition("_")
+        if self.max_age is not None and label.endswith("_max_age"):
+            stem = stem.removesuffix("_max")
         for state in self.states:
             if state.name == label:
                 return state
@@ -124,9 +141,56 @@ class Structure:
         """The names, spelled for every level and age, that formulas use and that could be parameters."""
         taken = {rate.name for rate in self.vital_rates} | {index.name for index in self.indices}
         taken |= {name for state in self.states for name in state.variables}
-        free = self.used_names - taken
-        spelled = {spell(name, values) for values in self._levels.values() for name in free} | free
-        return spelled | {spell(name, {"age": str(age)}) for age in (*self.ages, self.max_age) for name in spelled}
+        return self._spellings(self.used_names - taken)
+
+    def _spellings(self, written: Iterable[str]) -> set[str]:
+        """These names as they stand, and as each level and age spells them."""
+        spelled = set(written)
+        for index in self.indices:
+            indexed = [name for name in spelled if has_part(name, index.name)]
+            spelled |= {spell(name, {index.name: value}) for name in indexed for value in index.values}
+        aged = [name for name in spelled if has_part(name, "age")] if self.ages else []
+        if self.max_age is not None:
+            spelled |= set(map(at_max_age, aged))
+        return spelled | {spell(name, {"age": str(age)}) for name in aged for age in (*self.ages, self.max_age)}
+
+    @cached_property
+    def unused(self) -> tuple[str, ...]:
+        """The vital rates, parameters and environmental variables that no kernel needs at any level or age."""
+        needed: set[str] = set()
+        formulas = [kernel.formula for kernel in self.kernels]
+        waiting: list[VitalRate | EnvironmentalVariable] = [*self.vital_rates, *self.environment]
+        while formulas:
+            needed |= self._spellings(name for formula in formulas for name in names(formula))
+            reached = {part.name for part in waiting if not needed.isdisjoint(self._spellings([part.name]))}
+            formulas = [part.formula for part in waiting if part.name in reached]
+            waiting = [part for part in waiting if part.name not in reached]
+        hiding = {variable.name for variable in self.environment}
+        hiding |= {rate.name for rate in self.vital_rates if all(each.name in rate.kernels for each in self.kernels)}
+        seen = (needed - hiding) | {name for variable in self.environment for name in names(variable.formula)} & needed
+        idle = [vector_of(name) for name in self.parameters if vector_of(name) not in seen]
+        return tuple(dict.fromkeys([*(part.name for part in waiting), *idle]))
+
+    def over_next_size(self, name: str) -> bool:
+        """Whether a vital rate holds a density or varies with the next size, itself or through other rates."""
+        next_sizes = {f"{state.name}_2" for state in self.states if state.continuous}
+        reached = {name}
+        while True:
+            spelled = self._spellings(reached)
+            rates = [rate for rate in self.vital_rates if not spelled.isdisjoint(self._spellings([rate.name]))]
+            used = {each for rate in rates for each in names(rate.formula)}
+            if used & next_sizes or any(holds_density(rate.formula) for rate in rates):
+                return True
+            if used <= reached:
+                return False
+            reached |= used
+
+    def correction_of(self, kernel: Kernel) -> str:
+        """The eviction correction for those densities of a kernel that have none of their own."""
+        if kernel.eviction:
+            return kernel.eviction
+        listed = self.eviction_kernels
+        return self.eviction if not listed or kernel.name in listed or kernel.template in listed else "none"
 
     def require(self, kind: str, given: Iterable[str], known: list[str]) -> None:
         for name in given:

@@ -1,0 +1,59 @@
+"""Numbers and lists as users give them."""
+
+from collections.abc import Iterable, Mapping, Set
+from typing import TypeGuard
+
+from numpy.typing import ArrayLike
+
+from padpy.errors import PadpyError
+from padpy.model.levels import level_text
+from padpy.model.parts import EnvironmentalVariable, checked_name, checked_number, formula_of
+from padpy.syntax.tree import Call, number
+
+
+def vector_of(name: str) -> str:
+    """``b`` for ``b[2]``. Any other name is its own."""
+    stem, _, position = name.removesuffix("]").rpartition("[")
+    return stem if stem and position.isdecimal() and name.endswith("]") else name
+
+
+def _is_list(given: object) -> TypeGuard[Iterable[object]]:
+    return isinstance(given, Iterable) and not isinstance(given, str) and getattr(given, "ndim", 1) > 0
+
+
+def texts(given: object) -> tuple[str, ...]:
+    """Names or levels. One text or number is a list of one."""
+    return tuple(map(level_text, given if _is_list(given) else [given]))
+
+
+def flat_parameters(values: Mapping[str, ArrayLike] | None, named: Mapping[str, ArrayLike]) -> dict[str, float]:
+    """One number for each name. A vector ``b`` becomes ``b[1]``, ``b[2]`` and so on."""
+    if values is not None and not hasattr(values, "keys"):
+        raise PadpyError(f"Parameters are given by name, as keywords or a mapping, not as a {type(values).__name__}.")
+    flat = {}
+    for name, value in {**dict(values if values is not None else {}), **named}.items():
+        if not _is_list(value) or isinstance(value, Mapping | Set):
+            flat[name] = checked_number(name, value)
+            continue
+        elements = {f"{name}[{position}]": each for position, each in enumerate(value, 1)}
+        if not elements:
+            raise PadpyError(f"'{name}' has no values.")
+        flat |= {element: checked_number(element, each) for element, each in elements.items()}
+    return flat
+
+
+def updated_parameters(
+    old: Mapping[str, float], changes: Mapping[str, float], replaced: Iterable[str]
+) -> dict[str, float]:
+    """``replaced`` are the names as they were given: a whole vector takes the place of all its old elements."""
+    whole = set(replaced)
+    return {name: value for name, value in old.items() if name in changes or vector_of(name) not in whole} | {**changes}
+
+
+def environmental_variable(name: str, given: str | ArrayLike) -> EnvironmentalVariable:
+    """From a formula, a number, a list, or the rows of a matrix."""
+    checked_name(name)
+    if _is_list(given):
+        flat = [each for row in given for each in (row if _is_list(row) else [row])]
+        return EnvironmentalVariable(name, Call("c", tuple(number(checked_number(name, each)) for each in flat)))
+    return EnvironmentalVariable(name, formula_of(name, given))
