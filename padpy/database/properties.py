@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from padpy.database.table import Row
-from padpy.graph.distributions import NAMED
+from padpy.graph.distributions import RANDOM_FUNCTIONS
 
 DERIVED: dict[str, type] = {
     "stochastic": bool,
@@ -14,6 +14,10 @@ DERIVED: dict[str, type] = {
     "density_dependent": bool,
     "n_states": int,
 }
+
+
+def _outer_function(formula: str) -> str:
+    return formula.lstrip("({ ").partition("(")[0].rpartition("::")[2].strip()
 
 
 def derive(rows: Mapping[str, list[Row]]) -> dict[str, Any]:
@@ -30,7 +34,7 @@ def derive(rows: Mapping[str, list[Row]]) -> dict[str, Any]:
         if (row["model_type"] or "").lower() != "parameter"
     ]
     return {
-        "stochastic": any(text.partition("(")[0].strip() in (*NAMED, "sample") for text in draws),
+        "stochastic": any(_outer_function(text) in RANDOM_FUNCTIONS for text in draws),
         "simple": len(states) == 1 and not aged,
         "has_par_sets": bool(indices - {"age", "max_age"} if aged else indices),
         "density_dependent": any(name in states or re.sub(r"_\d+$", "", name) in stems for name in counted),

@@ -1,76 +1,32 @@
 """Turning a tree into graph nodes. What names mean is left to a scope."""
 
+import math
 from collections.abc import Mapping
-from functools import reduce
 
 from padpy.errors import ModelError, suggest
-from padpy.graph import distributions, vectors
-from padpy.graph.distributions import Distribution, Use
+from padpy.graph import distributions
+from padpy.graph.distributions import Use
 from padpy.graph.evaluation import Evaluation
 from padpy.graph.foreign import Foreign, foreign_call
 from padpy.graph.functions import ARGUMENT_NAMES, DERIVED, FUNCTIONS, Operation, Value
+from padpy.graph.laws import Law
 from padpy.graph.nodes import Graph, Node
-from padpy.syntax.signatures import bind, flag
-from padpy.syntax.tree import Call, Expression, Name, Number, Text
+from padpy.graph.vector_calls import VECTOR_FUNCTIONS
+from padpy.syntax.signatures import bind
+from padpy.syntax.tree import Call, Expression, Logical, Name, Number, Text
 
-_VARIADIC = ("c", "sig_mat", "sum", "max", "min", "pmax", "pmin")
+__all__ = ["FUNCTION_NAMES", "NOT_IN_R", "Law", "Scope", "constant_value"]
+
 FUNCTION_NAMES = (
-    *(name for name in FUNCTIONS if name[0].isalpha() and name != "neg"),
-    *DERIVED, *_VARIADIC, "log", "rep", "matrix", "kronecker",
-    *distributions.NAMED, *distributions.DENSITY_FUNCTIONS, *distributions.PROBABILITY_FUNCTIONS,
+    *(name for name in (*FUNCTIONS, *DERIVED, *VECTOR_FUNCTIONS) if name[0].isalpha() and name != "neg"),
+    "log",
+    *distributions.DISTRIBUTION_FUNCTIONS,
+)
+NOT_IN_R = (
+    "ln", "sig_mat", "logit", "inv.logit", "inv_logit", "invlogit", "dbernoulli", "pbernoulli", "qbernoulli",
+    "rbernoulli", "dtruncnorm", "rtruncnorm", "rmvnorm", "mvrnorm", *distributions.NAMED,
 )  # fmt: skip
-
-
-class Law:
-    """A distribution, perhaps truncated, whose arguments are nodes."""
-
-    def __init__(
-        self, scope: "Scope", distribution: Distribution, arguments: dict[str, Node], bounds: list[Node]
-    ) -> None:
-        distributions.require_density(distribution)
-        self._graph = scope.graph
-        self._distribution = distribution
-        self.name, self.counts = distribution.name, distribution.counts
-        self.arguments = arguments
-        self._bounds = bounds
-        if bounds and distribution.counts:
-            self._bounds = [self._graph.expand("ceiling(a) - 0.5", {"a": bounds[0]}), bounds[1]]
-
-    def _formula(self, formula: str, x: Node) -> Node:
-        return self._graph.expand(formula, {**self.arguments, "x": x})
-
-    def _if_valid(self, node: Node) -> Node:
-        valid = self._graph.expand(self._distribution.valid, self.arguments)
-        return self._graph.expand("value * ifelse(valid, 1, NaN)", {"value": node, "valid": valid})
-
-    def _tail(self, x: Node, lower: bool) -> Node:
-        below, above = self._distribution.below, self._distribution.above
-        return self._formula(below if lower else above or f"1 - ({below})", x)
-
-    def _mass(self, low: Node, high: Node) -> Node:
-        tails = {"low": self._tail(low, True), "high": self._tail(high, True)}
-        tails |= {"over_low": self._tail(low, False), "over_high": self._tail(high, False)}
-        return self._graph.expand("ifelse(low > 0.5, over_low - over_high, high - low)", tails)
-
-    def density(self, x: Node) -> Node:
-        node = self._formula(self._distribution.density, x)
-        if not node.is_a("gaussian"):  # which checks its own sd
-            node = self._if_valid(node)
-        if not self._bounds:
-            return node
-        values = {"f": node, "x": x, "a": self._bounds[0], "b": self._bounds[1], "mass": self._mass(*self._bounds)}
-        return self._graph.expand("f * (x >= a & x <= b) / mass", values)
-
-    def tail(self, x: Node, lower: bool) -> Node:
-        return self._if_valid(self._tail(x, lower))
-
-    def between(self, low: Node, high: Node) -> Node:
-        """P(low < X ≤ high)."""
-        if not self._bounds:
-            return self._mass(low, high)
-        a, b = self._bounds
-        low, high = (self._graph.expand("pmin(b, pmax(a, x))", {"a": a, "b": b, "x": x}) for x in (low, high))
-        return self._graph.apply("/", self._mass(low, high), self._mass(a, b))
+"""The functions that R's base and stats packages lack, or in the case of Gamma give another meaning."""
 
 
 class Scope:
@@ -106,7 +62,7 @@ class Scope:
         if isinstance(expression, Name):
             return self.name(expression.name)
         if isinstance(expression, Number):
-            return self.graph.constant(expression.value)
+            return (self.graph.truth if isinstance(expression, Logical) else self.graph.constant)(expression.value)
         if isinstance(expression, Text):
             raise ModelError(f"The text {expression} stands where a number is needed.", "arguments")
         function = expression.function
@@ -118,11 +74,14 @@ class Scope:
             return self.apply(function, *self._bound(expression, ARGUMENT_NAMES.get(function, ("x",))).values())
         if function in DERIVED:
             parameters, defaults, body = DERIVED[function]
-            return self.graph.expand(body, self._bound(expression, parameters, defaults))
+            given = self._bound(expression, parameters, defaults)
+            return self.graph.expand(body, dict(zip(given, self.fit(list(given.values())), strict=True)))
+        if function == "plogis" and len(expression.arguments) == 1 and not expression.keywords:
+            return self.graph.apply("expit", self.compile(expression.arguments[0]))  # the usual case, in one node
         if distributions.is_distribution(function):
             return self._distribution(expression)
-        if function in _VARIADIC:
-            return self._variadic(expression)
+        if function in VECTOR_FUNCTIONS:
+            return VECTOR_FUNCTIONS[function](self, expression)
         return self._other(expression)
 
     def _bound(
@@ -132,68 +91,53 @@ class Scope:
         return {name: self.compile(bound[name]) for name in parameters if name in bound}
 
     def _distribution(self, call: Call) -> Node:
+        if call.function in distributions.DRAW_FUNCTIONS:
+            raise _misplaced_draw(call)
         use = distributions.match(call)
-        if call.function in distributions.PROBABILITY_FUNCTIONS and use.point is not None:
-            node = self.law(use, {}).tail(self.compile(use.point), use.lower_tail)
-        else:
-            node = self.density(call, use)
-        return self.graph.apply("ln", node) if use.log else node
+        if use.point is None:
+            return self.density(call, use)
+        if call.function in distributions.PROBABILITY_FUNCTIONS:
+            return self.law(use, {}).tail(self.compile(use.point), use.lower_tail, use.log)
+        if call.function in distributions.QUANTILE_FUNCTIONS:
+            return self.law(use, {}).quantile(self.compile(use.point), use.lower_tail, use.log)
+        return self.law(use, {}).density(self.compile(use.point), log=True) if use.log else self.density(call, use)
 
-    def _variadic(self, call: Call) -> Node:
-        function = call.function
-        if not call.arguments or call.keywords:
-            raise ModelError(f"{function}() takes one or more values, without names: {call}.", "arguments")
-        if function in vectors.REDUCTIONS:
-            return vectors.reduce_all(self.graph, function, [self.summand(each) for each in call.arguments])
-        parts = [self.compile(each) for each in call.arguments]
-        if function in ("pmax", "pmin"):
-            return reduce(lambda left, right: self.apply(function, left, right), parts)
-        joined = vectors.concatenate(self.graph, parts)
-        if function == "sig_mat" and not (joined.length**0.5).is_integer():
-            raise ModelError(f"sig_mat() needs the values of a square matrix, not {joined.length}.", "arguments")
-        return joined
+    def _choice(self, call: Call) -> Node:
+        test, yes, no = (self.compile(each) for each in call.arguments)
+        if test.axes or test.length:
+            message = f"'if' takes one TRUE or FALSE, and {call.arguments[0]} has several."
+            raise ModelError(f"{message} To choose size by size, write ifelse(test, yes, no).", "arguments")
+        if yes.length == no.length:
+            return self.apply("ifelse", test, yes, no)
+        if test.inputs or math.isnan(passed := Evaluation()[test]):
+            raise ModelError(f"The two results of {call} must have the same length.", "vector-length")
+        return yes if passed else no
 
     def _other(self, call: Call) -> Node:
-        graph = self.graph
         match call.function:
             case "log":
                 given = self._bound(call, ("x", "base"), {"base": None})
-                return graph.expand("ln(x) / ln(base)" if "base" in given else "ln(x)", given)
-            case "[":
-                return vectors.index(graph, *[self.compile(each) for each in call.arguments])
-            case ":":
-                ends = [
-                    vectors.known_number(graph, self.compile(each), "The end of a range") for each in call.arguments
-                ]
-                return vectors.sequence(graph, *ends)
-            case "rep":
-                given = self._bound(call, ("x", "times", "each"), {"times": 1, "each": 1})
-                return vectors.repeat(
-                    graph, given["x"], given["times"], vectors.known_number(graph, given["each"], "each")
-                )
-            case "matrix":
-                bound = bind(call, ("data", "nrow", "ncol", "byrow"), {"nrow": None, "ncol": None, "byrow": None})
-                rows, columns = (
-                    vectors.known_number(graph, self.compile(bound[key]), key) if key in bound else None
-                    for key in ("nrow", "ncol")
-                )
-                return vectors.matrix(
-                    graph, self.compile(bound["data"]), rows, columns, flag("byrow", bound.get("byrow"))
-                )
-            case "kronecker":
-                factors = self._bound(call, ("X", "Y")).values()
-                if all(factor.axes or factor.length for factor in factors):
-                    raise ModelError("One argument of kronecker() must be a single number.", "arguments")
-                return graph.apply("*", *factors)
+                return self.apply("logarithm" if "base" in given else "ln", *given.values())
+            case "if":
+                return self._choice(call)
             case "sample":
-                raise ModelError("sample() must be the whole formula of an environmental variable.", "arguments")
-        offer = suggest(call.function, [*FUNCTION_NAMES, *self.functions])
+                raise _misplaced_draw(call)
+        # A slip is seldom in the first letter: plogit is plogis, not logit.
+        known = [*FUNCTION_NAMES, *self.functions]
+        alike = [name for name in known if name[0].lower() == call.function[0].lower()]
+        offer = suggest(call.function, alike) or suggest(call.function, known)
         raise ModelError(f"There is no function '{call.function}'.{offer}", "unknown-function", subject=call.function)
 
     def foreign(self, call: Call) -> Node:
         """A call to a user's function or fitted model."""
         operation, arguments = foreign_call(call, self.functions)
         return self.apply(operation, *[self.compile(each) for each in arguments])
+
+
+def _misplaced_draw(call: Call) -> ModelError:
+    message = f"{call} is a random draw, so it must be the whole formula of an environmental variable."
+    advice = "Give it a name in the environment (.environment(), or EnvironmentalVariables), and use that name here."
+    return ModelError(f"{message} {advice}", "arguments")
 
 
 def constant_value(expression: Expression) -> Value:

@@ -1,177 +1,50 @@
-"""PADRINO's distributions with R's parameters.
+"""Calls to distributions: their names, their arguments, and draws."""
 
-Densities and distribution functions are written in the formula language, in terms of the point ``x``, so the
-chain rule differentiates them like any other formula.
-"""
-
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from padpy.errors import ModelError, PadpyError
+from padpy.graph.families import ALL, NEGBIN_BY_MEAN, Distribution
 from padpy.syntax.signatures import bind, flag
 from padpy.syntax.tree import Call, Expression, Number
 
-
-@dataclass(frozen=True)
-class Distribution:
-    name: str
-    r_name: str
-    parameters: tuple[str, ...]
-    draw: Callable[..., Any]
-    density: str = ""
-    below: str = ""
-    """P(X ≤ x)."""
-    above: str = ""
-    """P(X > x), where 1 − P(X ≤ x) would lose a far tail to rounding."""
-    valid: str = ""
-    defaults: Mapping[str, float | None] = field(default_factory=dict)
-    counts: bool = False
-
-
-def _choose(n: str, k: str) -> str:
-    return f"(lgamma({n} + 1) - lgamma({k} + 1) - lgamma({n} - ({k}) + 1))"
-
-
-def _on_counts(log_mass: str, most: str = "Inf") -> str:
-    return f"ifelse(x < 0 | x > {most} | abs(x - rounded(x, 0)) > 1e-7 * pmax(1, abs(x)), 0, exp({log_mass}))"
-
-
-def _gamma(shape: str, rate: str) -> dict[str, Any]:
-    return {
-        "density": (
-            f"ifelse(x < 0, 0, exp(xlogy({shape} - 1, x) - {rate} * x + {shape} * ln({rate}) - lgamma({shape})))"
-        ),
-        "below": f"gammainc({shape}, {rate} * pmax(x, 0))",
-        "above": f"gammaincc({shape}, {rate} * pmax(x, 0))",
-        "valid": f"{shape} > 0 & {rate} > 0",
-    }
-
-
-def _binomial(size: str) -> dict[str, Any]:
-    return {
-        "density": _on_counts(f"{_choose(size, 'x')} + xlogy(x, prob) + xlogy({size} - x, 1 - prob)", size),
-        "below": f"ifelse(x < 0, 0, ifelse(x >= {size}, 1, betainc({size} - floor(x), floor(x) + 1, 1 - prob)))",
-        "valid": f"prob >= 0 & prob <= 1 & {size} >= 0 & {size} == floor({size})",
-        "counts": True,
-    }
-
-
-def _negative_binomial(size: str) -> dict[str, Any]:
-    return {
-        "density": _on_counts(f"{_choose(f'x + {size} - 1', 'x')} + {size} * ln(prob) + xlogy(x, 1 - prob)"),
-        "below": f"ifelse(x < 0, 0, ifelse(x == Inf, 1, betainc({size}, floor(x) + 1, prob)))",
-        "valid": f"prob > 0 & prob <= 1 & {size} > 0",
-        "counts": True,
-    }
-
-
-def _whole(value: float) -> int:
-    if value != int(value):
-        raise ValueError(f"{value} is not a whole number")
-    return int(value)
-
-
-def _multivariate_normal(rng: np.random.Generator, mean: Any, sigma: Any) -> Any:
-    mean = np.atleast_1d(mean)
-    return rng.multivariate_normal(mean, np.reshape(sigma, (mean.size, mean.size)), check_valid="raise", method="eigh")
-
-
-_T_TAIL = "betainc(df / 2, 0.5, df / (df + x^2)) / 2"
-
-_ALL = [
-    Distribution(
-        "Norm", "norm", ("mean", "sd"), lambda rng, mean, sd: rng.normal(mean, sd),
-        "gaussian(x, mean, sd)", "ndtr((x - mean) / sd)", "ndtr(-((x - mean) / sd))", "sd >= 0", {"mean": 0, "sd": 1},
-    ),
-    Distribution(
-        "Lognorm", "lnorm", ("meanlog", "sdlog"), lambda rng, mean, sd: rng.lognormal(mean, sd),
-        "ifelse(x <= 0, 0 * meanlog * sdlog, gaussian(ln(x), meanlog, sdlog) / x)",
-        "ifelse(x <= 0, 0, ndtr((ln(x) - meanlog) / sdlog))", "ifelse(x <= 0, 1, ndtr((meanlog - ln(x)) / sdlog))",
-        "sdlog >= 0", {"meanlog": 0, "sdlog": 1},
-    ),
-    Distribution(
-        "Expo", "exp", ("rate",), lambda rng, rate: rng.exponential(1 / rate),
-        "ifelse(x < 0, 0, rate * exp(-rate * x))", "-expm1(-rate * pmax(x, 0))", "exp(-rate * pmax(x, 0))",
-        "rate >= 0", {"rate": 1},
-    ),
-    Distribution(
-        "Gamma", "gamma", ("shape", "rate"), lambda rng, shape, rate: rng.gamma(shape, 1 / rate),
-        defaults={"rate": 1}, **_gamma("shape", "rate"),
-    ),
-    Distribution("Chi", "chisq", ("df",), lambda rng, df: rng.chisquare(df), **_gamma("(df / 2)", "0.5")),
-    Distribution(
-        "Unif", "unif", ("min", "max"), lambda rng, low, high: rng.uniform(low, high),
-        "(x >= min & x <= max) / (max - min)", "pmin(1, pmax(0, (x - min) / (max - min)))",
-        valid="max > min", defaults={"min": 0, "max": 1},
-    ),
-    Distribution(
-        "Beta", "beta", ("shape1", "shape2"), lambda rng, a, b: rng.beta(a, b),
-        "ifelse(x < 0 | x > 1, 0, exp(xlogy(shape1 - 1, x) + xlogy(shape2 - 1, 1 - x)"
-        " + lgamma(shape1 + shape2) - lgamma(shape1) - lgamma(shape2)))",
-        "betainc(shape1, shape2, pmin(1, pmax(0, x)))", "betainc(shape2, shape1, pmin(1, pmax(0, 1 - x)))",
-        "shape1 > 0 & shape2 > 0",
-    ),
-    Distribution(
-        "Weib", "weibull", ("shape", "scale"), lambda rng, shape, scale: scale * rng.weibull(shape),
-        "ifelse(x < 0, 0, shape / scale * (x / scale)^(shape - 1) * exp(-(x / scale)^shape))",
-        "ifelse(x <= 0, 0, -expm1(-(x / scale)^shape))", "ifelse(x <= 0, 1, exp(-(x / scale)^shape))",
-        "shape > 0 & scale > 0", {"scale": 1},
-    ),
-    Distribution(
-        "Cauchy", "cauchy", ("location", "scale"), lambda rng, centre, scale: centre + scale * rng.standard_cauchy(),
-        f"1 / ({np.pi} * scale * (1 + ((x - location) / scale)^2))", f"0.5 + atan((x - location) / scale) / {np.pi}",
-        valid="scale > 0", defaults={"location": 0, "scale": 1},
-    ),
-    Distribution(
-        "T_dist", "t", ("df",), lambda rng, df: rng.standard_t(df),
-        f"exp(lgamma((df + 1) / 2) - lgamma(df / 2) - (df + 1) / 2 * log1p(x^2 / df)) / sqrt(df * {np.pi})",
-        f"ifelse(x < 0, {_T_TAIL}, 1 - {_T_TAIL})", f"ifelse(x > 0, {_T_TAIL}, 1 - {_T_TAIL})", "df > 0",
-    ),
-    Distribution(
-        "F_dist", "f", ("df1", "df2"), lambda rng, df1, df2: rng.f(df1, df2),
-        "ifelse(x < 0, 0, exp(df1 / 2 * ln(df1 / df2) + xlogy(df1 / 2 - 1, x) - (df1 + df2) / 2 * log1p(df1 * x / df2)"
-        " + lgamma((df1 + df2) / 2) - lgamma(df1 / 2) - lgamma(df2 / 2)))",
-        "ifelse(x <= 0, 0, betainc(df1 / 2, df2 / 2, 1 / (1 + df2 / (df1 * x))))",
-        "ifelse(x <= 0, 1, betainc(df2 / 2, df1 / 2, df2 / (df2 + df1 * x)))", "df1 > 0 & df2 > 0",
-    ),
-    Distribution(
-        "Pois", "pois", ("lambda",), lambda rng, mean: rng.poisson(mean),
-        _on_counts("xlogy(x, lambda) - lambda - lgamma(x + 1)"),
-        "ifelse(x < 0, 0, ifelse(x == Inf, 1, gammaincc(floor(x) + 1, lambda)))", valid="lambda >= 0", counts=True,
-    ),
-    Distribution("Binom", "binom", ("size", "prob"), lambda rng, n, p: rng.binomial(_whole(n), p), **_binomial("size")),
-    Distribution("Bernoulli", "bernoulli", ("prob",), lambda rng, p: rng.binomial(1, p), **_binomial("1")),
-    Distribution(
-        "Negbin", "nbinom", ("size", "prob"), lambda rng, n, p: rng.negative_binomial(n, p),
-        **_negative_binomial("size")
-    ),
-    Distribution("Geom", "geom", ("prob",), lambda rng, p: rng.geometric(p) - 1, **_negative_binomial("1")),
-    Distribution(
-        "Hgeom", "hyper", ("m", "n", "k"), lambda rng, *counts: rng.hypergeometric(*map(_whole, counts)),
-        "ifelse(k - x > n, 0, "
-        + _on_counts(f"{_choose('m', 'x')} + {_choose('n', 'k - x')} - {_choose('m + n', 'k')}", "pmin(m, k)") + ")",
-        "hypergeometric(x, m, n, k)", valid="m >= 0 & n >= 0 & k >= 0 & k <= m + n", counts=True,
-    ),
-    Distribution("Multinom", "", ("size", "prob"), lambda rng, n, p: rng.multinomial(_whole(n), p / np.sum(p))),
-    Distribution("MVN", "", ("mean", "sigma"), _multivariate_normal),
-]  # fmt: skip
-
-DISTRIBUTIONS = {distribution.name: distribution for distribution in _ALL}
+DISTRIBUTIONS = {distribution.name: distribution for distribution in ALL}
 DISTRIBUTIONS["T_Dist"] = DISTRIBUTIONS["T_dist"]
 TRUNCATED = {f"T{name}": distribution for name, distribution in DISTRIBUTIONS.items() if name != "Multinom"}
 NAMED = DISTRIBUTIONS | TRUNCATED
-DENSITY_FUNCTIONS = {f"d{each.r_name}": each for each in _ALL if each.r_name}
-PROBABILITY_FUNCTIONS = {f"p{each.r_name}": each for each in _ALL if each.r_name}
-_ALTERNATIVES = {"Gamma": ("scale", "rate"), "Negbin": ("mu", "prob")}
+
+
+def _prefixed(letter: str, **others: str) -> dict[str, Distribution]:
+    own = {letter + each.r_name: each for each in ALL if each.r_name}
+    return own | {function: DISTRIBUTIONS[name] for function, name in others.items()}
+
+
+DENSITY_FUNCTIONS = _prefixed("d", dtruncnorm="Norm")
+PROBABILITY_FUNCTIONS = _prefixed("p")
+QUANTILE_FUNCTIONS = _prefixed("q")
+DRAW_FUNCTIONS = _prefixed("r", rtruncnorm="Norm", rmultinom="Multinom", rmvnorm="MVN", mvrnorm="MVN")
+DISTRIBUTION_FUNCTIONS = NAMED | DENSITY_FUNCTIONS | PROBABILITY_FUNCTIONS | QUANTILE_FUNCTIONS | DRAW_FUNCTIONS
+RANDOM_FUNCTIONS = frozenset((*NAMED, *DRAW_FUNCTIONS, "sample"))
+"""The functions that are a draw when they are the formula of an environmental variable."""
+
+# The argument that R has after the usual ones, and the one that it stands in for.
+_FURTHER = {"Gamma": "scale", "Negbin": "mu", "Beta": "ncp", "Chi": "ncp", "T_dist": "ncp", "F_dist": "ncp"}
+_REPLACED = {"scale": "rate", "mu": "prob"}
+_OWN_PARAMETERS = {
+    "dtruncnorm": ["x", "a", "b", "mean", "sd"],
+    "rtruncnorm": ["n", "a", "b", "mean", "sd"],
+    "mvrnorm": ["n", "mu", "Sigma"],
+}
+_FLAGS = ("log", "lower.tail", "log.p", "first_arg")
 
 
 @dataclass(frozen=True)
 class Use:
-    """A call to a distribution with its arguments matched: ``Norm(…)``, ``TNorm(…)``, ``dnorm(…)`` or ``pnorm(…)``."""
+    """A call to a distribution with its arguments matched: ``Norm(…)``, ``TNorm(…)``, ``dnorm(…)`` and so on."""
 
     distribution: Distribution
     arguments: dict[str, Expression]
@@ -187,6 +60,8 @@ class Use:
     def draw_length(self, lengths: list[int]) -> int:
         """The length of one draw, from those of its arguments; 0 stands for a single number."""
         name = self.distribution.name
+        if min(lengths) < 0:
+            raise ModelError(f"The arguments of {name} must have a fixed number of values.", "arguments")
         if name == "MVN" and (lengths[1] or 1) != (lengths[0] or 1) ** 2:
             message = (
                 f"MVN with {lengths[0] or 1} means needs a square sigma of that size, not {lengths[1] or 1} values."
@@ -198,39 +73,77 @@ class Use:
 
 
 def is_distribution(function: str) -> bool:
-    return function in NAMED or function in DENSITY_FUNCTIONS or function in PROBABILITY_FUNCTIONS
+    return function in DISTRIBUTION_FUNCTIONS
 
 
 def is_random(expression: Expression | None) -> bool:
-    return isinstance(expression, Call) and (expression.function in NAMED or expression.function == "sample")
+    return isinstance(expression, Call) and expression.function in RANDOM_FUNCTIONS
+
+
+def _parameters(call: Call) -> list[str]:
+    """Those that can be given in order."""
+    function = call.function
+    distribution = DISTRIBUTION_FUNCTIONS[function]
+    own, further = list(distribution.parameters), _FURTHER.get(distribution.name)
+    if function in NAMED:
+        if further in _REPLACED and any(key not in own and further.startswith(key) for key, _ in call.keywords):
+            own[own.index(_REPLACED[further])] = further
+        point = ["x"] if flag("first_arg", dict(call.keywords).get("first_arg")) else []
+        return point + own + (["a", "b"] if function in TRUNCATED else [])
+    if function in _OWN_PARAMETERS:
+        return _OWN_PARAMETERS[function]
+    own += [further] if further else []
+    if function in DRAW_FUNCTIONS:
+        return ["nn" if "n" in own else "n", *own]
+    if function in DENSITY_FUNCTIONS:
+        return ["x", *own, "log"]
+    return ["q" if function in PROBABILITY_FUNCTIONS else "p", *own, "lower.tail", "log.p"]
 
 
 def match(call: Call) -> Use:
-    function, named = call.function, dict(call.keywords)
-    distribution = NAMED.get(function) or DENSITY_FUNCTIONS.get(function) or PROBABILITY_FUNCTIONS[function]
-    parameters = list(distribution.parameters)
-    alternative, usual = _ALTERNATIVES.get(distribution.name, ("", ""))
-    if alternative in named:
-        parameters[parameters.index(usual)] = alternative
-    point = "q" if function in PROBABILITY_FUNCTIONS else "x"
-    if function not in NAMED or flag("first_arg", named.get("first_arg")):
-        parameters.insert(0, point)
-    if function in TRUNCATED:
-        parameters += ["a", "b"]
-    flags = ["first_arg"] if function in NAMED else ["log"] if point == "x" else ["lower.tail", "log.p"]
-    bound = bind(call, parameters, {**distribution.defaults, "a": -np.inf, "b": np.inf}, flags)
-    if alternative == "scale" and alternative in bound:
-        bound["rate"] = Call("/", (Number(1), bound["scale"]))
-    elif alternative in bound:
-        bound["prob"] = Call("/", (bound["size"], Call("+", (bound["size"], bound["mu"]))))
+    function, parameters = call.function, _parameters(call)
+    distribution = DISTRIBUTION_FUNCTIONS[function]
+    further = _FURTHER.get(distribution.name, "")
+    defaults = {**distribution.defaults, "a": -np.inf, "b": np.inf, **dict.fromkeys(_FLAGS)}
+    if further:
+        defaults |= {further: None, _REPLACED.get(further, further): None}
+    if function == "mvrnorm":
+        defaults["n"] = 1
+    bound = bind(call, parameters, defaults, ["first_arg"] if function in NAMED else [])
+    if function in DRAW_FUNCTIONS and bound[parameters[0]] != Number(1):
+        message = f"A variable is drawn once a step, so the first argument of {function}() must be 1: {call}."
+        raise ModelError(f"{message} For several draws, define a variable for each.", "arguments")
+    if function == "mvrnorm":
+        bound |= {"mean": bound["mu"], "sigma": bound["Sigma"]}
+    if further:
+        distribution = _settle_further(call, distribution, bound)
     return Use(
         distribution,
         {name: bound[name] for name in distribution.parameters},
-        bound.get(point),
-        (bound["a"], bound["b"]) if function in TRUNCATED else None,
+        bound[parameters[0]] if parameters[0] in ("x", "q", "p") else None,
+        (bound["a"], bound["b"]) if "a" in parameters else None,
         flag("log", bound.get("log") or bound.get("log.p")),
         flag("lower.tail", bound.get("lower.tail"), default=True),
     )
+
+
+def _settle_further(call: Call, distribution: Distribution, bound: dict[str, Expression]) -> Distribution:
+    """Complete ``bound`` from R's ncp, scale or mu, and give the distribution that takes the result."""
+    further = _FURTHER[distribution.name]
+    if further == "ncp":
+        if bound.get("ncp", Number(0)) != Number(0):
+            raise ModelError(f"Non-central distributions are not available, and {call} gives an ncp.", "arguments")
+        return distribution
+    usual = _REPLACED[further]
+    if further in bound and usual in bound:
+        raise ModelError(f"Give {usual} or {further}, not both: {call}.", "arguments")
+    if further == "scale":
+        bound.setdefault("rate", Call("/", (Number(1), bound["scale"])) if "scale" in bound else Number(1))
+    elif "mu" in bound:
+        return NEGBIN_BY_MEAN
+    elif "prob" not in bound:
+        raise ModelError(f"{call} lacks 'prob' or 'mu'.", "arguments")
+    return distribution
 
 
 def require_density(distribution: Distribution) -> None:
@@ -240,6 +153,8 @@ def require_density(distribution: Distribution) -> None:
 
 
 def pick_one(rng: np.random.Generator, values: Any, weights: Any = None) -> Any:
+    if np.ndim(values) == 0 and values >= 1:  # as in R, one number n stands for 1:n
+        return rng.choice(int(values), p=None if weights is None else np.ones(1)) + 1
     return rng.choice(np.atleast_1d(values), p=None if weights is None else np.atleast_1d(weights) / np.sum(weights))
 
 

@@ -87,7 +87,7 @@ class Evaluation:
                     if not np.isfinite(share).all():
                         # A branch that nothing uses may hold NaN or infinity without harm.
                         share = _sum_to(np.where(given == 0, 0.0, full), np.shape(value), keep)
-                    if by_size and node.length and not argument.length:
+                    if by_size and node.length and not (argument.length or argument.axes & NOW):
                         share = share * np.full(columns, 1 / columns)
                     receive(argument, share)
         return found

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,12 +14,17 @@ from padpy.syntax.tree import Call, Expression, Name, Number
 
 # Arrays broadcast as (size one step ago, size next step, size now); these bits say which axes a value has.
 NOW, NEXT, BEFORE = 1, 2, 4
+OPEN = -1
+"""The length of a vector whose values are counted only when it is computed, such as ``n_z_t[z_1 > a]``."""
 
 
 class Node:
-    """One value. ``length`` is that of a vector that lies on no axis, and ``inputs`` has a bit for each input."""
+    """One value. ``length`` is that of a vector that lies on no axis, and ``inputs`` has a bit for each input.
 
-    __slots__ = ("_plan", "arguments", "axes", "inputs", "length", "number", "operation", "value")
+    A matrix is a vector, column by column as in R, with its rows and columns in ``dims``.
+    """
+
+    __slots__ = ("_plan", "arguments", "axes", "dims", "inputs", "length", "logical", "number", "operation", "value")
 
     def __init__(
         self, number: int, operation: Operation | None, arguments: tuple[Node, ...], axes: int, length: int
@@ -31,6 +37,9 @@ class Node:
         self.inputs = 0
         for argument in arguments:
             self.inputs |= argument.inputs
+        deciding = operation.logical if operation else None
+        self.logical: bool = deciding is not None and all(arguments[place].logical for place in deciding)
+        self.dims: tuple[int, int] | None = None
         self.value: Value = None
         self._plan: list[Node] | None = None
 
@@ -56,6 +65,20 @@ def upstream(nodes: Iterable[Node]) -> list[Node]:
     return sorted(seen, key=lambda node: node.number)
 
 
+def _require_one_length(lengths: list[int]) -> None:
+    for length in lengths:
+        if length != lengths[0]:
+            raise ModelError(f"Vectors of {lengths[0]} and {length} values cannot be combined.", "vector-length")
+
+
+def _checking_lengths(operation: Operation) -> Operation:
+    def compute(*values: Value) -> Value:
+        _require_one_length([np.size(value) for value in values if np.size(value) != 1])
+        return operation.compute(*values)
+
+    return replace(operation, compute=compute)
+
+
 class Graph:
     def __init__(self) -> None:
         self._nodes: dict[Hashable, Node] = {}
@@ -77,6 +100,12 @@ class Graph:
     def constant(self, value: float) -> Node:
         return self.leaf(value, np.float64(value))
 
+    def truth(self, value: float) -> Node:
+        """TRUE or FALSE."""
+        node = self.leaf(("logical", value), np.float64(value))
+        node.logical = True
+        return node
+
     def node(self, operation: Operation, arguments: tuple[Node, ...], axes: int, length: int, tag: Hashable) -> Node:
         key = (operation.name, tag, arguments)
         if (node := self._nodes.get(key)) is None:
@@ -86,24 +115,36 @@ class Graph:
     def apply(self, operation: str | Operation, *arguments: Node, tag: Hashable = None) -> Node:
         """An operation that works element by element."""
         if isinstance(operation, str):
-            if operation in ("*", "/", "+", "-") and arguments[1] is (self.one if operation in "*/" else self.zero):
-                return arguments[0]
-            if operation == "*" and arguments[0] is self.one:
-                return arguments[1]
+            # Arithmetic makes a number of TRUE, so that it cannot be skipped there.
+            if operation in ("*", "/", "+", "-") and not (arguments[0].logical or arguments[1].logical):
+                if arguments[1] is (self.one if operation in "*/" else self.zero):
+                    return arguments[0]
+                if operation == "*" and arguments[0] is self.one:
+                    return arguments[1]
             operation = OPERATIONS[operation]
         axes = length = 0
         for argument in arguments:
             axes |= argument.axes
-            if argument.length:
-                if length and argument.length != length:
-                    message = f"Vectors of {length} and {argument.length} values cannot be combined."
-                    raise ModelError(message, "vector-length")
-                length = argument.length
-        if axes and length:
-            raise ModelError(
-                f"A vector of {length} values cannot be combined with a function of size.", "vector-length"
-            )
-        return self.node(operation, arguments, axes, length, tag)
+            length |= argument.length
+        if length:
+            return self._on_vectors(operation, arguments, tag)
+        return self.node(operation, arguments, axes, 0, tag)
+
+    def _on_vectors(self, operation: Operation, arguments: tuple[Node, ...], tag: Hashable) -> Node:
+        lengths = [argument.length for argument in arguments if argument.length]
+        _require_one_length([length for length in lengths if length != OPEN])
+        length = min(lengths)
+        if any(argument.axes for argument in arguments):
+            what = "A selection of values" if length == OPEN else f"A vector of {length} values"
+            raise ModelError(f"{what} cannot be combined with a function of size.", "vector-length")
+        if length == OPEN and len(lengths) > 1:
+            operation = _checking_lengths(operation)
+        shapes = {argument.dims for argument in arguments if argument.dims}
+        if len(shapes) > 1:
+            raise ModelError("Matrices of different shapes cannot be combined.", "vector-length")
+        node = self.node(operation, arguments, 0, length, tag)
+        node.dims = shapes.pop() if shapes and length != OPEN else None
+        return node
 
     def expand(self, formula: str | Expression, values: Mapping[str, Node]) -> Node:
         """One of padpy's own formulas, with these nodes for its names."""

@@ -1,4 +1,4 @@
-"""Numerical routines behind the distributions, where NumPy and SciPy have none or a slow one."""
+"""The normal density, which fills most kernels and so is worth computing quickly."""
 
 import math
 from typing import Any
@@ -58,15 +58,32 @@ def _fill_by_ratios(band: Any, distance: Any, stride: Any, shift: Any) -> None:
 
 
 def normal_density(x: Any, mean: Any, sd: Any) -> Any:
-    sound = sd.min() > 0
+    sound = sd.min(initial=np.inf) > 0
     is_kernel = x.ndim == 2 and x.shape[1] == 1 and max(mean.ndim, sd.ndim) == 1
     if is_kernel and sound and math.isfinite(mean.sum() + sd.sum()) and (x[1:] > x[:-1]).all():
         return _normal_kernel(x, mean, sd)
-    density = np.exp(-0.5 * ((x - mean) / sd) ** 2) / (sd * ROOT_TWO_PI)
-    if sound:
-        return density
-    point_mass = np.where(x == mean, np.inf, np.abs(0 * (x - mean)))
-    return np.where(sd > 0, density, np.where(sd == 0, point_mass, np.nan))[()]
+    if sound and sd.max(initial=0) < np.inf:
+        return np.exp(-0.5 * ((x - mean) / sd) ** 2) / (sd * ROOT_TWO_PI)
+    return np.exp(log_normal_density(x, mean, sd))
+
+
+def log_normal_density(x: Any, mean: Any, sd: Any) -> Any:
+    distance = x - mean
+    usual = -0.5 * (distance / sd) ** 2 - np.log(sd * ROOT_TWO_PI)
+    return np.select(
+        [np.isnan(x) | np.isnan(mean), sd == np.inf, np.isnan(distance), sd == 0],
+        [np.nan, -np.inf, np.nan, np.where(distance == 0, np.inf, -np.inf)],
+        usual,
+    )[()]
+
+
+def standard_score(x: Any, mean: Any, sd: Any) -> Any:
+    """(x − mean) / sd, such that no spread puts all the probability at the mean, and no spread reaches infinity."""
+    distance = x - mean
+    score = distance / sd
+    if not np.isnan(score).any():
+        return score
+    return np.select([(distance == 0) & (sd == 0), np.isinf(distance) & (sd > 0)], [np.inf, distance], score)[()]
 
 
 def normal_pullback(adjoint: Any, density: Any, x: Any, mean: Any, sd: Any, order: int) -> Any:
@@ -77,52 +94,6 @@ def normal_pullback(adjoint: Any, density: Any, x: Any, mean: Any, sd: Any, orde
         score -= 1
     score /= sd
     score *= density
-    if not sd.min() > 0:
+    if not sd.min(initial=np.inf) > 0:
         score = np.where(density == 0, 0.0, score)
     return adjoint * score
-
-
-def round_as_r(value: float, digits: float) -> float:
-    return round(float(value), int(digits)) if math.isfinite(value) and math.isfinite(digits) else value + 0 * digits
-
-
-def hypergeometric_cdf(x: Any, white: Any, black: Any, drawn: Any) -> Any:
-    from scipy.stats import hypergeom
-
-    return hypergeom.cdf(np.floor(x), white + black, white, drawn)
-
-
-def gammainc_by_point(_: Any, shape: Any, x: Any) -> Any:
-    from scipy.special import gammaln, xlogy
-
-    return np.where((x > 0) & (x < np.inf), np.exp(xlogy(shape - 1, x) - x - gammaln(shape)), 0.0)
-
-
-def betainc_by_point(_: Any, a: Any, b: Any, x: Any) -> Any:
-    from scipy.special import betaln, xlogy
-
-    return np.where((x > 0) & (x < 1), np.exp(xlogy(a - 1, x) + xlogy(b - 1, 1 - x) - betaln(a, b)), 0.0)
-
-
-def gammainc_by_shape(_: Any, shape: Any, x: Any) -> Any:
-    """The derivative has no closed form: it is the integral of the density's own, taken over the nearer tail."""
-    from scipy.integrate import tanhsinh
-    from scipy.special import digamma
-
-    def slope(t: Any, a: Any) -> Any:
-        return gammainc_by_point(None, a, t) * (np.log(t) - digamma(a))
-
-    lower_tail = x <= shape
-    area = tanhsinh(slope, np.where(lower_tail, 0.0, x), np.where(lower_tail, x, np.inf), args=(shape,)).integral
-    return np.where((x > 0) & (x < np.inf), np.where(lower_tail, area, -area), 0.0)
-
-
-def betainc_by_shape(a: Any, b: Any, x: Any) -> Any:
-    """The derivative by the first shape, as the integral of the density's own."""
-    from scipy.integrate import tanhsinh
-    from scipy.special import digamma
-
-    def slope(t: Any, first: Any, second: Any) -> Any:
-        return betainc_by_point(None, first, second, t) * (np.log(t) - digamma(first) + digamma(first + second))
-
-    return np.where((x > 0) & (x < 1), tanhsinh(slope, 0.0, x, args=(a, b)).integral, 0.0)

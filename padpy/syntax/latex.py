@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Mapping
 
-from padpy.syntax.tree import Call, Expression, Name, Number, Text, format_number
+from padpy.syntax.tree import Call, Expression, Logical, Name, Number, Text, format_number
 
 _ESCAPES = {character: f"\\{character}" for character in "&%$#_{}"} | {
     "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
@@ -18,12 +18,26 @@ _OPERATORS = {
     "!=": r"\ne",
     "&": r"\wedge",
     "|": r"\vee",
+    "%%": r"\bmod",
+    "%/%": r"\;\mathrm{div}\;",
+    "%*%": r"\times",
+    "%in%": r"\in",
 }
 _GREEK = {
     "alpha", "beta", "gamma", "delta", "epsilon", "zeta", "eta", "theta", "iota", "kappa", "lambda", "mu", "nu",
     "xi", "pi", "rho", "sigma", "tau", "phi", "chi", "psi", "omega",
 }  # fmt: skip
 _BRACKETS = r"\left({}\right)"
+_CASES = r"\begin{{cases}} {1} & \text{{if }} {0} \\ {2} & \text{{otherwise}} \end{{cases}}"
+_LAYOUTS = {
+    ("sqrt", 1): r"\sqrt{{{}}}",
+    ("abs", 1): r"\left|{}\right|",
+    ("sum", 1): r"\sum " + _BRACKETS,
+    ("prod", 1): r"\prod " + _BRACKETS,
+    ("choose", 2): r"\binom{{{}}}{{{}}}",
+    ("ifelse", 3): _CASES,
+    **{(name, 1): r"\mathrm{{logit}}^{{-1}}" + _BRACKETS for name in ("plogis", "inv.logit", "inv_logit", "invlogit")},
+}
 
 
 def escape(text: str) -> str:
@@ -54,6 +68,8 @@ def to_latex(expression: Expression, symbols: Mapping[str, str] | None = None) -
     """``symbols`` gives the LaTeX for particular names."""
 
     def render(part: Expression) -> str:
+        if isinstance(part, Logical):
+            return _word(str(part))
         if isinstance(part, Number):
             return _number(part.value)
         if isinstance(part, Text):
@@ -68,22 +84,17 @@ def to_latex(expression: Expression, symbols: Mapping[str, str] | None = None) -
         left, *rest = call.operands(render, _BRACKETS)
         if call.function == "^":
             return f"{{{left}}}^{{{render(call.arguments[1])}}}"
-        if call.function == "[":
-            return rf"{left}\left[{rest[0]}\right]"
+        if call.function == "if":
+            return _CASES.format(left, *rest)
+        if call.function in ("[", "[["):
+            return rf"{left}\left[{', '.join(rest)}\right]"
         if not rest:
             return f"-{left}" if call.function == "neg" else rf"\neg {left}"
         return f"{left} {_OPERATORS.get(call.function, call.function)} {rest[0]}"
 
     def function(call: Call) -> str:
         parts = [render(argument) for argument in call.arguments]
-        layouts = {
-            ("sqrt", 1): r"\sqrt{{{}}}",
-            ("abs", 1): r"\left|{}\right|",
-            ("plogis", 1): r"\mathrm{{logit}}^{{-1}}" + _BRACKETS,
-            ("sum", 1): r"\sum " + _BRACKETS,
-            ("ifelse", 3): r"\begin{{cases}} {1} & \text{{if }} {0} \\ {2} & \text{{otherwise}} \end{{cases}}",
-        }
-        if not call.keywords and (layout := layouts.get((call.function, len(parts)))):
+        if not call.keywords and (layout := _LAYOUTS.get((call.function, len(parts)))):
             return layout.format(*parts)
         parts += [f"{_word(key)} = {render(value)}" for key, value in call.keywords]
         return rf"\mathrm{{{re.sub('_', '.', call.function)}}}" + _BRACKETS.format(r",\ ".join(parts))

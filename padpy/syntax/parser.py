@@ -11,11 +11,20 @@ from lark import Lark, Token, Transformer, UnexpectedInput, UnexpectedToken
 
 from padpy.errors import ModelError
 from padpy.settings import MAX_FORMULA_DEPTH, MAX_FORMULA_LENGTH
-from padpy.syntax.tree import Call, Expression, Name, Number, Text, children
+from padpy.syntax.tree import Call, Expression, Logical, Name, Number, Text, children
 
 # What word processors and PDFs put in place of the characters that were meant.
 PLAIN_CHARACTERS = str.maketrans("−–‐‑‘’“”×\u00a0\u2009\u202f\u200b", "----''\"\"*    ")
-_LITERALS = {"TRUE": 1.0, "FALSE": 0.0, "Inf": math.inf, "NaN": math.nan, "NA": math.nan}
+_LITERALS = {
+    "TRUE": Logical(1.0), "FALSE": Logical(0.0), "Inf": Number(math.inf),
+    **dict.fromkeys(("NaN", "NA", "NA_real_", "NA_integer_"), Number(math.nan)),
+}  # fmt: skip
+_R_PACKAGES = ("base", "stats")
+# Other packages may give a name another meaning, so only those known to agree with padpy's are accepted.
+_FROM_PACKAGES = (
+    "boot::logit", "boot::inv.logit", "gtools::logit", "gtools::inv.logit", "arm::logit", "arm::invlogit",
+    "truncnorm::dtruncnorm", "truncnorm::rtruncnorm", "mvtnorm::rmvnorm", "MASS::mvrnorm",
+)  # fmt: skip
 _SPELLINGS = {"**": "^", "&&": "&", "||": "|"}
 _NAME = r"(?:[^\W\d_]|\.(?![0-9]))[\w.]*"
 _LEFT_SIDE = re.compile(rf"\s*({_NAME})\s*(?:=(?!=)|<-)")
@@ -29,7 +38,7 @@ class _Trees(Transformer[Token, Expression]):
         return Text(parts[0][1:-1])
 
     def name(self, parts: list[Any]) -> Expression:
-        return Number(_LITERALS[parts[0]]) if parts[0] in _LITERALS else Name(str(parts[0]))
+        return _LITERALS.get(parts[0]) or Name(str(parts[0]))
 
     def unary(self, parts: list[Any]) -> Expression:
         sign, operand = parts
@@ -40,15 +49,27 @@ class _Trees(Transformer[Token, Expression]):
         return Call(_SPELLINGS.get(symbol, str(symbol)), (left, right))
 
     def index(self, parts: list[Any]) -> Expression:
-        return Call("[", tuple(parts))
+        # A blank index takes everything, as TRUE does.
+        return Call("[", tuple(_LITERALS["TRUE"] if part is None else part for part in parts))
+
+    def element(self, parts: list[Any]) -> Expression:
+        return Call("[[", tuple(parts))
+
+    def choice(self, parts: list[Any]) -> Expression:
+        return Call("if", tuple(parts))
 
     def keyword(self, parts: list[Any]) -> tuple[str, Expression]:
         return str(parts[0]), parts[1]
 
     def call(self, parts: list[Any]) -> Expression:
-        function, *given = parts
-        if function == "neg":
-            raise ModelError("There is no function 'neg'. Write a minus sign.", "unknown-function")
+        written, *given = parts
+        package, _, function = written.rpartition("::")
+        if package and package not in _R_PACKAGES and written not in _FROM_PACKAGES:
+            message = f"There is no function '{written}'. Write it out, or give it as a Python function."
+            raise ModelError(message, "unknown-function", subject=str(written))
+        if function in ("neg", "if", "else"):
+            advice = " Write a minus sign." if function == "neg" else ""
+            raise ModelError(f"There is no function '{function}'.{advice}", "unknown-function")
         return Call(
             str(function),
             tuple(part for part in given if not isinstance(part, tuple)),
@@ -63,7 +84,7 @@ def _parser() -> Lark:
 
 
 def is_name(text: str) -> bool:
-    return re.fullmatch(_NAME, text) is not None and text not in _LITERALS
+    return re.fullmatch(_NAME, text) is not None and text not in (*_LITERALS, "if", "else")
 
 
 def left_side(text: str) -> str | None:
@@ -87,7 +108,7 @@ def _parse(text: str, start: int) -> Expression:
         raise ModelError(
             f"A formula of {len(text):,} characters is over the limit of {MAX_FORMULA_LENGTH:,}.", "too-large"
         )
-    _check_depth(max(accumulate(1 if mark in "([" else -1 for mark in re.findall(r"[][()]", text)), default=0))
+    _check_depth(max(accumulate(1 if mark in "([{" else -1 for mark in re.findall(r"[][(){}]", text)), default=0))
     if (arrow := text.find("<-", start)) >= 0:
         raise _syntax_error(text, arrow, "R reads '<-' as an assignment; to compare with a negative number write '< -'")
     try:
@@ -110,13 +131,15 @@ def _explain(text: str, start: int, error: UnexpectedInput) -> ModelError:
     unclosed = text.count("(") - text.count(")")
     if isinstance(error, UnexpectedToken) and error.token.type == "$END":
         cause = f"{unclosed} closing ')' missing" if unclosed > 0 else "the formula ends too early"
+        if unclosed <= 0 and len(re.findall(r"\bif\s*\(", text)) > len(re.findall(r"\belse\b", text)):
+            cause = "'if' needs an 'else', so that there is always a value"
         return _syntax_error(text, len(text.rstrip()), cause)
     position = start + (error.pos_in_stream or 0)
     if not isinstance(error, UnexpectedToken):
         cause = f"the character {text[position]!r} has no meaning here"
     elif error.token == ")" and unclosed < 0:
         cause = "this ')' closes nothing"
-    elif error.token.type in ("NAME", "NUMBER", "LPAR"):
+    elif error.token.type in ("NAME", "QUALIFIED", "NUMBER", "LPAR"):
         cause = f"an operator such as '*' is missing before '{error.token}'"
     else:
         cause = f"'{error.token}' cannot stand here"

@@ -12,15 +12,21 @@ def bind(
     defaults: Mapping[str, float | None] | None = None,
     by_name_only: Sequence[str] = (),
 ) -> dict[str, Expression]:
-    """Named arguments first, then the rest in order. A default of None makes an argument optional."""
+    """Whole names first, then the beginnings of names, then the rest in order. A default of None means optional."""
 
     def refuse(cause: str) -> ModelError:
         return ModelError(f"{call.function}({', '.join(parameters)}) {cause}", "arguments")
 
     bound: dict[str, Expression] = {}
+    known, written = [*parameters, *by_name_only], dict(call.keywords)
     for key, value in call.keywords:
-        if key not in parameters and key not in by_name_only:
-            raise refuse(f"has no argument '{key}'.{suggest(key, [*parameters, *by_name_only])}")
+        if key not in known:
+            meant = [name for name in known if name.startswith(key) and name not in written]
+            if len(meant) > 1:
+                raise refuse(f"cannot tell whether '{key}' means {' or '.join(meant)}.")
+            if not meant:
+                raise refuse(f"has no argument '{key}'.{suggest(key, known)}")
+            key = meant[0]
         if key in bound:
             raise refuse(f"is given '{key}' twice.")
         bound[key] = value

@@ -7,10 +7,11 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 PRECEDENCE = {
-    "|": 1, "&": 2, "!": 3, "<": 4, "<=": 4, ">": 4, ">=": 4, "==": 4, "!=": 4,
-    "+": 5, "-": 5, "*": 6, "/": 6, ":": 7, "neg": 8, "^": 9, "[": 10,
+    "if": 0, "|": 1, "&": 2, "!": 3, "<": 4, "<=": 4, ">": 4, ">=": 4, "==": 4, "!=": 4, "+": 5, "-": 5, "*": 6, "/": 6,
+    "%%": 7, "%/%": 7, "%*%": 7, "%in%": 7, ":": 8, "neg": 9, "^": 10, "[": 11, "[[": 11,
 }  # fmt: skip
-_ATOM = 11
+_ATOM = 12
+_LAYOUTS = {"neg": "-{}", "!": "!{}", "[[": "{}[[{}]]", "^": "{}^{}", ":": "{}:{}", "if": "if ({}) {} else {}"}
 
 
 @dataclass(frozen=True, slots=True)
@@ -19,6 +20,20 @@ class Number:
 
     def __str__(self) -> str:
         return format_number(self.value)
+
+
+class Logical(Number):
+    """TRUE or FALSE. It equals the number 1 or 0, and differs from it only as an index."""
+
+    __slots__ = ()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Number) and self.value == other.value
+
+    __hash__ = Number.__hash__
+
+    def __str__(self) -> str:
+        return "TRUE" if self.value else "FALSE"
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,7 +54,7 @@ class Name:
 
 @dataclass(frozen=True, slots=True)
 class Call:
-    """A function or an operator, applied. Unary minus is ``neg`` and indexing is ``[``."""
+    """A function or an operator, applied. Unary minus is ``neg`` indexing is ``[`` or ``[[``."""
 
     function: str
     arguments: tuple[Expression, ...]
@@ -56,8 +71,8 @@ class Call:
             needed = [own]
         elif self.function == "^":
             needed = [own + 1, PRECEDENCE["neg"]]
-        elif self.function == "[":
-            needed = [own, 0]
+        elif self.function in ("[", "[[", "if"):
+            needed = [own] + [0] * (len(self.arguments) - 1)
         else:
             needed = [own + (own == PRECEDENCE["<"]), own + 1]
         return [
@@ -69,8 +84,10 @@ class Call:
         if not self.is_operator:
             parts = [*map(str, self.arguments), *(f"{key} = {value}" for key, value in self.keywords)]
             return f"{self.function}({', '.join(parts)})"
-        layouts = {"neg": "-{}", "!": "!{}", "[": "{}[{}]", "^": "{}^{}", ":": "{}:{}"}
-        return layouts.get(self.function, f"{{}} {self.function} {{}}").format(*self.operands(str))
+        operands = self.operands(str)
+        if self.function == "[":
+            return f"{operands[0]}[{', '.join(operands[1:])}]"
+        return _LAYOUTS.get(self.function, f"{{}} {self.function} {{}}").format(*operands)
 
 
 Expression = Number | Text | Name | Call

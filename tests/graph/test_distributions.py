@@ -20,6 +20,7 @@ CASES = [
     ("Beta", "beta", "2, 3", stats.beta(2, 3)),
     ("Weib", "weibull", "1.5, 2", stats.weibull_min(1.5, scale=2)),
     ("Cauchy", "cauchy", "1, 2", stats.cauchy(1, 2)),
+    ("Logis", "logis", "1, 2", stats.logistic(1, 2)),
     ("T_dist", "t", "4", stats.t(4)),
     ("T_Dist", "t", "7", stats.t(7)),
     ("Chi", "chisq", "3", stats.chi2(3)),
@@ -55,6 +56,30 @@ def test_densities_probabilities_and_draws(name, r_name, arguments, expected):
     assert value(f"p{r_name}({given}, lower.tail = FALSE)") == pytest.approx(expected.sf(points), rel=1e-9)
     drawn = draws(f"{name}({arguments})")["x"].to_numpy()
     assert (drawn[:, None] <= POINTS).mean(axis=0) == pytest.approx(expected.cdf(points), abs=0.045)
+    assert draws(f"r{r_name}(1, {arguments})", 5)["x"].tolist() == drawn[:5].tolist()
+    assert value(f"q{r_name}(c(0.01, 0.45, 0.9), {arguments})") == pytest.approx(expected.ppf([0.01, 0.45, 0.9]))
+
+
+@pytest.mark.parametrize(
+    ("written", "same"),
+    [
+        ("stats::rnorm(n = 1L, sd = 2)", "Norm(0, 2)"),
+        ("truncnorm::rtruncnorm(1, 0, 2, 1, 3)", "TNorm(1, 3, 0, 2)"),
+        ("rmultinom(1, 5, c(1, 3))", "Multinom(5, c(1, 3))"),
+        ("mvtnorm::rmvnorm(1, c(1, 3), sig_mat(1, 0.6, 0.6, 2))", "MVN(c(1, 3), sig_mat(1, 0.6, 0.6, 2))"),
+        ("MASS::mvrnorm(mu = c(1, 3), Sigma = matrix(c(1, 0.6, 0.6, 2), 2))", "MVN(c(1, 3), sig_mat(1, 0.6, 0.6, 2))"),
+        ("sample(5, 1)", "sample(1:5)"),
+    ],
+)
+def test_draws_as_r_writes_them(written, same):
+    assert draws(written, 9, "x[1]").equals(draws(same, 9, "x[1]"))
+
+
+def test_draws_that_are_refused():
+    with pytest.raises(padpy.PadpyError, match="must be 1"):
+        draws("rnorm(5)")
+    with pytest.raises(padpy.PadpyError, match="name in the environment"):
+        padpy.build(plant(d="rnorm(1, 2, 3)").proto())
 
 
 def test_truncated_and_multivariate_distributions():

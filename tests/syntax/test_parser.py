@@ -16,12 +16,13 @@ LEAVES = st.one_of(
     st.floats(min_value=0, allow_nan=False).map(abs).map(Number),
     st.sampled_from(["a b", "it's"]).map(Text),
 )
-BINARY = st.sampled_from([symbol for symbol in PRECEDENCE if symbol not in ("neg", "!")])
+BINARY = st.sampled_from([symbol for symbol in PRECEDENCE if symbol not in ("neg", "!", "if")])
 TREES = st.recursive(
     LEAVES,
     lambda inner: st.one_of(
         st.builds(Call, BINARY, st.tuples(inner, inner)),
         st.builds(Call, st.sampled_from(["neg", "!"]), st.tuples(inner)),
+        st.builds(Call, st.sampled_from(["if", "["]), st.tuples(inner, inner, inner)),
         st.builds(
             Call,
             NAMES,
@@ -58,7 +59,7 @@ def test_any_text_gives_a_tree_or_a_padpy_error(text):
         "ifelse(NaN > 1, 1, 2)": math.nan, "ifelse(1, 2, NaN)": 2, "is.na(sqrt(-1))": 1, "NA & 0": 0, "NA | 1": 1,
         "max(c(1, 5), 3)": 5, "min(2, 1:3)": 1, "sum(pmax(c(1, 5), 3))": 8, "sum(pmin(c(1, 5), 3, 2))": 3,
         "rep(c(1, 2), 2)[3]": 1, "rep(c(1, 2), each = 2)[2]": 1, "sum(rep(c(1, 2), c(1, 3)))": 7,
-        "matrix(1:4, nrow = 2)[2]": 3, "kronecker(matrix(3), 2)": 6, "plogis(qlogis(0.3))": 0.3, "gamma(5)": 24,
+        "matrix(1:4, nrow = 2)[2]": 2, "kronecker(matrix(3), 2)": 6, "plogis(qlogis(0.3))": 0.3, "gamma(5)": 24,
         "dnorm(1, 0, 0)": 0, "dnorm(1, 0, -1)": math.nan, "dnorm(sd = 2, 1, mean = 1)": 1 / math.sqrt(8 * math.pi),
     }.items(),
 )  # fmt: skip
