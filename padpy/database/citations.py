@@ -4,17 +4,14 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
+from padpy.database.bibtex import bibtex, surnames
 from padpy.database.table import Row
-from padpy.errors import unknown, warn
-from padpy.syntax.latex import escape
+from padpy.errors import listing, unknown, warn
 
-_PADRINO = Row(
-    "Metadata",
-    0,
-    {
-        "authors": "Levin; Evers; Potter; Peña Guerrero; Childs; Compagnoni; Knight; Salguero-Gómez",
+_DATABASES = {
+    "PADRINO": {
+        "authors": "Levin",
         "pub_year": 2022,
-        "journal": "Methods in Ecology and Evolution",
         "doi": "10.1111/2041-210X.13910",
         "apa_citation": (
             "Levin, S. C., Evers, S., Potter, T., Peña Guerrero, M., Childs, D. Z., Compagnoni, A., Knight, T. M., & "
@@ -22,7 +19,25 @@ _PADRINO = Row(
             "Integral Projection Models. Methods in Ecology and Evolution, 13(9), 1923-1929."
         ),
     },
-)
+    "COMPADRE": {
+        "authors": "Salguero-Gómez; Jones; Archer; others",
+        "pub_year": 2015,
+        "doi": "10.1111/1365-2745.12334",
+        "apa_citation": (
+            "Salguero-Gómez, R., Jones, O. R., Archer, C. R., et al. (2015). The COMPADRE Plant Matrix Database: an "
+            "open online repository for plant demography. Journal of Ecology, 103, 202-218."
+        ),
+    },
+    "COMADRE": {
+        "authors": "Salguero-Gómez; Jones; Archer; others",
+        "pub_year": 2016,
+        "doi": "10.1111/1365-2656.12482",
+        "apa_citation": (
+            "Salguero-Gómez, R., Jones, O. R., Archer, C. R., et al. (2016). COMADRE: a global data base of animal "
+            "demography. Journal of Animal Ecology, 85(2), 371-384."
+        ),
+    },
+}
 
 
 def bare_doi(text: str | None) -> str:
@@ -53,39 +68,32 @@ def apa(row: Row) -> str:
     return f"{text} https://doi.org/{doi}".strip() if doi and doi.lower() not in text.lower() else text
 
 
-def _bibtex(row: Row, taken: set[str], note: str = "") -> str:
-    """PADRINO has no title column. The title is read from the citation, which is kept whole as a note."""
-    authors = [name.strip() for name in re.split("[;,]", row["authors"] or "") if name.strip()]
-    citation = " ".join((row["apa_citation"] or "").split())
-    key = stem = _letters(f"{authors[0] if authors else row['ipm_id']}{row['pub_year'] or ''}")
+def _key(row: Row, taken: set[str]) -> str:
+    key = stem = _letters(f"{next(iter(surnames(row)), row['ipm_id'])}{row['pub_year'] or ''}")
+    repeat = 1
     while key in taken:
-        key = f"{stem}_{sum(other.startswith(stem) for other in taken) + (key != stem) * len(taken) + 1}"
+        key = f"{stem}_{(repeat := repeat + 1)}"
     taken.add(key)
-    title = re.search(
-        r"\(?\b(?:19|20)\d\d[a-z]?\)?[.,:]? (.{15,}?[^A-Z.](?<!\bsp)(?<!\bspp)(?<!\bvar)(?<!\bvs)[.?])(?: [A-Z]|$)",
-        citation,
-    )
-    fields = {
-        "author": " and ".join(f"{{{escape(name)}}}" for name in authors),
-        "title": title and f"{{{escape(title[1].removesuffix('.'))}}}",
-        "journal": escape(row["journal"] or ""),
-        "year": row["pub_year"],
-        "doi": re.sub(r"[{}\\]", "", bare_doi(row["doi"])),
-        "note": escape(note or citation),
-    }
-    lines = "".join(f"  {name} = {{{value}}},\n" for name, value in fields.items() if value)
-    return f"@{'article' if row['journal'] else 'misc'}{{{key},\n{lines}}}"
+    return key
+
+
+def _databases(rows: list[Row]) -> list[Row]:
+    """The paper of each database that the entries come from. COMPADRE's and COMADRE's name theirs in Metadata."""
+    named = {str(row["database"]).partition(" ")[0] for row in rows}
+    used = {name if name in _DATABASES else "PADRINO" for name in named} or {"PADRINO"}
+    return [Row("Metadata", 0, dict(cells)) for name, cells in _DATABASES.items() if name in used]
 
 
 def cite(rows: list[Row], style: str, version: str) -> list[str]:
+    if style not in ("apa", "bibtex"):
+        raise unknown("citation style", style, ["apa", "bibtex"])
     if uncited := [
         row["ipm_id"] for row in rows if row["ipm_id"] and not (row["apa_citation"] or row["authors"] or row["doi"])
     ]:
-        warn(f"No publication is recorded for {', '.join(uncited)}.")
+        warn(f"No publication is recorded for {listing(uncited)}.")
     found = sorted(publications(rows), key=lambda row: _letters(apa(row)))
     if style == "apa":
-        return [*map(apa, found), f"{apa(_PADRINO)} [Data: {version}]"]
-    if style != "bibtex":
-        raise unknown("citation style", style, ["apa", "bibtex"])
+        return [*map(apa, found), *(f"{apa(row)} [Data: {version}]" for row in _databases(rows))]
     taken: set[str] = set()
-    return [*(_bibtex(row, taken) for row in found), _bibtex(_PADRINO, taken, f"Data: {version}")]
+    noted = [*((row, "") for row in found), *((row, f"Data: {version}") for row in _databases(rows))]
+    return [bibtex(row, _key(row, taken), bare_doi(row["doi"]), note) for row, note in noted]
