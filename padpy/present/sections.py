@@ -19,7 +19,6 @@ from padpy.errors import PadpyError, listing
 from padpy.model.describe import describe_eviction, describe_state, kind
 from padpy.model.proto import ProtoIPM
 from padpy.present import plot
-from padpy.present.plot.comparisons import locations
 from padpy.syntax.latex import name_latex, to_latex
 from padpy.syntax.tree import format_number
 
@@ -174,7 +173,7 @@ def subset_blocks(database: Database, traits: pd.DataFrame) -> Iterator[Block]:
     located = metadata.dropna(subset=["lat", "lon"])
     if len(located):
         yield _figure(
-            f"Study locations ({len(located)} of {len(metadata)} entries have coordinates)", locations, located
+            f"Study locations ({len(located)} of {len(metadata)} entries have coordinates)", plot.locations, located
         )
     yield Block("heading", "Traits")
     yield _table(traits)

@@ -9,11 +9,15 @@ from padpy.present.plot.curves import (
     size_at_death,
     stable_distribution,
 )
+from padpy.present.plot.diagram import life_cycle
 from padpy.present.plot.in_time import convergence, life_table, trajectory
-from padpy.present.plot.surfaces import kernel, kernels, surface, surfaces, vital_rates
+from padpy.present.plot.rates import vital_rates
+from padpy.present.plot.strategies import pca, principal_components, triangle
+from padpy.present.plot.surfaces import elasticity, kernel, kernels, sensitivity, surface, surfaces
+from padpy.present.plot.world import locations
 
 __all__ = [
-    "bars", "convergence", "eviction", "kernel", "kernels", "life_expectancy", "life_table", "lifetime_recruits",
-    "reproductive_value", "size_at_death", "stable_distribution", "surface", "surfaces", "traits", "trajectory",
-    "vital_rates",
+    "bars", "convergence", "elasticity", "eviction", "kernel", "kernels", "life_cycle", "life_expectancy", "life_table",
+    "lifetime_recruits", "locations", "pca", "principal_components", "reproductive_value", "sensitivity",
+    "size_at_death", "stable_distribution", "surface", "surfaces", "traits", "trajectory", "triangle", "vital_rates",
 ]  # fmt: skip

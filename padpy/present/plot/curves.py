@@ -14,8 +14,23 @@ from padpy.analysis.life_history.history import LifeHistory
 from padpy.analysis.life_history.life_cycle import LifeCycle
 from padpy.analysis.perturbation.targets import whole_axis
 from padpy.compiler.mesh import mesh_of
+from padpy.engine.build import as_ipm
 from padpy.engine.ipm import IPM
-from padpy.present.plot.canvas import COLOURS, GUIDE, SEQUENTIAL, label, one_panel, plain
+from padpy.model.levels import Level
+from padpy.model.matrices import is_matrix_model, stage_names
+from padpy.model.proto import ProtoIPM
+from padpy.present.plot.canvas import (
+    COLOURS,
+    GUIDE,
+    SEQUENTIAL,
+    label,
+    one_panel,
+    plain,
+    short,
+    stage_labels,
+    subject,
+    zoom_axis,
+)
 
 
 def draw_ages(ax: Axes, sizes: np.ndarray, curves: Mapping[int, np.ndarray]) -> None:
@@ -25,9 +40,15 @@ def draw_ages(ax: Axes, sizes: np.ndarray, curves: Mapping[int, np.ndarray]) -> 
     ax.figure.colorbar(colours, ax=ax, label="age", ticks=MaxNLocator(integer=True))
 
 
-def _by_size(ipm: IPM, vector: np.ndarray, ax: Axes | None, what: str, shares: bool = False) -> Axes:
+def _by_size(ipm: IPM, vector: np.ndarray, ax: Axes | None, title: str, unit: str, shares: bool = False) -> Axes:
     """A line for each continuous state or age. Discrete states have no size, so their values go in the legend."""
     ax, parts = one_panel(ax), ipm.by_state(vector)
+    if not any(state.continuous for state in ipm.proto.states):
+        ax.bar_label(ax.barh(range(len(vector)), vector, color=COLOURS[0]), fmt=short, padding=2)
+        ax.set_yticks(range(len(vector)), stage_labels(_classes(ipm)), fontsize="small")
+        ax.margins(x=0.15)
+        ax.invert_yaxis()
+        return label(ax, "share of the population" if shares else unit, "stage", subject(ipm), title)
     states = [state for state in ipm.proto.states if not state.passing]
     for state, colour in zip(states, cycle(COLOURS), strict=False):
         names = [name for name in parts if ipm.program.slots[name].state.name == state.name]
@@ -37,7 +58,7 @@ def _by_size(ipm: IPM, vector: np.ndarray, ax: Axes | None, what: str, shares: b
         ]
         if not state.continuous:
             amounts = np.concatenate(curves)
-            text = f"{amounts.sum():.1%} of all" if shares else ", ".join(f"{value:.3g}" for value in amounts[:5])
+            text = f"{amounts.sum():.1%} of all" if shares else ", ".join(map(short, amounts[:5]))
             ax.plot([], [], " ", label=plain(f"{state.name}: {text}"))
             continue
         mesh = mesh_of(state)
@@ -50,46 +71,185 @@ def _by_size(ipm: IPM, vector: np.ndarray, ax: Axes | None, what: str, shares: b
             ax.plot(mesh.nodes, curves[0], color=colour, label=plain(state.name))
     if len(states) > 1:
         ax.legend(frameon=False)
-    return label(ax, " or ".join(state.name for state in states if state.continuous), what)
+    return label(ax, " or ".join(state.name for state in states if state.continuous), unit, subject(ipm), title)
 
 
-def stable_distribution(ipm: IPM, ax: Axes | None = None) -> Axes:
-    return _by_size(ipm, ipm.stable_distribution, ax, "stable distribution (density)", shares=True)
+def _classes(ipm: IPM) -> list[str]:
+    if is_matrix_model(ipm.proto):
+        return stage_names(ipm.proto)
+    return [name if len(nodes) == 1 else f"{name} {node:g}" for name, nodes in ipm.mesh.items() for node in nodes]
 
 
-def reproductive_value(ipm: IPM, ax: Axes | None = None) -> Axes:
-    return _by_size(ipm, ipm.reproductive_value, ax, "reproductive value (mean 1)")
+def stable_distribution(ipm: IPM | ProtoIPM, ax: Axes | None = None, *, level: Level = None, zoom: bool = True) -> Axes:
+    """The stable population by size, as a density. The share of each discrete state is in the legend.
+
+    Parameters
+    ----------
+    ipm : IPM or ProtoIPM
+        The model. One with random variables or density dependence has to be built first.
+    ax : Axes, optional
+        Where to draw; by default a new figure.
+    level : str, optional
+        The level of a ProtoIPM that has several.
+    zoom : bool
+        Whether to narrow the view to where the values are.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> ax = padpy.plot.stable_distribution(padpy.examples().proto("bank01"))
+    """
+    ipm = as_ipm(ipm, level)
+    ax = _by_size(ipm, ipm.stable_distribution, ax, "Stable distribution", "density", shares=True)
+    sized = [state for state in ipm.proto.states if state.continuous and not state.passing]
+    if zoom and len(sized) == 1:
+        nodes = mesh_of(sized[0]).nodes
+        heights = [np.asarray(line.get_ydata()) for line in ax.lines]
+        zoom_axis(ax, "x", nodes, np.max([each for each in heights if len(each) == len(nodes)], axis=0))
+    return ax
 
 
-def life_expectancy(ipm: IPM, ax: Axes | None = None) -> Axes:
-    return _by_size(ipm, LifeHistory(ipm).life_expectancy_by_size, ax, "remaining life expectancy (steps)")
+def reproductive_value(ipm: IPM | ProtoIPM, ax: Axes | None = None, *, level: Level = None) -> Axes:
+    """Reproductive value by size, scaled to a mean of 1 in the stable population.
+
+    Parameters
+    ----------
+    ipm : IPM or ProtoIPM
+        The model. One with random variables or density dependence has to be built first.
+    ax : Axes, optional
+        Where to draw; by default a new figure.
+    level : str, optional
+        The level of a ProtoIPM that has several.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> ax = padpy.plot.reproductive_value(padpy.examples().proto("carpo1"))
+    """
+    ipm = as_ipm(ipm, level)
+    return _by_size(ipm, ipm.reproductive_value, ax, "Reproductive value", "reproductive value (mean 1)")
 
 
-def lifetime_recruits(ipm: IPM, ax: Axes | None = None) -> Axes:
-    return _by_size(ipm, LifeHistory(ipm).lifetime_recruits_by_size, ax, "recruits over the remaining life")
+def life_expectancy(ipm: IPM | ProtoIPM, ax: Axes | None = None, *, level: Level = None) -> Axes:
+    """The steps that an individual can expect to live, by its present size.
+
+    Parameters
+    ----------
+    ipm : IPM or ProtoIPM
+        The model. One with random variables or density dependence has to be built first.
+    ax : Axes, optional
+        Where to draw; by default a new figure.
+    level : str, optional
+        The level of a ProtoIPM that has several.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> ax = padpy.plot.life_expectancy(padpy.examples().proto("carpo1"))
+    """
+    ipm = as_ipm(ipm, level)
+    return _by_size(ipm, LifeHistory(ipm).life_expectancy_by_size, ax, "Remaining life expectancy", "steps")
 
 
-def size_at_death(ipm: IPM, ax: Axes | None = None, *, state: str | None = None) -> Axes:
-    ax = _by_size(ipm, LifeHistory(ipm).size_at_death(state).by_size, ax, "mean size at death")
+def lifetime_recruits(ipm: IPM | ProtoIPM, ax: Axes | None = None, *, level: Level = None) -> Axes:
+    """The recruits that an individual can expect in the rest of its life, by its present size.
+
+    Parameters
+    ----------
+    ipm : IPM or ProtoIPM
+        The model. One with random variables or density dependence has to be built first.
+    ax : Axes, optional
+        Where to draw; by default a new figure.
+    level : str, optional
+        The level of a ProtoIPM that has several.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> ax = padpy.plot.lifetime_recruits(padpy.examples().proto("carpo1"))
+    """
+    ipm = as_ipm(ipm, level)
+    return _by_size(ipm, LifeHistory(ipm).lifetime_recruits_by_size, ax, "Recruits over the remaining life", "recruits")
+
+
+def size_at_death(
+    ipm: IPM | ProtoIPM, ax: Axes | None = None, *, state: str | None = None, level: Level = None
+) -> Axes:
+    """The mean size at death by present size, with the 1:1 line.
+
+    Parameters
+    ----------
+    ipm : IPM or ProtoIPM
+        The model. One with random variables or density dependence has to be built first.
+    ax : Axes, optional
+        Where to draw; by default a new figure.
+    state : str, optional
+        The continuous state, if the model has several.
+    level : str, optional
+        The level of a ProtoIPM that has several.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> ax = padpy.plot.size_at_death(padpy.examples().proto("carpo1"))
+    """
+    ipm = as_ipm(ipm, level)
+    ax = _by_size(ipm, LifeHistory(ipm).size_at_death(state).by_size, ax, "Size at death", "mean size at death")
     ends = mesh_of(LifeCycle(ipm).trait(state)).edges[[0, -1]]
     ax.plot(ends, ends, **GUIDE)
     return ax
 
 
-def eviction(ipm: IPM, ax: Axes | None = None, *, state: str | None = None) -> Axes:
-    """Survival as the vital rates give it, against the survival kernels' column sums. A gap is eviction."""
-    ax, life = one_panel(ax), LifeCycle(ipm)
+def eviction(ipm: IPM | ProtoIPM, ax: Axes | None = None, *, state: str | None = None, level: Level = None) -> Axes:
+    """Survival as the vital rates give it, against the survival kernels' column sums. A gap is eviction.
+
+    Parameters
+    ----------
+    ipm : IPM or ProtoIPM
+        The model. One with random variables or density dependence has to be built first.
+    ax : Axes, optional
+        Where to draw; by default a new figure.
+    state : str, optional
+        The continuous state, if the model has several.
+    level : str, optional
+        The level of a ProtoIPM that has several.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> ax = padpy.plot.eviction(padpy.examples().proto("draco1"))
+    """
+    ipm = as_ipm(ipm, level)
+    life = LifeCycle(ipm)
     trait = life.trait(state)
     # With every density rescaled to sum to 1, the column sums are the survival that was meant.
     whole = ipm.with_correction("rescale_columns")
     axis = whole_axis(ipm.program)
     slots = list(dict.fromkeys(axis.states[axis.traits == trait.name]))
     meant, kept = (ipm.by_state(each.survival_by_size) for each in (LifeCycle(whole), life))
-    nodes = mesh_of(trait).nodes
+    ax, nodes = one_panel(ax), mesh_of(trait).nodes
     for slot, colour in zip(slots[:: max(1, len(slots) // 3)][:3], COLOURS, strict=False):
         suffix = f", age {slot.rpartition('_')[2]}" if trait.aged else ""
         survival, sums = (each[slot].diagonal() if each[slot].ndim == 2 else each[slot] for each in (meant, kept))
         ax.plot(nodes, survival, color=colour, linewidth=3, alpha=0.4, label=f"survival{suffix}")
         ax.plot(nodes, sums, color=colour if trait.aged else COLOURS[1], linestyle="--", label=f"column sums{suffix}")
     ax.legend(frameon=False, fontsize="small")
-    return label(ax, trait.name, "probability")
+    return label(ax, trait.name, "probability", subject(ipm), "Survival lost to eviction")

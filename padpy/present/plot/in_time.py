@@ -1,6 +1,5 @@
 """Plots over age and over time."""
 
-from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -10,38 +9,104 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from padpy.analysis.life_history.life_table import life_table as make_life_table
 from padpy.dynamics.run import Replicates, Run
+from padpy.dynamics.simulation import simulate
+from padpy.engine.build import as_ipm
 from padpy.engine.ipm import IPM
-from padpy.present.plot.canvas import COLOURS, GUIDE, Panels, label, one_panel, panels
+from padpy.errors import PadpyError
+from padpy.model.levels import Level
+from padpy.model.proto import ProtoIPM
+from padpy.present.plot.canvas import COLOURS, GUIDE, Panels, head, label, one_panel, panels, subject
+
+Simulated = Run | Replicates | IPM | ProtoIPM
+_STEPS, _SEED = 100, 0
+_SCHEDULES = {"lx": ("Survivorship", "l(x)"), "mx": ("Recruits", "m(x)"), "hazard": ("Hazard", "−log p(x)")}
 
 
-def life_table(model: IPM | pd.DataFrame, axes: Panels | None = None) -> np.ndarray:
-    """Survivorship, fecundity and hazard by age, from a model or from its life table."""
-    table = model if isinstance(model, pd.DataFrame) else make_life_table(model)
+def life_table(model: IPM | ProtoIPM | pd.DataFrame, axes: Panels | None = None, *, level: Level = None) -> np.ndarray:
+    """Survivorship, fecundity and hazard by age, in three panels.
+
+    Parameters
+    ----------
+    model : IPM, ProtoIPM or DataFrame
+        A model, or the result of ``padpy.life_table``.
+    axes : sequence of Axes, optional
+        Where to draw; by default a new figure.
+    level : str, optional
+        The level of a ProtoIPM that has several.
+
+    Returns
+    -------
+    array of Axes
+
+    Examples
+    --------
+    >>> axes = padpy.plot.life_table(padpy.examples().proto("carpo1"))
+    """
+    if not isinstance(model, pd.DataFrame):
+        ipm = as_ipm(model, level)
+        table, heading = make_life_table(ipm), subject(ipm)
+    elif level is None and {"age", *_SCHEDULES} <= set(model.columns):
+        table, heading = model, ""
+    else:
+        raise PadpyError("plot.life_table needs a model, or the result of padpy.life_table without a level.")
     made = panels(axes, 3, width=3.5, height=3.1)
-    for ax, (column, name), colour in zip(
-        made,
-        {"lx": "survivorship l(x)", "mx": "recruits m(x)", "hazard": "hazard"}.items(),
-        cycle(COLOURS),
-        strict=False,
-    ):
+    for ax, (column, (title, symbol)), colour in zip(made, _SCHEDULES.items(), COLOURS, strict=False):
         ax.plot(table["age"], table[column], color=colour, marker="o" if len(table) < 25 else "", markersize=3)
         ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-        label(ax, "age (steps)", name)
+        label(ax, "age (steps)", symbol, title)
         if column == "lx":
             ax.set_yscale("log")
         else:
             ax.set_ylim(bottom=0)
-    return made
+    return head(made, heading, axes is None)
 
 
-def _runs(result: Run | Replicates) -> tuple[list[Run], dict[str, Any]]:
-    runs = [result] if isinstance(result, Run) else list(result)
-    return runs, {"color": COLOURS[0], "linewidth": 1.2, "alpha": max(0.1, len(runs) ** -0.5)}
+def _runs(result: Simulated) -> list[Run]:
+    if isinstance(result, ProtoIPM):
+        return [simulate(result, _STEPS, seed=_SEED)]
+    if isinstance(result, IPM):
+        if result.proto.stochastic or result.proto.density_dependent or result.survival_cap:
+            raise PadpyError(
+                "This model was built with a fixed environment or density, or with a cap, which a simulation would "
+                "not keep. Draw the result of padpy.simulate(ipm.proto) instead."
+            )
+        return [simulate(result.proto, _STEPS, seed=_SEED, level=result.level or None)]
+    if not isinstance(result, Run | Replicates):
+        raise PadpyError(f"A model or the result of padpy.simulate is needed, not a {type(result).__name__}.")
+    return [result] if isinstance(result, Run) else list(result)
 
 
-def trajectory(result: Run | Replicates, ax: Axes | None = None) -> Axes:
-    """Population size through time, on a logarithmic scale if it varies widely."""
-    ax, (runs, style) = one_panel(ax), _runs(result)
+def _style(runs: list[Run]) -> dict[str, Any]:
+    return {"color": COLOURS[0], "linewidth": 1.2, "alpha": max(0.1, len(runs) ** -0.5)}
+
+
+def _subject(runs: list[Run]) -> str:
+    first, *others = dict.fromkeys(step.level for run in runs for step in run.plan)
+    proto = runs[0].projector.proto
+    return f"{subject(proto)}, over {len(others) + 1} levels" if others else subject(proto, first)
+
+
+def trajectory(result: Simulated, ax: Axes | None = None) -> Axes:
+    """Population size through time, on a logarithmic scale if it varies widely.
+
+    Parameters
+    ----------
+    result : Run, Replicates, ProtoIPM or IPM
+        The result of ``padpy.simulate``, or a model to simulate for 100 steps with seed 0.
+    ax : Axes, optional
+        Where to draw; by default a new figure.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> runs = padpy.simulate(padpy.examples().proto("rain01"), 20, seed=1, replicates=3)
+    >>> ax = padpy.plot.trajectory(runs)
+    """
+    runs = _runs(result)
+    ax, style = one_panel(ax), _style(runs)
     logs = np.concatenate([run.log_size[np.isfinite(run.log_size)] for run in runs])
     if np.abs(logs).max() < 300:
         for run in runs:
@@ -51,12 +116,29 @@ def trajectory(result: Run | Replicates, ax: Axes | None = None) -> Axes:
         for run in runs:
             ax.plot(run.log_size / np.log(10), **style)
         ax.yaxis.set_major_formatter(FuncFormatter(lambda power, _: f"$10^{{{power:g}}}$"))
-    return label(ax, "step", "population size")
+    return label(ax, "step", "population size", _subject(runs), "Population size")
 
 
-def convergence(result: Run | Replicates, ax: Axes | None = None) -> Axes:
-    """Growth in each step, and its geometric mean since the burn-in."""
-    ax, (runs, style) = one_panel(ax), _runs(result)
+def convergence(result: Simulated, ax: Axes | None = None) -> Axes:
+    """Growth in each step, and its geometric mean since the burn-in.
+
+    Parameters
+    ----------
+    result : Run, Replicates, ProtoIPM or IPM
+        The result of ``padpy.simulate``, or a model to simulate for 100 steps with seed 0.
+    ax : Axes, optional
+        Where to draw; by default a new figure.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> ax = padpy.plot.convergence(padpy.examples().proto("rain01"))
+    """
+    runs = _runs(result)
+    ax, style = one_panel(ax), _style(runs)
     steps = np.arange(1, len(runs[0].growth) + 1)
     ax.plot(steps, runs[0].growth, color=COLOURS[4], linewidth=0.8, label="growth in the step")
     for run in runs:
@@ -73,4 +155,4 @@ def convergence(result: Run | Replicates, ax: Axes | None = None) -> Axes:
         margin = 0.35 * np.ptp(settled) + 0.01 * settled.mean()
         ax.set_ylim(max(0, settled.min() - margin / 2), settled.max() + margin)
     ax.legend(frameon=False, fontsize="small", loc="upper right")
-    return label(ax, "step", "N(t + 1) / N(t)")
+    return label(ax, "step", "N(t + 1) / N(t)", _subject(runs), "Convergence of population growth")

@@ -1,121 +1,68 @@
-"""Kernels and other surfaces, on the trait's own scale."""
+"""Kernels, sensitivities and other surfaces, on the trait's own scale."""
 
-from collections.abc import Iterable, Mapping
+import textwrap
+from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import Normalize, PowerNorm
 
-from padpy.analysis.perturbation.surfaces import Axis, Surface
-from padpy.analysis.perturbation.targets import Target, placement_axes, rate_targets, whole_axis
-from padpy.compiler.layout import Placement
+from padpy.analysis.perturbation import sensitivity as perturbation
+from padpy.analysis.perturbation.surfaces import Surface, Surfaces
+from padpy.analysis.perturbation.targets import placement_axes, whole_axis
+from padpy.engine.build import as_ipm
 from padpy.engine.ipm import IPM
 from padpy.errors import PadpyError
-from padpy.graph.nodes import NEXT
-from padpy.present.plot.canvas import (
-    COLOURS,
-    DIVERGING,
-    GUIDE,
-    SEQUENTIAL,
-    Panels,
-    label,
-    one_panel,
-    panels,
-    plain,
-    spread,
-)
-from padpy.present.plot.curves import draw_ages
+from padpy.model.levels import Level
+from padpy.model.matrices import UNSPLIT, is_matrix_model, stage_names
+from padpy.model.proto import ProtoIPM
+from padpy.present.plot.canvas import Panels, entitle, head, one_panel, panels, plain, short, spread, subject
+from padpy.present.plot.panel import draw
 
 _AGES_SHOWN = 3
+_ROLES = {"survival": "Survival and growth", "fecundity": "Fecundity", "clonal": "Clonal reproduction"}
+_NAMES = {"K": "the whole kernel", UNSPLIT: "the whole matrix"}
+_QUANTITIES = {
+    "sensitivity": "Sensitivity of λ to",
+    "elasticity": "Elasticity of λ to",
+    "contribution": "Contribution of",
+}
 
 
-def _is_scale(axis: Axis) -> bool:
-    return bool(axis.traits[0]) and len(set(axis.states)) == 1 and bool((np.diff(axis.sizes) > 0).all())
+def _caption(result: Surface, ipm: IPM | None) -> str:
+    """The quantity in words, and the states that it leads between."""
+    name = _NAMES.get(result.name, result.name)
+    if result.quantity != "kernel":
+        text = f"{_QUANTITIES.get(result.quantity, f'{result.quantity.capitalize()} of')} {name}"
+    elif role := ipm and ipm.roles.get(result.name):
+        sized = result.rows is not None and (any(result.columns.traits) or len(result.columns.sizes) > 1)
+        text = f"{_ROLES[role] if sized else role.capitalize()} ({name})"
+    else:
+        text = f"Kernel {name}" if name == result.name else name.capitalize()
+    if result.rows is None or len(set(result.columns.states)) > 1:
+        return text
+    start, end = result.columns.states[0], result.rows.states[0]
+    if age := _age(result):
+        return f"{text} at age {age}"
+    return f"{text}, {start} → {end}" if start != end or result.values.size == 1 else text
 
 
-def _name(axis: Axis, step: str) -> str:
-    return f"{axis.traits[0] or axis.states[0]} at {step}"
+def _age(result: Surface) -> str:
+    """The age that a surface starts from, if its state is split by age."""
+    stem, _, age = str(result.columns.states[0]).rpartition("_")
+    return age if age.isdecimal() and stem == result.columns.traits[0] else ""
 
 
-def surface(result: Surface, ax: Axes | None = None) -> Axes:
-    """A result of ``sensitivity``, ``elasticity`` or ``ltre``, as a density. Signed values get a diverging scale."""
-    ax, shown = one_panel(ax), result.as_density()
-    rows, columns, values = shown.rows, shown.columns, shown.values
-    continuous = any(columns.traits) or (rows is not None and any(rows.traits))
-    quantity = (
-        shown.quantity if shown.quantity in ("sensitivity", "value") or not continuous else f"{shown.quantity} density"
-    )
-    if shown.quantity == "kernel" and rows is not None and not any(rows.traits):
-        quantity = "kernel"
-    title = shown.name
-    if (
-        rows is not None
-        and (columns.states[0], len(set(rows.states))) != (rows.states[0], 1)
-        and len(set(columns.states)) == 1
-    ):
-        title += f": {columns.states[0]} → {rows.states[0]}"
-    if values.size == 1:
-        ax.bar_label(ax.bar([plain(columns.states[0])], values.ravel(), width=0.5, color=COLOURS[0]), fmt="%.3g")
-        ax.set_xlim(-1, 1)
-        ax.margins(y=0.12)
-        return label(ax, "state at t", quantity, title)
-    if rows is None or 1 in values.shape:
-        along, step = (columns, "t") if len(columns.sizes) > 1 or rows is None else (rows, "t + 1")
-        ax.plot(along.sizes, values.ravel(), color=COLOURS[0])
-        ax.axhline(0, **GUIDE)
-        return label(ax, _name(along, step), quantity, title)
-    _image(ax, rows, columns, values, quantity)
-    ax.set_title(plain(title), fontsize="medium")
-    return ax
-
-
-def _edges(axis: Axis) -> np.ndarray:
-    """Nodes side by side, with a discrete state wide enough to see."""
-    return np.cumsum([0, *np.where(axis.traits == "", len(axis.sizes) / 10, 1)])
-
-
-def _image(ax: Axes, rows: Axis, columns: Axis, values: np.ndarray, quantity: str) -> None:
-    low, high = np.nanmin(values), np.nanmax(values)
-    signed = low < -1e-9 * abs(high)
-    # Sensitivities and recruitment span orders of magnitude, which a square-root scale keeps visible.
-    norm = Normalize(-max(-low, high), max(-low, high)) if signed else PowerNorm(0.5, 0, high or 1)
-    x, y = (axis.sizes if _is_scale(rows) and _is_scale(columns) else _edges(axis) for axis in (columns, rows))
-    cells = ax.pcolormesh(
-        x, y, values, cmap=DIVERGING if signed else SEQUENTIAL, norm=norm, shading="auto", rasterized=True
-    )
-    bar = ax.figure.colorbar(cells, ax=ax, label=quantity)
-    bar.formatter.set_powerlimits((-3, 4))  # type: ignore[attr-defined]
-    ink = "0.25" if signed else "white"
-    if _is_scale(rows) and _is_scale(columns):
-        levels = [
-            level
-            for level in norm.inverse(np.array([0.1, 0.3, 0.7, 0.9] if signed else [0.2, 0.4, 0.6, 0.8]))
-            if low < level < high
-        ]
-        if levels:
-            ax.contour(x, y, values, levels, colors=ink, linewidths=0.5)
-        if rows.traits[0] == columns.traits[0]:
-            ax.plot(x[[0, -1]], x[[0, -1]], **GUIDE | {"color": ink}, scalex=False, scaley=False)
-        label(ax, _name(columns, "t"), _name(rows, "t + 1"))
-        return
-    for axis, edges, ticks, line in ((columns, x, ax.set_xticks, ax.axvline), (rows, y, ax.set_yticks, ax.axhline)):
-        spans = {state: np.flatnonzero(axis.states == state)[[0, -1]] + [0, 1] for state in dict.fromkeys(axis.states)}
-        states = spread(list(spans), 4)
-        ticks([edges[spans[state]].mean() for state in states], map(plain, states))
-        for first, _ in list(spans.values())[1:] if len(spans) <= 6 else ():
-            line(edges[first], color=ink, linewidth=1)
-    label(ax, "state at t, small to large", "state at t + 1, small to large")
+def _stages(ipm: IPM | None) -> list[str]:
+    return stage_names(ipm.proto) if ipm and is_matrix_model(ipm.proto) else []
 
 
 def _few_ages(results: Iterable[Surface]) -> list[Surface]:
     """Of the panels that differ only in age, keep a few from the young and middle ages."""
     groups: dict[str, list[Surface]] = {}
     for each in results:
-        stem, _, age = str(each.columns.states[0]).rpartition("_")
-        aged = age.isdecimal() and stem == each.columns.traits[0]
-        groups.setdefault(
-            "_".join(part for part in each.name.split("_") if part != age) if aged else each.name, []
-        ).append(each)
+        age = _age(each)
+        stem = "_".join(part for part in each.name.split("_") if part != age) if age else each.name
+        groups.setdefault(stem, []).append(each)
     return [
         each
         for group in groups.values()
@@ -123,72 +70,243 @@ def _few_ages(results: Iterable[Surface]) -> list[Surface]:
     ]
 
 
-def surfaces(results: Mapping[str, Surface], axes: Panels | None = None) -> np.ndarray:
-    """A panel for each result. Of many ages three are shown; ``surface`` draws any other."""
-    if not (shown := _few_ages(results.values())):
+def _grid(results: Iterable[Surface], axes: Panels | None, heading: str, ipm: IPM | None, zoom: bool) -> np.ndarray:
+    """In a figure of padpy's own, single numbers go in a line below the panels."""
+    shown, numbers = _few_ages(results), []
+    if axes is None and any(each.values.size > 1 for each in shown):
+        numbers = [each for each in shown if each.values.size == 1]
+        shown = [each for each in shown if each.values.size > 1]
+    made = panels(axes, len(shown))
+    for each, ax in zip(shown, made, strict=True):
+        draw(ax, each, zoom, _stages(ipm))
+        entitle(ax, *_caption(each, ipm).split(", "), width=40)
+    if numbers:
+        figure = made[0].figure
+        width = int(12 * figure.get_figwidth())
+        lines = [textwrap.fill(f"{_caption(each, ipm)} = {short(each.values.item())}", width) for each in numbers]
+        figure.supxlabel(plain("\n".join(lines)), fontsize="medium")
+        figure.set_figheight(figure.get_figheight() + 0.2 * len(lines))
+    return head(made, heading, axes is None)
+
+
+def surface(result: Surface | IPM | ProtoIPM, ax: Axes | None = None, *, title: str = "", zoom: bool = True) -> Axes:
+    """One surface over the sizes now and next, as a density. Signed values get a diverging scale.
+
+    Parameters
+    ----------
+    result : Surface, IPM or ProtoIPM
+        A result of ``sensitivity``, ``elasticity`` or ``ltre``; or a model, whose whole kernel is drawn.
+    ax : Axes, optional
+        Where to draw; by default a new figure.
+    title : str, optional
+        A line above the quantity, such as the species. A model brings its own.
+    zoom : bool
+        Whether to narrow the view to where the values are.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> rates = padpy.elasticity(padpy.examples().proto("carpo1"), to="vital_rates")
+    >>> padpy.plot.surface(rates["g"]).get_title()
+    'Elasticity of λ to g'
+    """
+    if isinstance(result, IPM | ProtoIPM):
+        ax = kernel(result, ax=ax, zoom=zoom)
+        return entitle(ax, title, "The whole kernel") if title else ax
+    if not isinstance(result, Surface):
+        raise PadpyError(
+            f"plot.surface needs a model or one surface, not a {type(result).__name__}. Several surfaces are drawn "
+            "by plot.surfaces, and results for parameters by plot.bars."
+        )
+    draw(ax := one_panel(ax), result, zoom)
+    return entitle(ax, title, _caption(result, None))
+
+
+def surfaces(
+    results: Mapping[str, Surface] | IPM | ProtoIPM, axes: Panels | None = None, *, title: str = "", zoom: bool = True
+) -> np.ndarray:
+    """A panel for each surface. Of many ages three are shown; ``surface`` draws any other.
+
+    Parameters
+    ----------
+    results : mapping of Surface, IPM or ProtoIPM
+        Results of ``sensitivity``, ``elasticity`` or ``ltre`` by name; or a model, whose sub-kernels are drawn.
+    axes : sequence of Axes, optional
+        Where to draw; by default a new figure.
+    title : str, optional
+        A line above the quantity, such as the species. A model brings its own.
+    zoom : bool
+        Whether to narrow the view to where the values are.
+
+    Returns
+    -------
+    array of Axes
+
+    Examples
+    --------
+    >>> rates = padpy.elasticity(padpy.examples().proto("carpo1"), to="vital_rates")
+    >>> axes = padpy.plot.surfaces(rates, title="Carpobrotus")
+    """
+    if isinstance(results, IPM | ProtoIPM):
+        ipm = as_ipm(results)
+        return _grid(_sub_kernels(ipm), axes, title or subject(ipm), ipm, zoom)
+    if not isinstance(results, Mapping) or not all(isinstance(each, Surface) for each in results.values()):
+        raise PadpyError(
+            f"plot.surfaces needs a model or surfaces by name, not a {type(results).__name__}. One surface is drawn "
+            "by plot.surface, and results for parameters by plot.bars."
+        )
+    if not results:
         raise PadpyError("There are no surfaces to draw; contributions of parameters are drawn with plot.bars.")
-    return np.array([surface(each, ax) for each, ax in zip(shown, panels(axes, len(shown)), strict=True)])
+    return _grid(results.values(), axes, title, None, zoom)
 
 
-def _kernel_surface(ipm: IPM, placement: Placement) -> Surface:
-    rows, columns = placement_axes(placement)
-    values = ipm.kernels[placement.name]
+def _sub_kernel(ipm: IPM, name: str) -> Surface:
+    values = ipm.kernels[name]
+    rows, columns = placement_axes(next(each.placement for each in ipm.program.products if each.placement.name == name))
     # With a time lag, show those whose size has not changed.
     values = np.einsum("jij->ij", values) if values.ndim == 3 else values
-    return Surface(placement.name, "kernel", values / rows.widths[:, None], columns, rows, "density")
+    return Surface(name, "kernel", values / rows.widths[:, None], columns, rows, "density")
 
 
-def kernel(ipm: IPM, name: str | None = None, ax: Axes | None = None) -> Axes:
-    """One sub-kernel, or by default their sum K, per unit of the next size, with contours and the 1:1 line."""
+def _sub_kernels(ipm: IPM) -> list[Surface]:
+    """A matrix model has a C even where it has no clones, which is not worth a panel."""
+    found = [_sub_kernel(ipm, name) for name in ipm.kernels]
+    return [each for each in found if each.name != "C" or each.values.any() or not is_matrix_model(ipm.proto)]
+
+
+def kernel(
+    ipm: IPM | ProtoIPM, name: str | None = None, ax: Axes | None = None, *, level: Level = None, zoom: bool = True
+) -> Axes:
+    """One kernel per unit of the next size, with the 1:1 line.
+
+    The whole kernel is never zoomed, and has a logarithmic scale if fecundity would otherwise hide survival.
+
+    Parameters
+    ----------
+    ipm : IPM or ProtoIPM
+        The model. One with random variables or density dependence has to be built first.
+    name : str, optional
+        A sub-kernel; by default the sum of all.
+    ax : Axes, optional
+        Where to draw; by default a new figure.
+    level : str, optional
+        The level of a ProtoIPM that has several.
+    zoom : bool
+        Whether to narrow the view to where the values are.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> print(padpy.plot.kernel(padpy.examples().proto("carpo1"), "F").get_title())
+    Carpobrotus spp (carpo1)
+    Fecundity (F)
+    """
+    ipm = as_ipm(ipm, level)
     if name is None:
         axis = whole_axis(ipm.program)
-        return surface(Surface("K", "kernel", ipm.matrix / axis.widths[:, None], axis, axis, "density"), ax)
-    _ = ipm.kernels[name]
-    return surface(
-        _kernel_surface(ipm, next(each.placement for each in ipm.program.products if each.placement.name == name)), ax
-    )
+        shown = Surface("K", "kernel", ipm.matrix / axis.widths[:, None], axis, axis, "density")
+    else:
+        shown = _sub_kernel(ipm, name)
+    draw(ax := one_panel(ax), shown, zoom, _stages(ipm))
+    return entitle(ax, subject(ipm), _caption(shown, ipm))
 
 
-def kernels(ipm: IPM, axes: Panels | None = None) -> np.ndarray:
-    """A panel for each sub-kernel. Of many ages three are shown; ``kernel`` draws any other."""
-    return surfaces({each.placement.name: _kernel_surface(ipm, each.placement) for each in ipm.program.products}, axes)
+def kernels(ipm: IPM | ProtoIPM, axes: Panels | None = None, *, level: Level = None, zoom: bool = True) -> np.ndarray:
+    """A panel for each sub-kernel. One between discrete states is a labelled number.
+
+    Of many ages three are shown; ``kernel`` draws any other.
+
+    Parameters
+    ----------
+    ipm : IPM or ProtoIPM
+        The model. One with random variables or density dependence has to be built first.
+    axes : sequence of Axes, optional
+        Where to draw; by default a new figure.
+    level : str, optional
+        The level of a ProtoIPM that has several.
+    zoom : bool
+        Whether to narrow the view to where the values are.
+
+    Returns
+    -------
+    array of Axes
+
+    Examples
+    --------
+    >>> axes = padpy.plot.kernels(padpy.examples().proto("bank01"))
+    """
+    ipm = as_ipm(ipm, level)
+    return _grid(_sub_kernels(ipm), axes, subject(ipm), ipm, zoom)
 
 
-def vital_rates(ipm: IPM, axes: Panels | None = None) -> np.ndarray:
-    """A panel for each rate that a kernel uses directly and that varies with size. Ages share a panel."""
-    named = ipm.program.scope.named
-    groups: dict[object, list[Target]] = {}
-    for target in (each for targets in rate_targets(ipm.program, "vital_rates").values() for each in targets):
-        if target.node.axes:
-            rate = named[target.node].stem if target.node in named else target.name
-            groups.setdefault(
-                (rate, target.placement.start_state.name if not target.node.axes & NEXT else ""), []
-            ).append(target)
-    if not groups:
-        raise PadpyError("No vital rate of this model varies with size.")
-    made = panels(axes, len(groups))
-    for ax, targets in zip(made, groups.values(), strict=True):
-        first = targets[0]
-        rows, columns = placement_axes(first.placement)
-        values = {each: np.asarray(ipm.values[each.node]) for each in targets}
-        values = {
-            each: np.einsum("jij->ij", np.broadcast_to(value, (len(value), value.shape[1], len(value))))
-            if value.ndim == 3
-            else value
-            for each, value in values.items()
-        }
-        if not first.node.axes & NEXT and len(targets) > 1 and first.placement.age:
-            draw_ages(
-                ax, columns.sizes, {int(each.placement.age["age"]): value.ravel() for each, value in values.items()}
-            )
-            label(ax, _name(columns, "t"), "value", named[first.node].stem)
-        elif first.node.axes == NEXT:
-            ax.plot(rows.sizes, values[first].ravel(), color=COLOURS[0])
-            label(ax, _name(rows, "t + 1"), "density", first.name)
-        elif first.node.axes & NEXT:
-            _image(ax, rows, columns, values[first], "density")
-            ax.set_title(plain(first.name), fontsize="medium")
-        else:
-            ax.plot(columns.sizes, values[first].ravel(), color=COLOURS[0])
-            label(ax, _name(columns, "t"), "value", first.name)
-    return made
+def _perturbed(
+    analysis: Callable[[IPM, str], object], ipm: IPM, axes: Panels | None, to: str | None, zoom: bool
+) -> np.ndarray:
+    result = analysis(ipm, to or ("kernel" if ipm.proto.simple and not ipm.proto.lagged else "subkernels"))
+    if not isinstance(result, Surface | Surfaces):
+        raise PadpyError("Results for parameters are drawn with plot.bars.")
+    return _grid([result] if isinstance(result, Surface) else result.values(), axes, subject(ipm), ipm, zoom)
+
+
+def sensitivity(
+    ipm: IPM | ProtoIPM, axes: Panels | None = None, *, to: str | None = None, level: Level = None, zoom: bool = True
+) -> np.ndarray:
+    """The sensitivity of λ over the sizes, as ``padpy.sensitivity`` gives it, under the model's name.
+
+    Parameters
+    ----------
+    ipm : IPM or ProtoIPM
+        The model. One with random variables or density dependence has to be built first.
+    axes : sequence of Axes, optional
+        Where to draw; by default a new figure.
+    to : {"kernel", "subkernels", "vital_rates", "predictions"}, optional
+        What is perturbed: by default the whole kernel of a simple model, and else its sub-kernels.
+    level : str, optional
+        The level of a ProtoIPM that has several.
+    zoom : bool
+        Whether to narrow the view to where the values are.
+
+    Returns
+    -------
+    array of Axes
+
+    Examples
+    --------
+    >>> axes = padpy.plot.sensitivity(padpy.examples().proto("carpo1"))
+    """
+    return _perturbed(perturbation.sensitivity, as_ipm(ipm, level), axes, to, zoom)
+
+
+def elasticity(
+    ipm: IPM | ProtoIPM, axes: Panels | None = None, *, to: str | None = None, level: Level = None, zoom: bool = True
+) -> np.ndarray:
+    """The elasticity of λ over the sizes, as ``padpy.elasticity`` gives it, under the model's name.
+
+    Parameters
+    ----------
+    ipm : IPM or ProtoIPM
+        The model. One with random variables or density dependence has to be built first.
+    axes : sequence of Axes, optional
+        Where to draw; by default a new figure.
+    to : {"kernel", "subkernels", "vital_rates", "predictions"}, optional
+        What is perturbed: by default the whole kernel of a simple model, and else its sub-kernels.
+    level : str, optional
+        The level of a ProtoIPM that has several.
+    zoom : bool
+        Whether to narrow the view to where the values are.
+
+    Returns
+    -------
+    array of Axes
+
+    Examples
+    --------
+    >>> axes = padpy.plot.elasticity(padpy.examples().proto("carpo1"))
+    """
+    return _perturbed(perturbation.elasticity, as_ipm(ipm, level), axes, to, zoom)

@@ -1,0 +1,229 @@
+"""Life-history strategies across many models: the elasticity triangle and principal components."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from padpy.errors import PadpyError, UndefinedError, listing, unknown
+from padpy.present.plot.canvas import entitle, label, one_panel, plain
+from padpy.present.plot.points import Compared, Points, Suspect, as_table, in_words, is_wide
+
+_CORNERS = {
+    "Survival": ("elasticity_stasis", "elasticity_shrinkage"),
+    "Growth": ("elasticity_growth", "elasticity_transition"),
+    "Fecundity": ("elasticity_fecundity", "elasticity_clonal"),
+}
+TRIANGLE_TRAITS = tuple(name for names in _CORNERS.values() for name in names)
+PCA_TRAITS = ("generation_time", "life_expectancy", "age_at_first_reproduction", "mean_fecundity", "R0")
+_VERTICES = np.array([[1, 0], [0.5, np.sqrt(3) / 2], [0, 0]])
+_FEWEST_ROWS = 3
+
+
+def triangle(table: Compared, ax: Axes | None = None, *, color: str | None = None, suspect: Suspect = "omit") -> Axes:
+    """The shares of survival, growth and fecundity in the elasticity of λ: the nearer a corner, the larger its share.
+
+    Survival is ``elasticity_stasis`` and ``elasticity_shrinkage``, growth is ``elasticity_growth`` and
+    ``elasticity_transition``, and fecundity is ``elasticity_fecundity`` and ``elasticity_clonal``. A species' medians
+    need not sum to 1, and are scaled so that they do.
+
+    Parameters
+    ----------
+    table : DataFrame, Database, ProtoIPM or IPM
+        A table from ``padpy.analyze(..., flags=True)``, or models to analyse.
+    ax : Axes, optional
+        Where to draw; by default a new figure.
+    color : str, optional
+        Any column to colour the points by.
+    suspect : {"omit", "mark"}
+        Whether rows with the verdict suspect are left out or drawn as crosses. The title counts those left out.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> ax = padpy.plot.triangle(padpy.examples().subset(["carpo1", "lupin1"]), color="species", suspect="mark")
+    """
+    points = Points.of(as_table(table, TRIANGLE_TRAITS, color), TRIANGLE_TRAITS, color, suspect)
+    shares = np.column_stack([points.rows[list(names)].sum(axis=1) for names in _CORNERS.values()]).astype(float)
+    ax = one_panel(ax, 5.2 if color is None else 7, 5)
+    ax.fill(*_VERTICES.T, facecolor="none", edgecolor="0.2", linewidth=1)
+    for corner, name in enumerate(_CORNERS):
+        own, following, last = np.roll(_VERTICES, -corner, axis=0)
+        outward = (own + last) / 2 - following
+        for share in (0.2, 0.4, 0.6, 0.8):
+            ends = np.array([share * own + (1 - share) * other for other in (last, following)])
+            ax.plot(*ends.T, color="0.88", linewidth=0.7, zorder=1)
+            ax.text(*(ends[0] + 0.05 * outward), f"{share:g}", ha="center", va="center", size="x-small", color="0.4")
+        ax.text(own[0], own[1] + (0.04 if own[1] else -0.07), name, ha="center")
+    points.scatter(ax, *(shares / shares.sum(axis=1, keepdims=True) @ _VERTICES).T)
+    ax.set(aspect="equal", xlim=(-0.1, 1.1), ylim=(-0.09, 0.96))
+    ax.set_axis_off()
+    return entitle(ax, "Elasticity of λ by process", points.remark)
+
+
+@dataclass(frozen=True, eq=False)
+class Components:
+    """Principal components of standardized traits.
+
+    Attributes
+    ----------
+    scores : DataFrame
+        A row for each row used, under the table's own index.
+    loadings : DataFrame
+        Each trait's correlation with each component. A trait whose logarithm was taken is named "log ...".
+    explained : Series
+        Each component's share of the variance.
+    """
+
+    scores: pd.DataFrame
+    loadings: pd.DataFrame
+    explained: pd.Series
+
+    def _summary(self) -> pd.DataFrame:
+        return pd.concat([self.loadings, self.explained.to_frame("share of variance").T]).round(3)
+
+    def __repr__(self) -> str:
+        return f"Principal components of {len(self.scores)} rows\n{self._summary()}"
+
+    def _repr_html_(self) -> str:
+        return self._summary().to_html()
+
+
+def _fit(points: Points, traits: list[str], log: Sequence[str] | None) -> Components:
+    """Suspect rows take no part in the fit, and are only placed on its axes."""
+    values, sound = points.rows[traits].astype(float), ~points.suspect
+    if sound.sum() < _FEWEST_ROWS:
+        raise UndefinedError(f"Principal components need {_FEWEST_ROWS} sound rows with all of {listing(traits)}.")
+    logged = [name for name in traits if is_wide(values[name][sound])] if log is None else _names(log)
+    for name in logged:
+        if name not in traits:
+            raise unknown("chosen trait", name, traits)
+        if not (values[name][sound] > 0).all():
+            raise PadpyError(f"{name} is not always positive, so it has no logarithm. Leave it out of log=.")
+        values[name] = np.log(values[name].where(values[name] > 0))
+    if constant := [name for name in traits if values[name][sound].nunique() == 1]:
+        raise UndefinedError(f"{listing(constant)} is the same in every row. Leave it out.")
+    standard = ((values - values[sound].mean()) / values[sound].std()).to_numpy()
+    _, singular, vectors = np.linalg.svd(standard[sound], full_matrices=False)
+    # A component's sign is arbitrary, so its heaviest trait is made to point forward.
+    vectors *= np.sign(vectors[np.arange(len(vectors)), np.abs(vectors).argmax(axis=1)])[:, None]
+    deviations = singular / np.sqrt(sound.sum() - 1)
+    columns = [f"PC{number + 1}" for number in range(len(singular))]
+    return Components(
+        pd.DataFrame(standard @ vectors.T, values.index, columns),
+        pd.DataFrame(vectors.T * deviations, [f"log {name}" if name in logged else name for name in traits], columns),
+        pd.Series(deviations**2 / len(traits), columns),
+    )
+
+
+def _names(given: str | Sequence[str]) -> list[str]:
+    return [name.strip() for name in given.split(",")] if isinstance(given, str) else list(dict.fromkeys(given))
+
+
+def _prepare(table: Compared, traits: Sequence[str], color: str | None, suspect: Suspect) -> tuple[Points, list[str]]:
+    if len(names := _names(traits)) < 2:
+        raise PadpyError("Principal components need at least two traits.")
+    return Points.of(as_table(table, names, color), names, color, suspect), names
+
+
+def principal_components(
+    table: Compared, traits: Sequence[str] = PCA_TRAITS, *, log: Sequence[str] | None = None
+) -> Components:
+    """The numbers that ``pca`` draws: the eigenvectors of the traits' correlation matrix.
+
+    Rows that are suspect or lack a trait are left out. Nothing is imputed, and kinship is not corrected for.
+
+    Parameters
+    ----------
+    table : DataFrame, Database, ProtoIPM or IPM
+        A table from ``padpy.analyze(..., flags=True)``, or models to analyse.
+    traits : list of str
+        The columns to use.
+    log : list of str, optional
+        Those whose logarithms are taken; by default all that are positive and span more than a factor of 50.
+
+    Returns
+    -------
+    Components
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"a": [1, 2, 3], "b": [2, 4, 6]})
+    >>> padpy.plot.principal_components(table, ["a", "b"]).explained.round(6).tolist()
+    [1.0, 0.0]
+    """
+    return _fit(*_prepare(table, traits, None, "omit"), log)
+
+
+def pca(
+    table: Compared,
+    traits: Sequence[str] = PCA_TRAITS,
+    ax: Axes | None = None,
+    *,
+    log: Sequence[str] | None = None,
+    color: str | None = None,
+    suspect: Suspect = "omit",
+) -> Axes:
+    """The first two principal components of some traits, with an arrow for each trait's loadings.
+
+    The arrows share one scale, chosen to fit. ``principal_components`` gives the numbers.
+
+    Parameters
+    ----------
+    table : DataFrame, Database, ProtoIPM or IPM
+        A table from ``padpy.analyze(..., flags=True)``, or models to analyse.
+    traits : list of str
+        The columns to use.
+    ax : Axes, optional
+        Where to draw; by default a new figure.
+    log : list of str, optional
+        Those whose logarithms are taken; by default all that are positive and span more than a factor of 50.
+    color : str, optional
+        Any column to colour the points by.
+    suspect : {"omit", "mark"}
+        Whether rows with the verdict suspect are left out or drawn as crosses. The title counts those left out.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"R0": [1, 2, 4, 3], "longevity": [9, 4, 3, 5]})
+    >>> ax = padpy.plot.pca(table, ["R0", "longevity"])
+    """
+    points, names = _prepare(table, traits, color, suspect)
+    found = _fit(points, names, log)
+    scores, loadings = found.scores.to_numpy()[:, :2], found.loadings.to_numpy()[:, :2]
+    ax = one_panel(ax, 6.4 if color is None else 8, 5)
+    ax.axhline(0, color="0.88", linewidth=0.8, zorder=1)
+    ax.axvline(0, color="0.88", linewidth=0.8, zorder=1)
+    points.scatter(ax, *scores.T)
+    reach = np.abs(scores[~points.suspect]).max()
+    _draw_loadings(ax, 0.8 * reach * loadings, list(found.loadings.index), gap=0.09 * reach)
+    ax.set_aspect("equal", adjustable="datalim")
+    x, y = (f"{name} ({share:.0%} of the variance)" for name, share in found.explained.iloc[:2].items())
+    return label(ax, x, y, "Principal components and loadings", points.remark)
+
+
+def _draw_loadings(ax: Axes, tips: np.ndarray, names: list[str], gap: float) -> None:
+    """The labels on each side are kept ``gap`` apart."""
+    heights = {True: -np.inf, False: -np.inf}
+    box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.75, "pad": 1}
+    for index in np.argsort(tips[:, 1]):
+        x, y = tips[index]
+        right = bool(x >= 0)
+        heights[right] = height = max(y, heights[right] + gap)
+        ax.annotate("", (x, y), (0, 0), arrowprops={"arrowstyle": "->", "color": "0.15", "shrinkA": 0}, zorder=4)
+        text = plain(in_words(names[index]))
+        ax.text(x, height, f" {text} ", ha="left" if right else "right", va="center", size="small", bbox=box, zorder=5)
+        width = 0.5 * gap * len(text)
+        ax.update_datalim([(x + width if right else x - width, height)])
+    ax.autoscale_view()
