@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from padpy.checks.finding import Finding, warning
+from padpy.checks.finding import Finding, from_error, warning
 from padpy.compiler.eviction import widths
 from padpy.compiler.program import Product, Program
 from padpy.graph.nodes import NEXT, upstream
@@ -12,6 +12,21 @@ from padpy.syntax.tree import names
 
 
 def check_program(program: Program) -> Iterator[Finding]:
+    """What the compiler warned of, and then what it cannot know to be wrong."""
+    for cause in program.notes:
+        if cause.code == "missing-state":
+            yield from_error("error", cause).suspect()
+        elif cause.code in ("unused", "pi-constant"):
+            yield from_error("warning", cause)
+        else:
+            yield from_error("warning", cause).caution()
+    told = {(cause.code, cause.place) for cause in program.notes}
+    for finding in _check_formulas(program):
+        if (finding.code, finding.place) not in told:
+            yield finding.suspect() if finding.code == "no-density" else finding.caution()
+
+
+def _check_formulas(program: Program) -> Iterator[Finding]:
     proto, named = program.proto, program.scope.named
     nodes = upstream(product.whole for product in program.products)
     for node in nodes:
@@ -35,9 +50,8 @@ def check_program(program: Program) -> Iterator[Finding]:
         kernel, end = product.placement.kernel, product.placement.end_state
         if end.continuous and not _uses_next_size(program, product):
             message = f"'{kernel.name}' does not depend on {end.name}_2, so all next sizes are equally likely."
-            yield warning(
-                f"{message} Is a density, such as Norm(mean, sd), missing?", "no-density", kernel.place, kernel.name
-            )
+            advice = "Is a density, such as Norm(mean, sd), missing?"
+            yield warning(message, "no-density", kernel.place, kernel.name, advice)
     for product in program.products if proto.several_states else ():
         kernel, end = product.placement.kernel, product.placement.end_state
         has_density = any(each in program.scope.densities for each in (*product.whole.plan, product.whole))

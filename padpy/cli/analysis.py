@@ -41,6 +41,16 @@ class Target(StrEnum):
 
 To = Annotated[Target, typer.Option(help="What to perturb.")]
 Cells = Annotated[bool, typer.Option("--cells", help="Give every size or cell, not the sums.")]
+Checks = Annotated[bool, typer.Option(help="Whether to run the checks that build a model a second time.")]
+Threshold = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--threshold",
+        "--thresholds",
+        metavar="NAME=VALUE",
+        help="Change a check's limit, as in mesh_lambda=0.02. Repeatable.",
+    ),
+]
 
 
 def analyze(
@@ -57,6 +67,19 @@ def analyze(
     years: Annotated[bool, typer.Option("--years", help="Give times and rates in years, not steps.")] = False,
     steps: Annotated[int, typer.Option(min=1, help="Steps to simulate for a model with random variables.")] = 1000,
     seed: Annotated[int, typer.Option(min=0, help="The seed of those simulations.")] = 0,
+    flags: Annotated[bool, typer.Option("--flags", help="Add each row's verdict, and its findings' codes.")] = False,
+    checks: Checks = True,
+    threshold: Threshold = None,
+    levels: Annotated[str, typer.Option(metavar="each|mean", help="A row a level, or their mean kernel.")] = "each",
+    newborns: Annotated[
+        str | None, typer.Option(metavar="established|smallest", help="The cohort to follow. Default: all recruits.")
+    ] = None,
+    eviction: Annotated[
+        str | None, typer.Option(metavar="METHOD", help="One correction for all, such as truncated_distributions.")
+    ] = None,
+    by: Annotated[
+        str | None, typer.Option(metavar="species", help="A row a species, from the values that are not suspect.")
+    ] = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     format: FormatOption = None,
@@ -67,6 +90,7 @@ def analyze(
     Example: padpy analyze --where kingdom=Plantae --traits lambda,R0 -o plants.csv
     """
     from padpy.analysis.life_history.traits import TRAITS, choose_traits
+    from padpy.checks.thresholds import choose_thresholds
     from padpy.compare.request import Request
     from padpy.compare.table import compare
     from padpy.parallel import Workers
@@ -83,7 +107,11 @@ def analyze(
         return
     database = open_database(db, ids, where, one_per_species)
     columns = [name.strip() for name in metadata.split(",") if name.strip()]
-    request = Request(choose_traits(traits), columns, cap_survival, years, steps, seed)
+    request = Request(
+        choose_traits(traits), columns, cap_survival=cap_survival, years=years, steps=steps, seed=seed, flags=flags,
+        checks=checks, thresholds=choose_thresholds(options.assignments(threshold)), levels=levels, newborns=newborns,
+        eviction=eviction, by=by,
+    )  # fmt: skip
     with workers(jobs, scheduler, len(database)) as pool, progress_bar("Analysing", True) as report:
         result = compare(database, request, Workers(executor=pool), report)
     write_rows(result.columns, result.rows, form, output)

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 import padpy
+from padpy.cli.analysis import Threshold
 from padpy.cli.options import (
     Db,
     Format,
@@ -17,6 +18,7 @@ from padpy.cli.options import (
     Overwrite,
     Source,
     Tolerance,
+    assignments,
     open_database,
     protect_source,
     remark,
@@ -25,13 +27,23 @@ from padpy.cli.output import choose_format, write_rows, write_text
 from padpy.cli.workers import workers
 
 
+def _tolerance(context: typer.Context, tolerance: float) -> float:
+    """Only a tolerance that was typed replaces the rule of 3 in the last decimal published."""
+    from padpy.curation.validate import TARGET_TOLERANCE
+
+    source = context.get_parameter_source("tolerance")
+    return TARGET_TOLERANCE if source is None or source.name == "DEFAULT" else tolerance
+
+
 def validate(
+    context: typer.Context,
     source: Source,
     ids: Ids = None,
     ignore: Annotated[
         list[str] | None, typer.Option(metavar="CODE,CODE", help="Switch these checks off. Repeatable.")
     ] = None,
     tolerance: Tolerance = 0.03,
+    threshold: Threshold = None,
     strict: Annotated[bool, typer.Option("--strict", help="Exit 1 on warnings too.")] = False,
     annotate: Annotated[
         Path | None, typer.Option(metavar="FILE.xlsx", help="Also save a copy with the faulty cells marked.")
@@ -55,7 +67,15 @@ def validate(
         annotate, output, form = output, None, Format.table
     codes = [code.strip() for text in ignore or () for code in text.split(",")]
     with workers(jobs, None, len(ids) if ids else sys.maxsize) as pool:
-        report = padpy.validate(source, ids or None, ignore=codes, tolerance=tolerance, progress=True, executor=pool)
+        report = padpy.validate(
+            source,
+            ids or None,
+            ignore=codes,
+            tolerance=_tolerance(context, tolerance),
+            thresholds=assignments(threshold),
+            progress=True,
+            executor=pool,
+        )
     if form == Format.table:
         write_text(f"{report}\n", output)
     else:
@@ -85,6 +105,7 @@ def template(
 
 
 def add(
+    context: typer.Context,
     source: Source,
     db: Annotated[str, typer.Option("--db", metavar="STORE", help="The SQLite file or URL to add to.")],
     ids: Ids = None,
@@ -95,4 +116,5 @@ def add(
 
     Example: padpy add my_entries.xlsx --db lab.sqlite
     """
-    remark(f"Added {', '.join(padpy.add(source, db, ids or None, replace=replace, tolerance=tolerance).ids)}.")
+    added = padpy.add(source, db, ids or None, replace=replace, tolerance=_tolerance(context, tolerance))
+    remark(f"Added {', '.join(added.ids)}.")

@@ -1,11 +1,17 @@
 """What a comparison is asked for."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+from padpy.analysis.life_history.life_cycle import check_newborns
 from padpy.analysis.life_history.traits import Trait
+from padpy.checks.thresholds import Thresholds
+from padpy.dynamics.simulation import DEFAULT_STEPS
 from padpy.engine.ipm import check_cap
-from padpy.errors import require_count
+from padpy.errors import PadpyError, require_count, unknown
+from padpy.model.parts import eviction_method
 from padpy.settings import limits
+
+LEVELS = ("each", "mean")
 
 
 @dataclass(frozen=True)
@@ -13,14 +19,36 @@ class Request:
     """``metadata`` names the Metadata columns to show. The other fields are ``analyze``'s options."""
 
     traits: dict[str, Trait]
-    metadata: list[str]
-    cap_survival: float | None
-    years: bool
-    steps: int
-    seed: int
+    metadata: list[str] = field(default_factory=list)
+    cap_survival: float | None = None
+    years: bool = False
+    steps: int = DEFAULT_STEPS
+    seed: int = 0
+    flags: bool = False
+    checks: bool = True
+    thresholds: Thresholds = Thresholds()
+    levels: str = "each"
+    newborns: str | None = None
+    eviction: str | None = None
+    by: str | None = None
 
     def __post_init__(self) -> None:
         limits.check("max_steps", require_count("steps", self.steps), "The steps")
         require_count("seed", self.seed, 0)
         if self.cap_survival is not None:
             check_cap(self.cap_survival)
+        for name in ("flags", "checks"):
+            if getattr(self, name) not in (True, False):
+                raise PadpyError(f"{name} must be True or False, not {getattr(self, name)!r}.")
+        if self.levels not in LEVELS:
+            raise unknown("way to treat levels", self.levels, LEVELS)
+        if self.newborns is not None:
+            check_newborns(self.newborns)
+        if self.by not in (None, "species"):
+            raise unknown("grouping", str(self.by), ["species"])
+        if self.eviction is not None:
+            try:
+                eviction_method(str(self.eviction))
+            except PadpyError as error:
+                # The fault is the caller's, and no model's.
+                raise PadpyError(error.message) from None

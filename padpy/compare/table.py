@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING
 
 from padpy.analysis.life_history.traits import Traits, choose_traits
+from padpy.checks.thresholds import choose_thresholds
+from padpy.compare.measure import measure_item
 from padpy.compare.request import Request
 from padpy.compare.row import Row
+from padpy.compare.sources import Models, Sources
+from padpy.compare.species import COUNTS, by_species
 from padpy.dynamics.simulation import DEFAULT_STEPS
 from padpy.errors import PadpyError, unknown
-from padpy.model.collection import Entry, ModelCollection
+from padpy.model.collection import ModelCollection
 from padpy.model.parts import Cell
-from padpy.model.proto import ProtoIPM, require_proto
 from padpy.model.structure import species_of
 from padpy.parallel import Executor, Workers, run_tasks
 from padpy.progress import Progress, progress_bar
@@ -23,23 +26,20 @@ from padpy.progress import Progress, progress_bar
 if TYPE_CHECKING:
     import pandas as pd
 
-Source = ModelCollection | ProtoIPM
-
 
 @dataclass
 class Comparison:
     """The table as plain values, with the ids of the entries that failed."""
 
     columns: list[str]
-    traits: list[str]
-    rows: list[list[Cell | None]] = field(default_factory=list)
-    failed: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    rows: list[list[Cell | None]]
+    failed: list[str]
+    warnings: list[str]
     """What building the models warned of, which their notes also hold."""
 
 
 def analyze(
-    models: Source | Iterable[Source],
+    models: Models,
     traits: Traits | None = None,
     *,
     metadata: str | Iterable[str] = (),
@@ -47,94 +47,138 @@ def analyze(
     years: bool = False,
     steps: int = DEFAULT_STEPS,
     seed: int = 0,
+    flags: bool = False,
+    checks: bool = True,
+    thresholds: Mapping[str, float] | None = None,
+    levels: str = "each",
+    newborns: str | None = None,
+    eviction: str | None = None,
+    by: str | None = None,
     jobs: int = 1,
     executor: Executor | None = None,
     progress: Progress | bool | None = None,
 ) -> pd.DataFrame:
-    """A row for each entry and level: ``ipm_id``, ``species``, ``level``, any ``metadata``, the traits, and ``note``.
+    """Compute and check the traits of many models, a row for each entry and level.
 
-    ``models`` is a Database, a ProtoIPM, or any mix of them. ``traits`` holds names (docs/traits.md gives each one's
-    formula and source), functions of an IPM, or mappings from names to those; or it is "all".
+    docs/traits.md gives each trait's formula and source, and docs/comparing.md the checks.
 
-    An undefined trait is empty, with the reason in ``note``. So are all traits of an entry that fails, which is also
-    listed in ``attrs["failed"]``. A model with random variables is simulated for ``steps`` steps with ``seed``.
-    ``progress`` is a function of (done, total), or False; by default a terminal shows a bar.
+    Parameters
+    ----------
+    models : Database, ProtoIPM, IPM, or an iterable of them
+        What to compare.
+    traits : str, callable, mapping, or a list of them, optional
+        Names of traits, functions of an IPM, mappings from column names to those, or "all". The default is λ and
+        seven others.
+    metadata : str or iterable of str, optional
+        Metadata columns to include.
+    cap_survival : float, optional
+        Scale survival down wherever it is above this.
+    years : bool, default False
+        Give times and rates in years, not steps.
+    steps : int, default 1000
+        The length of the run of a model with random variables.
+    seed : int, default 0
+        The seed of that run.
+    flags : bool, default False
+        Add ``verdict`` ("failed", "suspect", "caution" or "ok") and ``flags``, the findings' codes joined by ";".
+    checks : bool, default True
+        False skips the checks that build a model a second time, above all that of the mesh.
+    thresholds : mapping, optional
+        Other limits for the checks, such as ``{"mesh_lambda": 0.02, "max_years": 3000}``.
+    levels : {"each", "mean"}, default "each"
+        "mean" gives one row an entry, from the mean kernel over its levels or over the seeded run.
+    newborns : {"established", "smallest"}, optional
+        The cohort to follow, as in ``life_history``.
+    eviction : str, optional
+        One correction for all models in place of their own, such as "truncated_distributions".
+    by : {"species"}, optional
+        One row a species: medians over levels, then entries, then publications, without the suspect values.
+    jobs : int, default 1
+        Worker processes; -1 for one on each core.
+    executor : concurrent.futures.Executor or dask.distributed.Client, optional
+        Where to run instead.
+    progress : callable or bool, optional
+        A function of (done, total), or False. By default a terminal shows a bar.
+
+    Returns
+    -------
+    pandas.DataFrame
+        ``ipm_id``, ``species``, ``level``, any ``metadata``, the traits, and ``note``, which has a sentence for each
+        finding and the reason for each empty cell. By species, counts take the place of ``ipm_id`` and ``level``.
+        ``attrs["failed"]`` lists the entries that failed.
+
+    Examples
+    --------
+    >>> table = padpy.analyze(padpy.examples().subset("carpo1"), ["lambda", "R0"], flags=True)
+    >>> table[["ipm_id", "lambda", "R0", "verdict"]].round(3)
+       ipm_id  lambda     R0 verdict
+    0  carpo1   0.976  0.508      ok
     """
     import pandas as pd
 
-    columns = [metadata] if isinstance(metadata, str) else list(metadata)
-    request = Request(choose_traits(traits), columns, cap_survival, years, steps, seed)
+    request = Request(
+        choose_traits(traits),
+        [metadata] if isinstance(metadata, str) else list(metadata),
+        cap_survival=cap_survival,
+        years=years,
+        steps=steps,
+        seed=seed,
+        flags=flags,
+        checks=checks,
+        thresholds=choose_thresholds(thresholds),
+        levels=levels,
+        newborns=newborns,
+        eviction=eviction,
+        by=by,
+    )
     with progress_bar("Analysing", progress) as report:
         result = compare(models, request, Workers(jobs, executor), report)
-    table = pd.DataFrame(result.rows, columns=result.columns).astype(dict.fromkeys(result.traits, float))
+    table = pd.DataFrame(result.rows, columns=result.columns).astype(dict.fromkeys(request.traits, float))
     table.attrs["failed"] = result.failed
     if isinstance(models, ModelCollection):
         table.attrs["database"] = models.origin()
     return table
 
 
-def compare(
-    models: Source | Iterable[Source], request: Request, workers: Workers, progress: Progress | None
-) -> Comparison:
-    if isinstance(models, str):
-        raise PadpyError("analyze takes a Database or protos. To analyse a file, use padpy.analyze(padpy.load(path)).")
-    sources = [models] if isinstance(models, ModelCollection) or not isinstance(models, Iterable) else list(models)
-    result = Comparison(
-        ["ipm_id", "species", "level", *request.metadata, *request.traits, "note"], list(request.traits)
+def compare(models: Models, request: Request, workers: Workers, progress: Progress | None) -> Comparison:
+    sources = Sources(models)
+    columns = _columns(request, sources)
+    parts = run_tasks(partial(measure_item, request), sources, workers, progress, len(sources))
+    rows = [row for part in parts for row in part]
+    return Comparison(
+        columns,
+        list(by_species(rows, request)) if request.by else [_cells(row, request) for row in rows],
+        list(dict.fromkeys(row.id for row in rows if row.verdict == "failed")),
+        list(dict.fromkeys(f"{row.id}: {message}" for row in rows for message in row.warnings)),
     )
-    _check_columns(sources, request.metadata, result.columns)
-    total = sum(len(source) if isinstance(source, ModelCollection) else 1 for source in sources)
-    for part in run_tasks(partial(_compare_levels, request), _entries(sources), workers, progress, total):
-        result.rows += part.rows
-        result.failed += part.failed
-        result.warnings += part.warnings
-    return result
 
 
-def _check_columns(sources: list[Source], wanted: list[str], all_columns: list[str]) -> None:
-    known: set[str] = set()
-    for source in sources:
-        if not isinstance(source, ModelCollection):
-            require_proto(source)
-            known.update(source.metadata)
-        elif wanted:
-            known.update(source.metadata_columns())
-    for column in wanted:
+def _columns(request: Request, sources: Sources) -> list[str]:
+    known = sources.metadata_columns() if request.metadata else set()
+    for column in request.metadata:
         if column not in known:
             raise unknown("Metadata column", column, sorted(known))
-    for column in all_columns:
-        if all_columns.count(column) > 1:
+    columns = [
+        *(["species"] if request.by else ["ipm_id", "species", "level"]),
+        *request.metadata,
+        *request.traits,
+        *(COUNTS if request.by else ()),
+        *(["verdict", "flags"] if request.flags else []),
+        "note",
+    ]
+    for column in columns:
+        if columns.count(column) > 1:
             raise PadpyError(f"The table would have two columns called '{column}'.")
+    return columns
 
 
-def _entries(sources: list[Source]) -> Iterator[Entry]:
-    for source in sources:
-        if isinstance(source, ModelCollection):
-            yield from source.entries()
-        else:
-            yield Entry(source.id, source.metadata, source)
-
-
-def _compare_levels(request: Request, entry: Entry) -> Comparison:
-    ipm_id, metadata, proto = entry
-    described = [metadata.get(column) for column in request.metadata]
-    result = Comparison([], [])
-    try:
-        levels = [""] if isinstance(proto, PadpyError) else proto.levels or [""]
-    except PadpyError as error:
-        levels, proto = [""], error
-    for level in levels:
-        row = Row(request)
-        try:
-            if isinstance(proto, PadpyError):
-                raise proto
-            row.fill(proto, level)
-        except Exception as error:  # whatever goes wrong with one entry, the others go on
-            row.fail(error)
-        values = [row.values.get(name, math.nan) for name in request.traits]
-        result.rows.append([ipm_id, species_of(metadata), level, *described, *values, row.note])
-        if row.failed:
-            result.failed = [ipm_id]
-        result.warnings += [f"{ipm_id}: {message}" for message in row.warnings]
-    result.warnings = list(dict.fromkeys(result.warnings))
-    return result
+def _cells(row: Row, request: Request) -> list[Cell | None]:
+    return [
+        row.id,
+        species_of(row.metadata),
+        row.level,
+        *map(row.metadata.get, request.metadata),
+        *(row.values.get(name, math.nan) for name in request.traits),
+        *([row.verdict, row.flags] if request.flags else []),
+        row.note,
+    ]

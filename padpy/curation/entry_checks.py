@@ -1,8 +1,10 @@
 """Checks that set an entry's rows beside what they compile to."""
 
+import re
 from collections.abc import Iterator, Sequence
 
-from padpy.checks.finding import Finding, error, warning
+from padpy.checks.finding import Finding, warning
+from padpy.checks.targets import allowed_miss, check_target, target_name
 from padpy.compiler.program import Program
 from padpy.database.entry import Rows
 from padpy.errors import listing
@@ -10,8 +12,13 @@ from padpy.model.proto import ProtoIPM
 from padpy.syntax.tree import names
 
 
-def check_unused(rows: Rows, proto: ProtoIPM, programs: Sequence[Program]) -> Iterator[Finding]:
-    """One finding for all unused rates and one for all unused parameters, since they tend to share a cause."""
+def check_unused(
+    rows: Rows, proto: ProtoIPM, programs: Sequence[Program], noted: Sequence[Finding]
+) -> Iterator[Finding]:
+    """One finding for all unused rates and one for all unused parameters, since they tend to share a cause.
+
+    Of what the compiler ``noted`` as unused, only that is added which these two do not cover.
+    """
     places = {named.place for program in programs for named in program.scope.named.values()}
     if idle := [rate for rate in proto.vital_rates if rate.place not in places]:
         yield warning(
@@ -28,14 +35,16 @@ def check_unused(rows: Rows, proto: ProtoIPM, programs: Sequence[Program]) -> It
             f"No formula uses the parameter(s) {listing(row['parameter_name'] for row in unused)}. Is a term missing?"
         )
         yield warning(message, "unused", unused[0].place("parameter_name"), "parameters")
+    covered = {rate.name for rate in idle} | {row["parameter_name"] for row in unused} | mentioned
+    yield from (each for each in noted if covered.isdisjoint([each.subject, *re.findall(r"'([^' ]+)'", each.message)]))
 
 
-def check_targets(rows: Rows, proto: ProtoIPM, growth: dict[str, float], tolerance: float) -> Iterator[Finding]:
+def check_targets(rows: Rows, proto: ProtoIPM, growth: dict[str, float], tolerance: float | None) -> Iterator[Finding]:
     for row in rows["TestTargets"]:
         name, published = row["target_name"], row["target_value"]
         if name is None or published is None:
             continue
-        levels = {f"lambda_{level}".rstrip("_"): level for level in proto.levels or [""]}
+        levels = {target_name(level): level for level in proto.levels or [""]}
         if name not in levels:
             yield warning(
                 f"'{name}' cannot be compared: the targets here are {listing(levels)}.",
@@ -44,9 +53,6 @@ def check_targets(rows: Rows, proto: ProtoIPM, growth: dict[str, float], toleran
             )
             continue
         rebuilt = growth.get(levels[name])  # a level that failed to build has its own finding
-        if rebuilt is not None and abs(rebuilt - published) > tolerance:
-            message = (
-                f"The published {name} is {published:g}, but the entry gives {rebuilt:.5g}: more than "
-                f"{tolerance:g} apart."
-            )
-            yield error(message, "target-missed", row.place("target_value"))
+        if rebuilt is not None:
+            allowed = allowed_miss(row["precision"], tolerance)
+            yield from check_target(name, published, rebuilt, allowed, row.place("target_value"))

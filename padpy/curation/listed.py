@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from padpy.analysis.life_history.traits import TRAITS
 from padpy.checks.finding import Finding
 from padpy.errors import Place
 
@@ -24,6 +25,10 @@ class Listed(NamedTuple):
 
 def listed(ipm_id: str, finding: Finding) -> Listed:
     place, message = finding.place or Place("IpmKernels"), finding.message
+    # A table's note goes on after a colon, but here the message is a sentence. A trait's name stays as it is.
+    first = message.partition(" ")[0]
+    if first.isascii() and first.isalpha() and first not in TRAITS:
+        message = message[0].upper() + message[1:]
     if not message.endswith((".", "?", "^")):
         message += "."
     if finding.advice:

@@ -10,6 +10,7 @@ from padpy.errors import UndefinedError
 
 _MOST_STEPS = 100_000
 _LONGEST_TABLE = 10_000_000
+_LOG_NEGLIGIBLE = -45  # a share that is lost in rounding, even if it then lives very long
 
 
 class Cohort:
@@ -49,18 +50,27 @@ class Cohort:
 
     def age_when(self, share: float) -> int:
         """The first age at which no more than this share is alive."""
-        _ = self._cycle.lifetime
+        _ = self._cycle.cohort_lifetime
         target = math.log(share)
         self._follow(lambda _, log_alive: log_alive <= target)
         if self._log_alive[-1] <= target or self._log_tail is None:
             return int(np.argmax(np.array(self._log_alive) <= target))
         return len(self._log_alive) - 1 + max(1, math.ceil((target - self._log_alive[-1]) / self._log_tail))
 
+    def steps_lost(self) -> float:
+        """Σ d_x·e_x: the steps that those who die had left to expect, with d_x = l_x − l_(x+1)."""
+        self._follow(lambda _, log_alive: log_alive < _LOG_NEGLIGIBLE)
+        log_alive = np.array(self._log_alive)
+        # From the last age on mortality is constant, and there Σ d_x·e_x = Σ l_x.
+        rest = math.exp(log_alive[-1]) / -math.expm1(-math.inf if self._log_tail is None else self._log_tail)
+        ahead = np.cumsum(np.exp(log_alive[:-1])[::-1])[::-1] + rest
+        return float(-np.expm1(np.diff(log_alive)) @ ahead + rest)
+
     def log_sums(self, discount: float, with_recruits: bool) -> tuple[float, float]:
         """Σ a_x and Σ a_x·log a_x over all ages, for a_x = l_x·discount^x, times m_x if asked."""
         log_discount = math.log(discount)
         most = self._cycle.recruits_by_size.max() if with_recruits else 1.0
-        self._follow(lambda age, log_alive: log_alive + age * log_discount + math.log(max(most, 1)) < -45)
+        self._follow(lambda age, log_alive: log_alive + age * log_discount + math.log(max(most, 1)) < _LOG_NEGLIGIBLE)
         logs = np.array(self._log_alive) + log_discount * np.arange(len(self._log_alive))
         with np.errstate(divide="ignore"):
             logs = logs + np.log(np.maximum(self._recruits, 0)) if with_recruits else logs

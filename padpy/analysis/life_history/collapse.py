@@ -31,6 +31,7 @@ class MatrixModel:
 
     @property
     def A(self) -> pd.DataFrame:
+        """The projection matrix, U + F + C."""
         return self.U + self.F + self.C
 
     def __repr__(self) -> str:
@@ -40,8 +41,27 @@ class MatrixModel:
 def collapse(model: IPM | ProtoIPM, stages: Cuts | Mapping[str, Cuts] = 4, *, level: Level = None) -> MatrixModel:
     """Merge nodes into stages, keeping λ and the stable distribution (Salguero-Gómez and Plotkin 2010).
 
-    With S summing nodes into stages, each matrix is S·X·diag(w)·Sᵀ·diag(Sw)⁻¹. ``stages`` is a number of equally
-    wide stages for each continuous state, the sizes at which to cut, or a mapping from states to either.
+    With S summing nodes into stages, each matrix is S·X·diag(w)·Sᵀ·diag(Sw)⁻¹.
+
+    Parameters
+    ----------
+    model : IPM or ProtoIPM
+        One model.
+    stages : int, sequence of float or mapping, default 4
+        A number of equally wide stages for each continuous state, the sizes at which to cut, or a mapping from
+        states to either.
+    level : str, optional
+        The level at which a proto is built.
+
+    Returns
+    -------
+    MatrixModel
+        The matrices ``U``, ``F``, ``C`` and ``A``, and the stable distribution.
+
+    Examples
+    --------
+    >>> padpy.collapse(padpy.examples().proto("carpo1"), stages=3).A.shape
+    (3, 3)
     """
     ipm = as_ipm(model, level)
     cycle, w, slots = LifeCycle(ipm), ipm.stable_distribution, ipm.program.slots

@@ -1,29 +1,53 @@
 """The life history of one model."""
 
+import html
 import math
 
 import numpy as np
 
-from padpy.analysis.life_history.life_cycle import LifeCycle, Lifetime, remembered
+from padpy.analysis.life_history.life_cycle import LifeCycle, Newborns, capped_ipm, remembered
 from padpy.analysis.life_history.life_table import AgeMeasures
+from padpy.analysis.life_history.lifetime import Lifetime
+from padpy.analysis.life_history.processes import ProcessMeasures
 from padpy.analysis.life_history.sizes import SizeMeasures
 from padpy.analysis.life_history.transients import TransientMeasures
 from padpy.engine import eigen
-from padpy.engine.build import as_ipm
-from padpy.engine.inputs import Population
 from padpy.engine.ipm import IPM
-from padpy.errors import UndefinedError
+from padpy.errors import UndefinedError, unknown
 from padpy.model.levels import Level
+from padpy.model.parts import ROLES
 from padpy.model.proto import ProtoIPM
 
+MAIN_MEASURES = (
+    "R0",
+    "generation_time",
+    "mean_parent_age",
+    "life_expectancy",
+    "lifespan_variance",
+    "longevity",
+    "damping_ratio",
+)
 
-class LifeHistory(AgeMeasures, SizeMeasures, TransientMeasures):
+
+class LifeHistory(AgeMeasures, SizeMeasures, ProcessMeasures, TransientMeasures):
     """Each measure is computed when it is first asked for, and raises ``UndefinedError`` if it has no value.
 
     U is survival, F + C reproduction, N = (I − U)⁻¹, and c the distribution of newborns. Time is in steps.
+
+    Parameters
+    ----------
+    ipm : IPM
+        The built model.
+    newborns : {"established", "smallest"}, array or mapping, optional
+        The cohort, as in ``life_history``.
+
+    Examples
+    --------
+    >>> round(padpy.life_history(padpy.examples().proto("carpo1")).generation_time, 2)
+    27.79
     """
 
-    def __init__(self, ipm: IPM, newborns: Population | None = None) -> None:
+    def __init__(self, ipm: IPM, newborns: Newborns | None = None) -> None:
         self.ipm = ipm
         self.cycle = LifeCycle(ipm, newborns)
 
@@ -45,11 +69,10 @@ class LifeHistory(AgeMeasures, SizeMeasures, TransientMeasures):
     @property
     def life_expectancy(self) -> float:
         """1ᵀNc (Ellner, Childs and Rees 2016, table 3.3)."""
-        return float(self.cycle.lifetime.expectancy @ self.newborns)
+        return float(self.cycle.cohort_lifetime.expectancy @ self.newborns)
 
-    @remembered
-    def _squared_lifespan(self) -> np.ndarray:
-        lifetime = self.cycle.lifetime
+    @staticmethod
+    def _squared_lifespan(lifetime: Lifetime) -> np.ndarray:
         return 2 * lifetime.left(lifetime.expectancy) - lifetime.expectancy
 
     @staticmethod
@@ -61,12 +84,13 @@ class LifeHistory(AgeMeasures, SizeMeasures, TransientMeasures):
     @property
     def lifespan_variance_by_size(self) -> np.ndarray:
         """1ᵀ(2N² − N) − (1ᵀN)² (Ellner, Childs and Rees 2016, table 3.3)."""
-        return self._variance(self._squared_lifespan, self.life_expectancy_by_size)
+        return self._variance(self._squared_lifespan(self.cycle.lifetime), self.life_expectancy_by_size)
 
     @property
     def lifespan_variance(self) -> float:
         """1ᵀ(2N² − N)c − (1ᵀNc)²: among all newborns, whatever their size (Ellner, Childs and Rees 2016, ch. 3)."""
-        return float(self._variance(self._squared_lifespan @ self.newborns, self.life_expectancy))
+        square = self._squared_lifespan(self.cycle.cohort_lifetime) @ self.newborns
+        return float(self._variance(square, self.life_expectancy))
 
     @property
     def lifetime_recruits_by_size(self) -> np.ndarray:
@@ -76,13 +100,16 @@ class LifeHistory(AgeMeasures, SizeMeasures, TransientMeasures):
     @property
     def lifetime_recruits(self) -> float:
         """1ᵀ(F + C)Nc (Ellner, Childs and Rees 2016, table 3.3)."""
-        return float(self.lifetime_recruits_by_size @ self.newborns)
+        return float(self._cohort_recruits @ self.newborns)
+
+    @remembered
+    def _cohort_recruits(self) -> np.ndarray:
+        return np.maximum(self.cycle.cohort_lifetime.left(self.cycle.recruits_by_size), 0)
 
     @remembered
     def R0(self) -> float:
         """The net reproductive rate: the dominant eigenvalue of (F + C)N (Caswell 2001, ch. 5)."""
-        generation = self.cycle.next_generation
-        return eigen.dominant(generation)[0] if self.cycle.recruits_by_size.any() else 0.0
+        return eigen.dominant(self.cycle.next_generation)[0] if self.cycle.recruits_by_size.any() else 0.0
 
     @property
     def generation_time(self) -> float:
@@ -109,13 +136,13 @@ class LifeHistory(AgeMeasures, SizeMeasures, TransientMeasures):
         """Σ (x + 1)·l_x·m_x / Σ l_x·m_x = 1ᵀ(F + C)N²c / 1ᵀ(F + C)Nc (Steiner et al. 2014)."""
         if not (total := self.lifetime_recruits) > 0:
             raise UndefinedError("the cohort never reproduces")
-        return float(self.cycle.lifetime.left(self.lifetime_recruits_by_size) @ self.newborns) / total
+        return float(self.cycle.cohort_lifetime.left(self._cohort_recruits) @ self.newborns) / total
 
     @remembered
     def _first_reproduction(self) -> tuple[Lifetime, np.ndarray]:
         self.cycle.require_reproduction()
         recruits = self.cycle.recruits_by_size
-        waiting = self.cycle.lifetime_until(np.exp(-recruits))
+        waiting = self.cycle.lifetime_until(np.exp(-recruits) * self.cycle.reached_from(self.newborns))
         return waiting, waiting.left(-np.expm1(-recruits))
 
     @property
@@ -148,17 +175,78 @@ class LifeHistory(AgeMeasures, SizeMeasures, TransientMeasures):
         return float(self.cycle.recruits_by_size @ self.ipm.stable_distribution)
 
     def role_elasticity(self, role: str) -> float:
-        """vXw / (λ·vw) for the kernels X of one role (de Kroon et al. 1986)."""
+        """vXw / (λ·vw) for the kernels X of one role (de Kroon et al. 1986).
+
+        Parameters
+        ----------
+        role : {"survival", "fecundity", "clonal"}
+            Which kernels.
+
+        Returns
+        -------
+        float
+            The elasticity of λ to them. The three sum to 1.
+
+        Examples
+        --------
+        >>> history = padpy.life_history(padpy.examples().proto("carpo1"))
+        >>> history.role_elasticity("clonal")
+        0.0
+        """
+        if role not in ROLES:
+            raise unknown("role", role, ROLES)
         ipm = self.ipm
         return float(ipm.reproductive_value @ self.cycle.part(role).apply(ipm.stable_distribution)) / ipm.lambda_
 
+    def _main_values(self) -> dict[str, str]:
+        shown = {}
+        for name in MAIN_MEASURES:
+            try:
+                shown[name] = f"{getattr(self, name):.5g}"
+            except UndefinedError as reason:
+                shown[name] = f"undefined: {reason.message}"
+        return shown
+
     def __repr__(self) -> str:
-        return f"<LifeHistory of {self.ipm!r}>"
+        lines = (f"  {name:<18} {value}" for name, value in self._main_values().items())
+        return "\n".join([f"Life history of {self.ipm!r}, in steps", *lines])
+
+    def _repr_html_(self) -> str:
+        rows = "".join(
+            f"<tr><th>{name}</th><td>{html.escape(value)}</td></tr>" for name, value in self._main_values().items()
+        )
+        return f"<table><caption>Life history of {html.escape(repr(self.ipm)[1:-1])}, in steps</caption>{rows}</table>"
 
 
-def life_history(model: IPM | ProtoIPM, *, level: Level = None, newborns: Population | None = None) -> LifeHistory:
-    """A model's life-history measures, as curves over initial size and as means over newborns.
+def life_history(
+    model: IPM | ProtoIPM, *, level: Level = None, newborns: Newborns | None = None, cap_survival: float | None = None
+) -> LifeHistory:
+    """Give a model's life-history measures, as curves over initial size and as means over newborns.
 
-    ``newborns`` replaces (F + C)·w, as counts for each node or a mapping of those by state.
+    They rest on N = (I − U)⁻¹, for the survival kernels U (Ellner, Childs and Rees 2016, ch. 3).
+
+    Parameters
+    ----------
+    model : IPM or ProtoIPM
+        One model.
+    level : str, optional
+        The level at which a proto is built.
+    newborns : {"established", "smallest"}, array or mapping, optional
+        The cohort to follow, by default (F + C)·w. "established" is that cohort as it first enters a continuous
+        state, and "smallest" the first node of the first continuous state. Or give counts for each node, or a
+        mapping of those by state.
+    cap_survival : float, optional
+        Scale survival down wherever it is above this.
+
+    Returns
+    -------
+    LifeHistory
+        The measures, each computed when it is asked for.
+
+    Examples
+    --------
+    >>> history = padpy.life_history(padpy.examples().proto("draco5"), newborns="smallest")
+    >>> round(history.life_expectancy, 2)
+    1.07
     """
-    return LifeHistory(as_ipm(model, level), newborns)
+    return LifeHistory(capped_ipm(model, level, cap_survival), newborns)

@@ -6,16 +6,23 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from padpy.analysis.life_history.lifetime import Lifetime
 from padpy.compiler.mesh import mesh_of
 from padpy.engine import eigen
+from padpy.engine.build import as_ipm
 from padpy.engine.inputs import Population, population_vector
 from padpy.engine.ipm import IPM
 from padpy.engine.operators import Composed, Operator, from_matrix
 from padpy.errors import PadpyError, UndefinedError, listing, unknown
+from padpy.model.levels import Level
 from padpy.model.parts import ROLES, State
+from padpy.model.proto import ProtoIPM
 
 T = TypeVar("T")
-_LONGEST_LIFE = 1e9  # beyond it, survival is 1 within rounding
+NEWBORNS = ("established", "smallest")
+Newborns = Population | str
+"""A cohort: one of ``NEWBORNS``, counts for each node, or a mapping of those by state."""
+_GIVE_A_COHORT = 'give a cohort, as with newborns="smallest" in analyze, life_history or life_table'
 
 
 def remembered(method: Callable[[Any], T]) -> "cached_property[T]":
@@ -34,59 +41,25 @@ def remembered(method: Callable[[Any], T]) -> "cached_property[T]":
     return cached_property(attempt)
 
 
-class Lifetime:
-    """Products with N = (I − U)⁻¹ = I + U + U² + …, from one factorization, or iteratively for a large model."""
+def check_newborns(name: str) -> str:
+    if not isinstance(name, str) or name not in NEWBORNS:
+        raise unknown("kind of newborns", str(name)[:40], NEWBORNS)
+    return name
 
-    def __init__(self, survival: Operator) -> None:
-        from scipy.linalg.lapack import dgetrf
 
-        self._survival, self._factors = survival, None
-        singular = 0
-        if survival.size <= eigen.LARGEST_DENSE:
-            matrix = np.negative(dense := survival.dense(), out=dense)
-            matrix.flat[:: survival.size + 1] += 1
-            *self._factors, singular = dgetrf(matrix.T, overwrite_a=True)
-        elif eigen.dominant(survival)[0] >= 1:
-            singular = 1
-        self.expectancy = np.zeros(1) if singular else self.left(np.ones(survival.size))
-        # The solution is positive exactly if the series converges.
-        if not (self.expectancy.min() > 0.5 and self.expectancy.max() < _LONGEST_LIFE):
-            raise UndefinedError(
-                f"survival never decays (its spectral radius is {eigen.dominant(survival)[0]:.7g}), so lifetimes are "
-                "infinite; cap it, for instance with cap_survival=0.98 (--cap-survival 0.98)",
-                "immortal",
-            )
-
-    def left(self, v: np.ndarray) -> np.ndarray:
-        """vN."""
-        return self._solve(v, self._survival.apply_left, 0)
-
-    def right(self, x: np.ndarray) -> np.ndarray:
-        """Nx."""
-        return self._solve(x, self._survival.apply, 1)
-
-    def _solve(self, given: np.ndarray, step: Callable[[np.ndarray], np.ndarray], transpose: int) -> np.ndarray:
-        if self._factors is not None:
-            from scipy.linalg.lapack import dgetrs
-
-            return dgetrs(*self._factors, given, trans=transpose)[0]
-        if given.ndim == 2:
-            return np.column_stack([self._solve(column, step, transpose) for column in given.T])
-        from scipy.sparse.linalg import LinearOperator, gmres
-
-        system = LinearOperator((len(given),) * 2, lambda x: x - step(x), dtype=float)
-        solution, failed = gmres(system, given, rtol=1e-12, restart=200, maxiter=20)
-        if failed:
-            raise UndefinedError("the sum over a lifetime did not converge; survival may be very near 1")
-        return solution
+def _kept(array: np.ndarray) -> np.ndarray:
+    """Later results rest on a remembered array, so nobody may write into it."""
+    array.setflags(write=False)
+    return array
 
 
 class LifeCycle:
-    def __init__(self, ipm: IPM, newborns: Population | None = None) -> None:
+    def __init__(self, ipm: IPM, newborns: Newborns | None = None) -> None:
         self.ipm = ipm
-        self.ones = np.ones(ipm.program.size)
-        self._newborns = None if newborns is None else population_vector(ipm.program, newborns)
-        if self._newborns is not None and not self._newborns.any():
+        self.ones = _kept(np.ones(ipm.program.size))
+        self._named = check_newborns(newborns) if isinstance(newborns, str) else None
+        self._given = None if newborns is None or self._named else population_vector(ipm.program, newborns)
+        if self._given is not None and not self._given.any():
             raise PadpyError("The distribution of newborns is empty.")
 
     def part(self, *roles: str) -> Operator:
@@ -107,30 +80,52 @@ class LifeCycle:
 
     @cached_property
     def survival_by_size(self) -> np.ndarray:
-        return self.survival.apply_left(self.ones)
+        return _kept(self.survival.apply_left(self.ones))
 
     @cached_property
     def recruits_by_size(self) -> np.ndarray:
-        return self.reproduction.apply_left(self.ones)
+        return _kept(self.reproduction.apply_left(self.ones))
 
     @remembered
     def lifetime(self) -> Lifetime:
         return Lifetime(self.survival)
 
-    def lifetime_until(self, stay: np.ndarray) -> Lifetime:
-        """The lifetime of those who, in each step, are still followed with the chance ``stay``."""
+    @remembered
+    def cohort_lifetime(self) -> Lifetime:
+        """The lifetime of the newborns, which can be finite although that of other states is not."""
+        return self._lifetime_from(lambda: self.newborns)
+
+    @remembered
+    def offspring_lifetime(self) -> Lifetime:
+        """The same for the offspring of any parent."""
+        return self._lifetime_from(lambda: self.reproduction.apply(self.ones))
+
+    def _lifetime_from(self, start: Callable[[], np.ndarray]) -> Lifetime:
+        try:
+            return self.lifetime
+        except UndefinedError as reason:
+            if reason.code != "immortal" or (reached := self.reached_from(start())).all():
+                raise
+        return self.lifetime_until(reached)
+
+    def reached_from(self, start: np.ndarray) -> np.ndarray:
+        """1 for each node that survivors from this start can ever be at, else 0."""
+        reached = np.sign(start)
+        while (further := np.maximum(reached, self.survival.apply(reached) > 0)).sum() > reached.sum():
+            reached = further
+        return reached
+
+    def survival_while(self, stay: np.ndarray) -> Operator:
+        """U·diag(stay): the survival of those who, in each step, are still followed with the chance ``stay``."""
         u = self.survival
-        return Lifetime(
-            Composed(u.size, lambda x: u.apply(stay * x), lambda v: stay * u.apply_left(v), lambda: u.dense() * stay)
-        )
+        return Composed(u.size, lambda x: u.apply(stay * x), lambda v: stay * u.apply_left(v), lambda: u.dense() * stay)
+
+    def lifetime_until(self, stay: np.ndarray) -> Lifetime:
+        return Lifetime(self.survival_while(stay))
 
     def require_reproduction(self) -> None:
         if not self.recruits_by_size.max() > 0:
-            raise UndefinedError(
-                "the model has no reproduction; check its kernel roles, or give a cohort with "
-                "padpy.life_history(ipm, newborns=...)",
-                "no-reproduction",
-            )
+            raise UndefinedError("the model has no reproduction; check its kernel roles", "no-reproduction")
 
     @remembered
     def births(self) -> np.ndarray:
@@ -141,20 +136,64 @@ class LifeCycle:
             # The parents are so rare that only an eigenvector accurate in its smallest elements can tell.
             births = self.reproduction.apply(eigen.dominant(self.ipm.projection, self.recruits_by_size)[1])
         if not births.sum() > 1e-25 * most:
-            raise UndefinedError(
-                "nobody in the stable population reproduces; give a cohort with padpy.life_history(ipm, newborns=...)"
-            )
-        return births
+            raise UndefinedError("nobody in the stable population reproduces", "no-reproduction")
+        return _kept(births)
 
     @property
     def newborns(self) -> np.ndarray:
-        cohort = self.births if self._newborns is None else self._newborns
-        return cohort / cohort.sum()
+        return self._cohort / self._cohort.sum()
+
+    @remembered
+    def _cohort(self) -> np.ndarray:
+        if self._given is not None:
+            return self._given
+        if self._named == "smallest":
+            return self.smallest
+        try:
+            births = self.births
+        except UndefinedError as reason:
+            if reason.code != "no-reproduction":
+                raise
+            raise UndefinedError(f"{reason.message}, or {_GIVE_A_COHORT}", reason.code) from None
+        return self.established(births) if self._named == "established" else births
+
+    @property
+    def smallest(self) -> np.ndarray:
+        """One individual at the first established node."""
+        return np.eye(1, len(self.ones), int(np.argmin(self.unestablished)))[0]
+
+    @cached_property
+    def unestablished(self) -> np.ndarray:
+        """Which nodes hold seeds and the like: the discrete states of a model that has a continuous one."""
+        slots = [slot for slot in self.ipm.program.slots.values() if not slot.state.passing]
+        marks = np.zeros(len(self.ones), dtype=bool)
+        if any(slot.state.continuous for slot in slots):
+            for slot in slots:
+                marks[slot.span] = not slot.state.continuous
+        return _kept(marks)
+
+    def established(self, cohort: np.ndarray) -> np.ndarray:
+        """Where a cohort first is outside the unestablished nodes d: c + U·(I − U_dd)⁻¹·c_d there."""
+        waiting = self.unestablished
+        if not cohort[waiting].any():
+            return cohort
+        nodes = np.flatnonzero(waiting)
+        moves = np.column_stack([self.survival.apply(np.eye(1, len(cohort), node)[0]) for node in nodes])
+        # Those who can never leave these nodes do not count, and may stay for ever.
+        leaving = moves[~waiting].any(axis=0)
+        for _ in nodes:
+            leaving |= leaving @ moves[waiting] > 0
+        if leaving.any():
+            stays = Lifetime(from_matrix(moves[waiting] * leaving)).right(cohort[waiting])
+            cohort = cohort + moves @ stays
+        if not cohort[~waiting].sum() > 0:
+            raise UndefinedError(f"no newborn ever becomes established; {_GIVE_A_COHORT}")
+        return np.maximum(cohort, 0) * ~waiting
 
     @cached_property
     def next_generation(self) -> Operator:
         """(F + C)·N."""
-        r, n = self.reproduction, self.lifetime
+        r, n = self.reproduction, self.offspring_lifetime
         return Composed(
             r.size, lambda x: r.apply(n.right(x)), lambda v: n.left(r.apply_left(v)), lambda: n.left(r.dense().T).T
         )
@@ -179,3 +218,8 @@ class LifeCycle:
                 inside[slot.span] = 1
                 sizes[slot.span] = np.resize(mesh_of(trait).nodes, slot.span.stop - slot.span.start)
         return inside, sizes
+
+
+def capped_ipm(model: IPM | ProtoIPM, level: Level, cap_survival: float | None) -> IPM:
+    ipm = as_ipm(model, level)
+    return ipm if cap_survival is None else ipm.with_survival_cap(cap_survival)

@@ -8,9 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from padpy.analysis.life_history.cohort import Cohort
-from padpy.analysis.life_history.life_cycle import LifeCycle, remembered
-from padpy.engine.build import as_ipm
-from padpy.engine.inputs import Population
+from padpy.analysis.life_history.life_cycle import LifeCycle, Newborns, capped_ipm, remembered
 from padpy.engine.ipm import IPM
 from padpy.errors import UndefinedError, require_count
 from padpy.model.levels import Level
@@ -37,14 +35,23 @@ class AgeMeasures:
     @remembered
     def keyfitz_entropy(self) -> float:
         """−Σ l_x·log l_x / Σ l_x (Keyfitz 1977)."""
-        _ = self.cycle.lifetime
+        _ = self.cycle.cohort_lifetime
         total, weighted = self._cohort.log_sums(1, with_recruits=False)
         return -weighted / total
 
     @remembered
+    def keyfitz_entropy_discrete(self) -> float:
+        """Σ (l_x − l_(x+1))·e_x / e_0, for the life expectancy e_x at age x (Giaimo 2024, as in Rage).
+
+        It is 1 under constant mortality, and below 1 if mortality rises with age.
+        """
+        expectancy = float(self.cycle.cohort_lifetime.expectancy @ self.cycle.newborns)
+        return self._cohort.steps_lost() / expectancy
+
+    @remembered
     def demetrius_entropy(self) -> float:
         """−Σ p_x·log p_x, with p_x ∝ λ⁻ˣ·l_x·m_x summing to 1 (Demetrius 1974)."""
-        _ = self.cycle.lifetime, self.cycle.births
+        _ = self.cycle.cohort_lifetime, self.cycle.births
         total, weighted = self._cohort.log_sums(1 / self.cycle.ipm.lambda_, with_recruits=True)
         if not total > 0:
             raise UndefinedError("the cohort never reproduces")
@@ -81,16 +88,44 @@ class AgeMeasures:
 
 
 def life_table(
-    model: IPM | ProtoIPM, *, level: Level = None, newborns: Population | None = None, last_age: int | None = None
+    model: IPM | ProtoIPM,
+    *,
+    level: Level = None,
+    newborns: Newborns | None = None,
+    last_age: int | None = None,
+    cap_survival: float | None = None,
 ) -> pd.DataFrame:
-    """A cohort's ``age``, ``lx``, ``mx``, ``px`` and ``hazard``, until 1% is left or up to ``last_age``.
+    """Follow a cohort from age 0 until 1% of it is left.
 
     l_x = 1ᵀUˣc, m_x = 1ᵀ(F + C)Uˣc / l_x, p_x = l_(x+1)/l_x and the hazard is −log p_x (Caswell 2001, ch. 5).
-    The cohort c is (F + C)·w unless ``newborns`` gives it.
+
+    Parameters
+    ----------
+    model : IPM or ProtoIPM
+        One model.
+    level : str, optional
+        The level at which a proto is built.
+    newborns : {"established", "smallest"}, array or mapping, optional
+        The cohort c, as in ``life_history``. By default it is (F + C)·w.
+    last_age : int, optional
+        The age at which to stop instead.
+    cap_survival : float, optional
+        Scale survival down wherever it is above this.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each ``age``, with ``lx``, ``mx``, ``px`` and ``hazard``.
+
+    Examples
+    --------
+    >>> table = padpy.life_table(padpy.examples().proto("carpo1"), last_age=2)
+    >>> table["age"].tolist(), float(table["lx"][0])
+    ([0, 1, 2], 1.0)
     """
     import pandas as pd
 
-    cohort = Cohort(LifeCycle(as_ipm(model, level), newborns))
+    cohort = Cohort(LifeCycle(capped_ipm(model, level, cap_survival), newborns))
     require_count("last_age", last_age := cohort.age_when(0.01) if last_age is None else last_age, 0)
     log_alive, recruits = cohort.schedule(last_age + 1)
     ages = np.flatnonzero(np.isfinite(log_alive[:-1]))

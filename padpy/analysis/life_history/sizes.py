@@ -1,4 +1,4 @@
-"""Measures on the scale of the trait: size at death, time to reach a size, growth and shrinkage."""
+"""Measures on the scale of the trait: size at death, time to reach a size, and the size approached."""
 
 from dataclasses import dataclass
 
@@ -14,19 +14,29 @@ from padpy.errors import UndefinedError, listing
 class SizeCurve:
     """A quantity for each starting node, and its mean over newborns. NaN marks starts for which it never happens."""
 
-    by_size: np.ndarray
+    _values: np.ndarray
     _weights: np.ndarray
     _cycle: LifeCycle
 
     @property
+    def by_size(self) -> np.ndarray:
+        """The quantity for each starting node."""
+        return self._values.copy()
+
+    @property
     def mean(self) -> float:
+        """The mean over those newborns to whom it happens."""
         weights = self._weights * self._cycle.newborns
         if not weights.sum() > 0:
             raise UndefinedError("this never happens to a newborn")
-        return float(np.nan_to_num(self.by_size) @ weights / weights.sum())
+        return float(np.nan_to_num(self._values) @ weights / weights.sum())
 
     def __repr__(self) -> str:
-        return f"<SizeCurve over {len(self.by_size)} nodes: see .by_size and .mean>"
+        try:
+            mean = f"{self.mean:.5g}"
+        except UndefinedError:
+            mean = "undefined"
+        return f"<SizeCurve: mean {mean} over newborns; .by_size has {len(self._values)} nodes>"
 
 
 def _given(chance: np.ndarray, total: np.ndarray, cycle: LifeCycle) -> SizeCurve:
@@ -46,18 +56,39 @@ class SizeMeasures:
         return np.maximum(1 - self.cycle.survival_by_size, 0)
 
     @remembered
-    def fundamental_operator(self) -> np.ndarray:
-        """N = (I − U)⁻¹: the steps spent at each node (rows), by starting node (Ellner et al. 2016, ch. 3)."""
+    def _fundamental(self) -> np.ndarray:
         require_dense(size := len(self.cycle.ones))
         return np.maximum(self.cycle.lifetime.right(np.eye(size)), 0)
 
     @property
+    def fundamental_operator(self) -> np.ndarray:
+        """N = (I − U)⁻¹: the steps spent at each node (rows), by starting node (Ellner et al. 2016, ch. 3)."""
+        return self._fundamental.copy()
+
+    @property
     def size_at_death_kernel(self) -> np.ndarray:
         """Ω = diag(1 − 1ᵀU)·N: the chance of dying at each node (rows), by starting node (Ellner et al. 2016)."""
-        return self.fundamental_operator * self._deaths[:, None]
+        return self._fundamental * self._deaths[:, None]
 
     def size_at_death(self, state: str | None = None) -> SizeCurve:
-        """zᵀΩ, among those who die in the continuous state (Ellner, Childs and Rees 2016, table 3.3)."""
+        """zᵀΩ, among those who die in the continuous state (Ellner, Childs and Rees 2016, table 3.3).
+
+        Parameters
+        ----------
+        state : str, optional
+            The continuous state, if there are several.
+
+        Returns
+        -------
+        SizeCurve
+            The mean size at death.
+
+        Examples
+        --------
+        >>> history = padpy.life_history(padpy.examples().proto("carpo1"))
+        >>> history.size_at_death().by_size.shape
+        (100,)
+        """
         lifetime, (inside, sizes) = self.cycle.lifetime, self.cycle.sizes(state)
         return _given(lifetime.left(inside * self._deaths), lifetime.left(sizes * self._deaths), self.cycle)
 
@@ -65,6 +96,24 @@ class SizeMeasures:
         """The steps until ``size`` is first reached, among those who reach it (Caswell 2001, ch. 5).
 
         With t marking the sizes at or above it, and M the fundamental operator of U·diag(1 − t), it is tM²/tM − 1.
+
+        Parameters
+        ----------
+        size : float
+            The size to reach.
+        state : str, optional
+            The continuous state, if there are several.
+
+        Returns
+        -------
+        SizeCurve
+            The mean number of steps.
+
+        Examples
+        --------
+        >>> history = padpy.life_history(padpy.examples().proto("carpo1"))
+        >>> float(history.passage_time(1.0).by_size[-1])
+        0.0
         """
         inside, sizes = self.cycle.sizes(state)
         if not (reached := inside * (sizes >= size)).any():
@@ -74,7 +123,24 @@ class SizeMeasures:
         return _given(chance, np.maximum(lifetime.left(chance) - chance, 0), self.cycle)
 
     def asymptotic_size(self, state: str | None = None) -> float:
-        """The size at which survivors' mean next size crosses the 1:1 line from above (Merow et al. 2014)."""
+        """The size at which survivors' mean next size crosses the 1:1 line from above (Merow et al. 2014).
+
+        Parameters
+        ----------
+        state : str, optional
+            The continuous state, if there are several.
+
+        Returns
+        -------
+        float
+            The size that survivors approach.
+
+        Examples
+        --------
+        >>> history = padpy.life_history(padpy.examples().proto("draco5"))
+        >>> round(history.asymptotic_size(), 1)
+        6.2
+        """
         cycle = self.cycle
         trait, (inside, sizes) = cycle.trait(state), cycle.sizes(state)
         nodes = mesh_of(trait).nodes
@@ -97,35 +163,3 @@ class SizeMeasures:
             )
             raise UndefinedError(f"mean growth turns into shrinkage {found}")
         return float(crossings[0])
-
-    @remembered
-    def _movement(self) -> tuple[float, float]:
-        ipm, ones = self.cycle.ipm, self.cycle.ones
-        w = ipm.stable_distribution
-        if ipm.program.periodic:
-            moves = self.cycle.survival.dense() * w
-            flows = [
-                moves[slot.span, slot.span]
-                for slot in ipm.program.slots.values()
-                if slot.state.continuous and not slot.state.passing
-            ]
-        else:
-            flows = [
-                block.pairing(left, right) * block.values()
-                for block, left, right in ipm.part({"survival"}).around(ones, w)
-                if (place := block.product.placement).start_state is place.end_state and place.start_state.continuous
-            ]
-        if not flows:
-            raise UndefinedError("no survival kernel stays within a continuous state")
-        growth = sum(np.tril(flow, -1).sum() + np.trace(flow, axis1=-2, axis2=-1).sum() / 2 for flow in flows)
-        return float(growth), float(sum(flow.sum() for flow in flows) - growth)
-
-    @property
-    def mean_growth(self) -> float:
-        """Σ U_ij·w_j over z_i > z_j, plus half of that over z_i = z_j (after Franco and Silvertown 2004)."""
-        return self._movement[0]
-
-    @property
-    def mean_shrinkage(self) -> float:
-        """Σ U_ij·w_j over z_i < z_j, plus half of that over z_i = z_j (after Franco and Silvertown 2004)."""
-        return self._movement[1]

@@ -1,10 +1,11 @@
 """The traits that ``analyze`` knows by name."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from operator import attrgetter, methodcaller
 
-from padpy.analysis.life_history.history import LifeHistory
+from padpy.analysis.life_history.history import MAIN_MEASURES, LifeHistory
 from padpy.engine.ipm import IPM
 from padpy.errors import PadpyError, unknown
 from padpy.model.parts import ROLES
@@ -25,7 +26,10 @@ class Trait:
 
     def in_years(self, value: float, years_a_step: float) -> float:
         if self.unit == "per step":
-            return value ** (1 / years_a_step)
+            try:
+                return math.pow(value, 1 / years_a_step)
+            except OverflowError:
+                return math.inf
         return value * years_a_step ** {"steps": 1, "steps²": 2}.get(self.unit, 0)
 
 
@@ -54,6 +58,13 @@ _DEFINITIONS = {
     "keyfitz_delta": ("Half the summed distance between the newborns c and the stable distribution w", ""),
     "oscillation_period": ("2π / arg λ₂", "steps"),
 }
+_FURTHER_DEFINITIONS = {
+    "elasticity_growth": "The part of elasticity_survival from moves to a larger size or a later stage",
+    "elasticity_shrinkage": "The part from moves to a smaller size or an earlier stage",
+    "elasticity_stasis": "The part from staying in a discrete state or stage",
+    "elasticity_transition": "The part from moves between states",
+    "keyfitz_entropy_discrete": "Σ (l_x − l_(x+1))·e_x / e_0, which is 1 under constant mortality",
+}
 
 TRAITS = {
     "lambda": Trait(attrgetter("ipm.lambda_"), "Asymptotic growth: the dominant eigenvalue of K", "per step", "lambda"),
@@ -64,8 +75,31 @@ TRAITS = {
         )
         for role in ROLES
     },
+    **{name: Trait(attrgetter(name), definition, "", name) for name, definition in _FURTHER_DEFINITIONS.items()},
 }
-DEFAULT_TRAITS = tuple(TRAITS)[:8]
+DEFAULT_TRAITS = ("lambda", *MAIN_MEASURES)
+
+LIFESPAN_TRAITS = frozenset(
+    {
+        "life_expectancy",
+        "lifespan_variance",
+        "longevity",
+        "keyfitz_entropy",
+        "keyfitz_entropy_discrete",
+        "shape_survival",
+    }
+)
+"""Those that a cohort's survival alone decides."""
+COHORT_TRAITS = LIFESPAN_TRAITS | {
+    "cohort_generation_time",
+    "lifetime_recruits",
+    "reproduction_probability",
+    "age_at_first_reproduction",
+    "demetrius_entropy",
+    "shape_reproduction",
+    "keyfitz_delta",
+}
+"""Those that depend on which newborns are followed."""
 
 
 @dataclass(frozen=True)

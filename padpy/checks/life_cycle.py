@@ -1,0 +1,140 @@
+"""Checks on survival, reproduction and the paths between states."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from padpy.analysis.life_history.life_cycle import LifeCycle
+from padpy.analysis.life_history.mean import MeanIPM
+from padpy.analysis.life_history.traits import COHORT_TRAITS, LIFESPAN_TRAITS
+from padpy.checks.case import Case
+from padpy.checks.changes import moved
+from padpy.checks.finding import Finding, note, warning
+from padpy.checks.thresholds import Thresholds
+from padpy.compiler.layout import Placement
+from padpy.engine import eigen
+from padpy.engine.ipm import IPM
+from padpy.errors import PadpyError, UndefinedError, listing
+from padpy.graph.nodes import NEXT
+
+_NO_DECAY = 1 - 1e-9
+
+
+def check_life_cycle(case: Case, thresholds: Thresholds, rebuild: bool) -> Iterator[Finding]:
+    proto = case.proto
+    if unclear := [kernel for kernel in proto.kernels if proto.roles[kernel.name] is None]:
+        message = f"it is unclear whether {listing(each.name for each in unclear)} is survival or reproduction"
+        advice = "Check the rates' demographic_parameter, or add a column 'role'."
+        yield warning(message, "kernel-role", unclear[0].place, advice=advice)
+    with suppress(UndefinedError):
+        yield from _excess_survival(case.sample, thresholds, rebuild)
+        yield from _no_reproduction(case)
+        yield from _unreachable_states(case.history.cycle)
+        yield from _immortality(case.history.cycle)
+        yield from _seed_cohort(case, thresholds)
+
+
+def _placements(ipm: IPM, *roles: str) -> list[Placement]:
+    program = ipm.program
+    return [each.placement for each, role in zip(program.products, program.roles, strict=True) if role in roles]
+
+
+def _excess_survival(case: Case, thresholds: Thresholds, rebuild: bool) -> Iterator[Finding]:
+    found: dict[object, Finding] = {}
+    for ipm in case.sampled_members():
+        # A cap mends the kernel, and leaves the rate as it is.
+        rates = [] if ipm.survival_cap else list(_survival_rates(ipm, thresholds.max_survival))
+        for finding in rates or _column_sums(ipm, thresholds.max_survival):
+            found.setdefault(finding.place, finding)
+    effect = ""
+    if found and rebuild and case.measured.values:
+        with suppress(PadpyError):
+            built = case.history.ipm if len(case.steps) == 1 else None
+            capped = replace(case, cap_survival=1, built=built)
+            if changed := moved(case, capped, thresholds.mesh_lambda_caution, thresholds.mesh_trait_caution):
+                effect = f"; capped at 1, {case.describe_changes(capped, changed)}"
+    for finding in found.values():
+        yield replace(finding, message=finding.message + effect).suspect()
+
+
+def _column_sums(ipm: IPM, limit: float) -> Iterator[Finding]:
+    survival = LifeCycle(ipm).survival_by_size
+    if survival.max() > limit:
+        slot = next(name for name, each in ipm.program.slots.items() if np.argmax(survival) < each.span.stop)
+        place = next(each.kernel.place for each in _placements(ipm, "survival") if each.start == slot)
+        message = f"survival is above 1 (up to {survival.max():.5g}) in '{slot}'"
+        yield warning(message, "survival-range", place, advice="Growth may be too narrow for the bins.")
+
+
+def _survival_rates(ipm: IPM, limit: float) -> Iterator[Finding]:
+    """The rates filed under survival that survival kernels use directly, if they are no probabilities."""
+    program = ipm.program
+    filed = {rate.name for rate in program.proto.vital_rates if (rate.process or "").lower() == "survival"}
+    pending = [each.whole for each, role in zip(program.products, program.roles, strict=True) if role == "survival"]
+    seen = set()
+    while pending:
+        if (node := pending.pop()) in seen:
+            continue
+        seen.add(node)
+        named = program.scope.named.get(node)
+        if named is None or node.axes & NEXT:
+            pending += node.arguments if node.is_a("*", "label") else ()
+        elif named.kind == "rate" and named.stem in filed:
+            low, high = np.min(values := ipm.values[node]), np.max(values)
+            if low < 1 - limit or high > limit:
+                message = f"the survival '{named.name}' runs from {low:.4g} to {high:.4g}, outside 0 to 1"
+                yield warning(message, "survival-range", named.place, advice="Is a link function missing?")
+
+
+def _no_reproduction(case: Case) -> Iterator[Finding]:
+    ipm = case.history.ipm
+    if case.history.cycle.recruits_by_size.any():
+        return
+    breeding = [each.kernel for each in _placements(ipm, "fecundity", "clonal")]
+    cause = f"'{breeding[0].name}' is 0 at every size" if breeding else "there is no fecundity or clonal kernel"
+    message = f"{cause}, so nobody reproduces, and λ is only the rate at which survivors dwindle"
+    touched = [name for name in case.traits if name not in case.called(LIFESPAN_TRAITS)]
+    yield warning(message, "no-reproduction", (breeding or ipm.proto.kernels)[0].place).suspect(touched)
+
+
+def _unreachable_states(cycle: LifeCycle) -> Iterator[Finding]:
+    states = cycle.ipm.proto.states
+    if len(states) == 1 or not cycle.recruits_by_size.any():
+        return
+    entered = {
+        placement.end_state.name
+        for block in cycle.ipm.blocks
+        if (placement := block.product.placement).start_state is not placement.end_state and block.values().any()
+    }
+    for state in states:
+        # A mean over seasons has them multiplied out.
+        if state.name not in entered and not (state.passing and isinstance(cycle.ipm, MeanIPM)):
+            message = f"no kernel brings anyone into '{state.name}' from another state"
+            place = state.place and state.place._replace(column="expression")
+            yield warning(message, "unreachable-state", place, state.name).caution()
+
+
+def _immortality(cycle: LifeCycle) -> Iterator[Finding]:
+    if not cycle.survival_by_size.max() > _NO_DECAY:
+        return
+    start = cycle.reproduction.apply(cycle.ones) if cycle.recruits_by_size.any() else cycle.smallest
+    if (radius := eigen.dominant(cycle.survival_while(cycle.reached_from(start)))[0]) > _NO_DECAY:
+        message = f"survival never decays (spectral radius {radius:.7g}), so the population cannot decline"
+        place = _placements(cycle.ipm, "survival")[0].kernel.place
+        yield warning(message, "immortal", place, advice="Did the authors cap it?").caution()
+
+
+def _seed_cohort(case: Case, thresholds: Thresholds) -> Iterator[Finding]:
+    cycle = case.history.cycle
+    touched = [name for name in case.called(COHORT_TRAITS) if name in case.measured.values]
+    if case.newborns or not touched or (share := cycle.newborns @ cycle.unestablished) <= thresholds.seeds:
+        return
+    message = f"{share:.0%} of newborns are seeds or otherwise not yet established"
+    with suppress(UndefinedError):
+        established = cycle.established(cycle.newborns)
+        expectancy = cycle.cohort_lifetime.expectancy
+        ratio = expectancy @ established / established.sum() / (expectancy @ cycle.newborns)
+        message += f'; with newborns="established", life expectancy is {ratio:.3g} times as long'
+    yield note(message, "seed-cohort", case.proto.kernels[0].place).caution(touched)

@@ -1,0 +1,44 @@
+"""Where the checks draw their lines."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+
+from padpy.errors import PadpyError, unknown
+from padpy.model.parts import checked_number
+
+
+@dataclass(frozen=True)
+class Thresholds:
+    """docs/comparing.md says what each one decides."""
+
+    mesh_lambda: float = 0.01
+    mesh_trait: float = 0.05
+    mesh_lambda_caution: float = 0.002
+    mesh_trait_caution: float = 0.01
+    max_survival: float = 1.0001
+    min_lambda: float = 0.1
+    max_lambda: float = 5
+    max_years: float = 1000
+    min_R0: float = 1e-4
+    max_R0: float = 1e4
+    eviction: float = 0.05
+    seeds: float = 0.5
+    target: float | None = None
+    """None leaves it to the precision of each published value."""
+
+
+def choose_thresholds(given: Mapping[str, float] | None) -> Thresholds:
+    names = [field.name for field in fields(Thresholds)]
+    if given is not None and not isinstance(given, Mapping):
+        raise PadpyError(f"thresholds must be a mapping such as {{'mesh_lambda': 0.02}}, not {given!r}.")
+    chosen = {}
+    for name, value in (given or {}).items():
+        if name not in names:
+            raise unknown("threshold", name, names)
+        chosen[name] = checked_number(name, value)
+        if chosen[name] < 0:
+            raise PadpyError(f"The threshold '{name}' must not be negative, not {value}.")
+    thresholds = Thresholds(**chosen)
+    if thresholds.min_lambda > thresholds.max_lambda or thresholds.min_R0 > thresholds.max_R0:
+        raise PadpyError("The thresholds min_lambda and min_R0 must not be above max_lambda and max_R0.")
+    return thresholds

@@ -1,0 +1,156 @@
+"""From one level of a model, or the mean of its levels, to a row."""
+
+import math
+from contextlib import suppress
+from dataclasses import replace
+
+from padpy.checks.case import SAMPLED_STEPS, Case, seeded_run
+from padpy.checks.formulas import check_program
+from padpy.checks.review import review
+from padpy.checks.targets import allowed_miss, check_target, growth_as_published, target_name
+from padpy.compare.request import Request
+from padpy.compare.row import Row
+from padpy.compare.sources import Item, proto_of
+from padpy.compiler.program import Program
+from padpy.dynamics.environments import Step
+from padpy.dynamics.simulation import DEFAULT_STEPS
+from padpy.engine.ipm import IPM
+from padpy.errors import PadpyError, UndefinedError
+from padpy.model.proto import ProtoIPM
+
+MEAN_LEVEL = "mean"
+_RANDOM = 'the model has random variables; take its mean kernel with levels="mean" (--levels mean)'
+_NO_PERIODICITY = "the length of a step is unknown; give the model a periodicity, or ask for steps"
+
+
+def measure_item(request: Request, item: Item) -> list[Row]:
+    model, levels = item.model, item.levels
+    random = isinstance(model, ProtoIPM) and model.stochastic
+    if request.levels == "mean" and (len(levels) > 1 or random):
+        return [measure_row(request, item, None)]
+    return [measure_row(request, item, level) for level in levels]
+
+
+def measure_row(request: Request, item: Item, level: str | None) -> Row:
+    """A ``level`` of None is the mean kernel."""
+    row = Row(item.id, dict(item.metadata), MEAN_LEVEL if level is None else level)
+    try:
+        if isinstance(item.model, PadpyError):
+            raise item.model
+        _Measurement(request, item.model, level, row).fill()
+    except Exception as error:  # whatever goes wrong with one entry, the others go on
+        row.values.clear()
+        row.findings.clear()
+        row.fail(error)
+    return row
+
+
+class _Measurement:
+    def __init__(self, request: Request, model: ProtoIPM | IPM, level: str | None, row: Row) -> None:
+        self._request, self._level, self._row = request, level, row
+        self._published = proto = proto_of(model)
+        self._built = built = model if isinstance(model, IPM) else None
+        self._levels = (proto.levels or [""]) if level is None else [level]
+        cap, environment = request.cap_survival, {}
+        if request.eviction is not None:
+            proto = proto.with_eviction(request.eviction)
+        if built:
+            scope = built.program.scope
+            environment = {name: built.values[scope.inputs[name]] for name in scope.supplied if name in scope.inputs}
+            cap = min(filter(None, (cap, built.survival_cap)), default=None)
+            built = built if request.eviction is None else built.with_correction(request.eviction)
+        steps = [Step(each, environment) for each in self._levels]
+        self._case = Case(proto, steps, request.traits, False, cap, request.newborns, request.years, built)
+
+    def fill(self) -> None:
+        row, request = self._row, self._request
+        random = self._published.stochastic and not self._built
+        try:
+            growth = self._simulate() if random and self._level is not None else self._build(random)
+        except UndefinedError as reason:
+            row.gaps = dict.fromkeys(request.traits, reason.message) | row.gaps
+            return
+        case = self._case
+        for program in self._programs():
+            row.findings += [each for each in check_program(program) if each not in row.findings]
+            row.warnings += [cause.message for cause in program.notes]
+        row.findings += review(case, growth, request.thresholds, rebuild=request.checks, mesh=request.checks)
+        self._compare_with_targets(growth)
+        if case.cap_survival:
+            row.remarks.append(f"survival capped at {case.cap_survival:g}")
+        self._to_years()
+
+    def _programs(self) -> list[Program]:
+        if len(self._levels) == 1:
+            return [self._case.history.ipm.program]
+        return [Program(self._case.proto, level) for level in self._levels]
+
+    def _build(self, random: bool) -> float:
+        row, request = self._row, self._request
+        if random:
+            run = seeded_run(self._case.proto, None, request.steps, request.seed)
+            self._case = replace(self._case, steps=run.plan[run.burn_in :], drawn=True)
+            row.remarks.append(f"the mean kernel of a run of {request.steps} steps with seed {request.seed}")
+        elif len(self._levels) > 1:
+            row.remarks.append(f"the mean kernel of {len(self._levels)} levels")
+        case = self._case
+        ipm = case.history.ipm
+        if case.crowded:
+            row.remarks.append("density dependent: these are the values at the population that it was built with")
+        elif ipm.program.scope.censuses:
+            row.remarks.append("density dependent: these are the values when rare (population 0)")
+        growth = ipm.lambda_
+        row.values, row.gaps = dict(case.measured.values), dict(case.measured.gaps)
+        for name, error in case.measured.faults.items():
+            row.fail(error, name)
+        return growth
+
+    def _simulate(self) -> float:
+        row, request, case = self._row, self._request, self._case
+        rates = case.called(["lambda"])
+        row.gaps = {name: _RANDOM for name in request.traits if name not in rates}
+        if not rates:
+            raise UndefinedError(_RANDOM)
+        run = seeded_run(case.proto, self._level, request.steps, request.seed, case.cap_survival)
+        growth = math.exp(run.log_lambda_s)
+        rate = "λ_s when rare" if case.proto.density_dependent else "λ_s"
+        row.remarks.append(
+            f"stochastic: lambda is {rate}, simulated for {request.steps} steps with seed {request.seed}, "
+            f"standard error {growth * run.standard_error:.3g}"
+        )
+        if not run.converged:
+            row.remarks.append("the simulation has not converged; raise steps")
+        row.values = dict.fromkeys(rates, growth)
+        traits = {name: request.traits[name] for name in rates}
+        self._case = replace(case, steps=run.plan[:SAMPLED_STEPS], traits=traits, drawn=True)
+        return growth
+
+    def _compare_with_targets(self, growth: float) -> None:
+        """Published values are those of the entry as it stands, whatever the request changes."""
+        proto, request, case = self._published, self._request, self._case
+        if self._built and (proto.stochastic or case.crowded):
+            return
+        at_hand = self._level is not None and request.eviction is None and case.cap_survival is None
+        if proto.stochastic and (request.steps, request.seed) != (DEFAULT_STEPS, 0):
+            at_hand = False
+        for level in self._levels:
+            if (name := target_name(level)) in proto.targets and (at_hand or request.checks):
+                # A correction may be all that lets the entry be built.
+                with suppress(PadpyError):
+                    rebuilt = growth if at_hand else growth_as_published(proto, level)
+                    allowed = allowed_miss(None, request.thresholds.target)
+                    self._row.findings += check_target(name, proto.targets[name], rebuilt, allowed)
+
+    def _to_years(self) -> None:
+        row, request, years_a_step = self._row, self._request, self._case.years_a_step
+        if years_a_step not in (0, 1):
+            units = "; times and rates are in years" if request.years else ""
+            row.remarks.append(f"a step is {years_a_step:g} years{units}")
+        timed = [name for name in row.values if request.years and request.traits[name].unit]
+        for name in timed:
+            if not years_a_step:
+                row.gap(name, _NO_PERIODICITY)
+            elif math.isfinite(value := request.traits[name].in_years(row.values[name], years_a_step)):
+                row.values[name] = value
+            else:
+                row.gap(name, "the value is not a finite number")

@@ -1,0 +1,71 @@
+"""The models that a user hands over, one by one."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from os import PathLike
+from typing import NamedTuple
+
+from padpy.engine.ipm import IPM
+from padpy.errors import PadpyError
+from padpy.model.collection import ModelCollection
+from padpy.model.parts import Cell
+from padpy.model.proto import ProtoIPM
+
+Source = ModelCollection | ProtoIPM | IPM
+Models = Source | Iterable[Source]
+
+
+class Item(NamedTuple):
+    """``model`` is the reason that there is none, if the entry's rows are too faulty to give one."""
+
+    id: str
+    metadata: Mapping[str, Cell]
+    model: ProtoIPM | IPM | PadpyError
+
+    @property
+    def levels(self) -> list[str]:
+        """The levels that get a row. A faulty entry has one, to hold the reason."""
+        if isinstance(self.model, IPM):
+            return [self.model.level]
+        try:
+            return [""] if isinstance(self.model, PadpyError) else self.model.levels or [""]
+        except PadpyError:
+            return [""]
+
+
+class Sources:
+    def __init__(self, models: Models) -> None:
+        single = isinstance(models, ModelCollection | str) or not isinstance(models, Iterable)
+        self._sources: list[Source] = []
+        for source in [models] if single else models:  # type: ignore[union-attr]
+            if isinstance(source, str | PathLike):
+                raise PadpyError(
+                    "Models are needed, not text: a Database, protos or built models. For a file use "
+                    "padpy.load(path), and for some entries db.subset(ids)."
+                )
+            if not isinstance(source, Source):
+                raise PadpyError(
+                    f"A Database, a ProtoIPM, a built IPM or a list of those is needed, not a {type(source).__name__}."
+                )
+            self._sources.append(source)
+
+    def __len__(self) -> int:
+        return sum(len(source) if isinstance(source, ModelCollection) else 1 for source in self._sources)
+
+    def __iter__(self) -> Iterator[Item]:
+        for source in self._sources:
+            if isinstance(source, ModelCollection):
+                yield from (Item(entry.id, entry.metadata, entry.model) for entry in source.entries())
+            else:
+                yield Item(proto_of(source).id, proto_of(source).metadata, source)
+
+    def metadata_columns(self) -> set[str]:
+        known: set[str] = set()
+        for source in self._sources:
+            known.update(
+                source.metadata_columns() if isinstance(source, ModelCollection) else proto_of(source).metadata
+            )
+        return known
+
+
+def proto_of(model: ProtoIPM | IPM) -> ProtoIPM:
+    return model.proto if isinstance(model, IPM) else model

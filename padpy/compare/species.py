@@ -1,0 +1,128 @@
+"""Rows gathered into one for each species, so that much-studied species count no more than others."""
+
+import math
+from collections.abc import Hashable, Iterable, Iterator
+from statistics import median
+
+from padpy.checks.finding import Finding, worst
+from padpy.compare.request import Request
+from padpy.compare.row import Row, by_reason, join_codes, join_notes
+from padpy.model.parts import Cell
+from padpy.model.structure import species_of
+
+COUNTS = ("n_publications", "n_entries", "n_rows", "n_left_out")
+_MIXED_STEPS = "its entries have steps of different lengths; ask for years"
+
+
+def by_species(rows: Iterable[Row], request: Request) -> Iterator[list[Cell | None]]:
+    groups: dict[str, list[Row]] = {}
+    for row in rows:
+        # PADRINO writes Poa_alsodes where COMPADRE writes Poa alsodes.
+        groups.setdefault(" ".join(_name(row).replace("_", " ").casefold().split()), []).append(row)
+    return (_Species(group, request).cells() for group in groups.values())
+
+
+def _name(row: Row) -> str:
+    return species_of(row.metadata) or row.id
+
+
+def _publications(rows: list[Row]) -> dict[int, Hashable]:
+    """By the row's identity. An entry without a DOI joins one that has the same authors and year."""
+
+    def source(row: Row) -> Hashable:
+        return (authors, row.metadata.get("pub_year")) if (authors := row.metadata.get("authors")) else row.id
+
+    dois = {id(row): str(row.metadata["doi"]).strip().casefold() for row in rows if row.metadata.get("doi")}
+    by_source = {source(row): dois[id(row)] for row in rows if id(row) in dois}
+    return {id(row): dois.get(id(row)) or by_source.get(source(row), source(row)) for row in rows}
+
+
+class _Species:
+    def __init__(self, rows: list[Row], request: Request) -> None:
+        self._rows, self._request = rows, request
+        self._publication = _publications(rows)
+        self._used: dict[str, list[Row]] = {}
+        self._suspicions: dict[str, list[Finding]] = {}
+        self._gaps: dict[str, str] = {}
+        for name, trait in request.traits.items():
+            usable = [row for row in rows if name in row.values and not _against(row, name)]
+            self._suspicions[name] = [each for row in rows for each in _against(row, name)]
+            if trait.unit and not request.years and len(_step_lengths(usable)) > 1:
+                usable, self._gaps[name] = [], _MIXED_STEPS
+            elif not usable and not self._suspicions[name]:
+                self._gaps[name] = next(row.gaps[name] for row in rows if name in row.gaps)
+            self._used[name] = usable
+
+    def cells(self) -> list[Cell | None]:
+        request = self._request
+        used = list({id(row): row for rows in self._used.values() for row in rows}.values())
+        left_out = sum(row.verdict in ("failed", "suspect") for row in self._rows)
+        counts = [len({self._publication[id(row)] for row in used}), len({row.id for row in used}), len(used), left_out]
+        suspicions = [each for found in self._suspicions.values() for each in found]
+        cautions = {name: found for name in request.traits if (found := self._cautions(name))}
+        doubts = suspicions + [each for found in cautions.values() for each in found]
+        # The verdict is on the numbers shown. That others were left out is reason for caution.
+        verdict = "caution" if doubts else "ok"
+        if not used and suspicions:
+            verdict = "failed" if all(each.verdict == "failed" for each in suspicions) else "suspect"
+        return [
+            _name(self._rows[0]),
+            *map(self._described, request.metadata),
+            *map(self._median, request.traits),
+            *counts,
+            *([verdict, join_codes(doubts)] if request.flags else []),
+            self._note(used, cautions),
+        ]
+
+    def _cautions(self, name: str) -> list[Finding]:
+        return [each for row in self._used[name] for each in row.doubts if each.touches(name)]
+
+    def _median(self, name: str) -> float:
+        values: dict[Hashable, dict[str, list[float]]] = {}
+        for row in self._used[name]:
+            values.setdefault(self._publication[id(row)], {}).setdefault(row.id, []).append(row.values[name])
+        return median(median(map(median, entries.values())) for entries in values.values()) if values else math.nan
+
+    def _described(self, column: str) -> Cell | None:
+        """What the entries agree on; else the median of numbers, or all the different words."""
+        values = list({row.id: row.metadata[column] for row in self._rows if column in row.metadata}.values())
+        distinct = list(dict.fromkeys(values))
+        # The middle of two sites may be in the sea, so the first site stands for all.
+        if len(distinct) <= 1 or column in ("lat", "lon"):
+            return distinct[0] if distinct else None
+        numbers = [value for value in values if isinstance(value, int | float) and not isinstance(value, bool)]
+        return median(numbers) if len(numbers) == len(values) else "; ".join(map(str, distinct))
+
+    def _note(self, used: list[Row], cautions: dict[str, list[Finding]]) -> str:
+        reasons, partial = dict(self._gaps), {}
+        for name, found in self._suspicions.items():
+            codes, count = join_codes(found), len(self._used[name])
+            if count and (found or count < len(used)):
+                rest = (
+                    f"the rest are {worst(each.verdict for each in found)} ({codes})" if found else "the rest lack it"
+                )
+                partial[name] = f"from {count} of {len(self._rows)} rows; {rest}"
+            elif found and not count:
+                reasons.setdefault(name, f"every value is {found[0].verdict} ({codes}), as in: {found[0].message}")
+        warned = {name: join_codes(found) for name, found in cautions.items()}
+        return join_notes(
+            [
+                *(f"no {', '.join(names)}: {reason}" for reason, names in by_reason(reasons).items()),
+                *(f"{', '.join(names)} {text}" for text, names in by_reason(partial).items()),
+                *(f"caution ({', '.join(names)}): {codes}" for codes, names in by_reason(warned).items()),
+                *(remark for remark in (used[0].remarks if used else []) if all(remark in row.remarks for row in used)),
+            ]
+        )
+
+
+def _against(row: Row, name: str) -> list[Finding]:
+    """Why a row's value is left out, or why it failed to give one."""
+    return [
+        each
+        for each in row.doubts
+        if each.touches(name) and (each.verdict == "failed" or (each.verdict == "suspect" and name in row.values))
+    ]
+
+
+def _step_lengths(rows: list[Row]) -> set[Cell]:
+    return {row.metadata.get("periodicity") or 1 for row in rows}
