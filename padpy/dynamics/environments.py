@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable, Iterator, Mapping, Sequence
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -11,11 +12,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from padpy.compiler.program import Program, compile_level
+from padpy.engine.frequencies import ANY_TOTAL
 from padpy.engine.inputs import Environment, environment_values, supplied_lengths
-from padpy.engine.ipm import IPM
+from padpy.engine.ipm import IPM, make_ipm, total_for_shares, when_rare
 from padpy.errors import ModelError, PadpyError, unknown
 from padpy.graph.evaluation import Evaluation
 from padpy.graph.functions import Value
+from padpy.graph.nodes import Node
 from padpy.model.levels import Level, level_text
 from padpy.model.proto import ProtoIPM
 
@@ -30,10 +33,19 @@ Environments: TypeAlias = "pd.DataFrame | Environment | Callable[..., Environmen
 """A table with a row a step, or a function of the step."""
 
 
+_LARGEST_LOG_SIZE = 700  # e to this power is 1e304, near the largest float
+_LARGEST_LOG_TOTAL_OF_SHARES = 100
+_ENVIRONMENTS_PROBED = 8  # one environment may hide an effect of the shares that another shows
+
+
 @dataclass(frozen=True)
 class Step:
+    """One step's level, and the values of its variables."""
+
     level: str
     values: dict[str, Value]
+    generator: Mapping[str, Any] | None = None
+    """The state of the generator before the draws, if parameters could change them."""
 
 
 @dataclass(frozen=True)
@@ -46,7 +58,7 @@ class Regime:
     sequence: Sequence[Level] | None = None
     environment: Environments | None = None
     rare: bool = False
-    """Whether density dependence is to see a population of 0."""
+    """Whether density dependence is to see a population of 0. Its shares still count."""
     cap_survival: float | None = None
 
 
@@ -57,6 +69,7 @@ class Projector:
         self.proto, self.supplied = proto, dict(supplied)
         self._programs: dict[str, Program] = {}
         self._latest: dict[str, IPM] = {}
+        self._totals: dict[str, list[float | None]] = {}
 
     def __reduce__(self) -> tuple[type[Projector], tuple[ProtoIPM, dict[str, int]]]:
         return Projector, (self.proto, self.supplied)
@@ -78,19 +91,46 @@ class Projector:
     def warnings(self) -> list[str]:
         return list(dict.fromkeys(note.message for program in self._programs.values() for note in program.notes))
 
+    def _inputs(self, step: Step) -> dict[Node, Value]:
+        inputs = self.program(step.level).scope.inputs
+        return {node: step.values[name] for name, node in inputs.items() if name in step.values}
+
+    def total_for_shares(self, step: Step) -> float | None:
+        """The total that stands for a rare population whose shares matter at this level, or None if they do not."""
+        found = self._totals.setdefault(step.level, [])
+        if not any(found) and len(found) < (_ENVIRONMENTS_PROBED if step.values else 1):
+            found.append(total_for_shares(self.program(step.level), self._inputs(step)))
+        return found[-1]
+
+    def population_seen(self, step: Step, shares: np.ndarray, log_size: float, rare: bool) -> np.ndarray | None:
+        """The population that the formulas see, if they look at it."""
+        if not self.program(step.level).scope.censuses:
+            return None
+        if rare:
+            return shares * (self.total_for_shares(step) or 0)
+        # Shares alone must neither overflow nor sink to the size of a guard against 0/0.
+        if not 0 <= log_size <= _LARGEST_LOG_TOTAL_OF_SHARES and self.total_for_shares(step) == ANY_TOTAL:
+            return shares * ANY_TOTAL
+        if log_size > _LARGEST_LOG_SIZE:
+            raise PadpyError("The population has passed 1e304: density dependence does not hold it back.")
+        return shares * np.exp(log_size)
+
     def at(self, step: Step, population: np.ndarray | None) -> IPM:
-        program = self.program(step.level)
-        inputs = {node: step.values[name] for name, node in program.scope.inputs.items() if name in step.values}
+        """The model in this step. With an empty population it is that of ``build(population=0)``."""
+        program, inputs = self.program(step.level), self._inputs(step)
         if program.scope.censuses and population is not None:
+            if not population.any() and (total := self.total_for_shares(step)):
+                return when_rare(program, inputs, total)
             inputs |= program.census(population)
         if (latest := self._latest.get(step.level)) is None:
-            self._latest[step.level] = IPM(program, Evaluation(inputs))
+            self._latest[step.level] = make_ipm(program, inputs)
         elif inputs:
             self._latest[step.level] = latest.with_inputs(inputs)
         return self._latest[step.level]
 
 
 def plan_steps(proto: ProtoIPM, regime: Regime, steps: int, rng: np.random.Generator) -> tuple[Projector, list[Step]]:
+    """Choose each step's level and draw its variables."""
     chooser = _LevelChooser(proto, regime, steps)
     projector: Projector | None = None
     planned = []
@@ -117,9 +157,33 @@ def plan_steps(proto: ProtoIPM, regime: Regime, steps: int, rng: np.random.Gener
             )
         except PadpyError as error:
             raise PadpyError(f"Step {t + 1}: {error.message}") from None
-        planned.append(Step(level, _draw(program, values, rng)))
+        movable = any(argument.inputs for draw in program.scope.draws.values() for argument in draw.arguments)
+        generator = rng.bit_generator.state if movable else None
+        planned.append(Step(level, _draw(program, values, rng), generator))
     assert projector is not None
     return projector, planned
+
+
+def redrawn(projector: Projector, planned: Iterable[Step]) -> list[Step]:
+    """The same steps for a model with other parameters: each draw is made from the same random numbers."""
+    rng, steps = np.random.default_rng(0), []
+    for step in planned:
+        if step.generator is not None:
+            program = projector.program(step.level)
+            rng.bit_generator.state = step.generator
+            given = {name: value for name, value in step.values.items() if name not in program.scope.draws}
+            step = Step(step.level, _draw(program, given, rng), step.generator)
+        steps.append(step)
+    return steps
+
+
+def persistence_time(proto: ProtoIPM, transitions: Transitions | None) -> float:
+    """(1 + ρ)/(1 − ρ), where ρ is the slowest rate at which a Markov chain of levels forgets where it was."""
+    if transitions is None:
+        return 1
+    rates = np.sort(np.linalg.eigvals(_transition_matrix(proto, transitions)).real)[:-1]
+    slowest = rates.max(initial=0)
+    return (1 + slowest) / (1 - slowest) if slowest < 1 else math.inf
 
 
 def _present(row: dict[str, Any]) -> dict[str, Any]:
@@ -131,7 +195,7 @@ def _rows(environment: Environments | None, steps: int, rng: np.random.Generator
         return ({} for _ in range(steps))
     if callable(environment):
         extra = {"rng": rng} if "rng" in inspect.signature(environment).parameters else {}
-        return (dict(environment(t, **extra)) for t in range(steps))
+        return (_returned_row(environment(t, **extra)) for t in range(steps))
     if not hasattr(environment, "items"):
         raise PadpyError("The environment must be a DataFrame, a mapping of columns, or a function of the step.")
     given: dict[str, Any] = dict(environment.items())
@@ -140,6 +204,13 @@ def _rows(environment: Environments | None, steps: int, rng: np.random.Generator
         if len(column) < steps:
             raise PadpyError(f"The environment has {len(column)} values of '{name}', too few for {steps} steps.")
     return ({name: column[t] for name, column in columns.items()} for t in range(steps))
+
+
+def _returned_row(row: Any) -> dict[str, Any]:
+    try:
+        return dict(row)
+    except (TypeError, ValueError):
+        raise PadpyError(f"The environment's function must return values by name, not {row!r}.") from None
 
 
 def _draw(program: Program, values: dict[str, Value], rng: np.random.Generator) -> dict[str, Value]:
@@ -163,6 +234,42 @@ def _draw(program: Program, values: dict[str, Value], rng: np.random.Generator) 
     return values
 
 
+def _level_name(proto: ProtoIPM, level: Level) -> str:
+    return "_".join(proto.index_values(level).values())
+
+
+def _by_level(proto: ProtoIPM, what: str, given: Weights) -> np.ndarray:
+    levels = proto.levels or [""]
+    if hasattr(given, "items"):
+        named = {level_text(level): value for level, value in given.items()}
+        for level in named.keys() - set(levels):
+            raise unknown("level", level, proto.levels).within(proto.id)
+        given = [named.get(level, 0) for level in levels]
+    refusal = PadpyError(f"The {what} must be {len(levels)} numbers, one for each level, not negative and not all 0.")
+    try:
+        values = np.asarray(given, dtype=float)
+    except (TypeError, ValueError):
+        raise refusal from None
+    if values.shape != (len(levels),) or not (values >= 0).all() or not 0 < values.sum() < np.inf:
+        raise refusal
+    return values
+
+
+def _transition_matrix(proto: ProtoIPM, transitions: Any) -> np.ndarray:
+    levels = proto.levels or [""]
+    refusal = PadpyError("The transitions need a row for each level, with the chances of the next level summing to 1.")
+    if hasattr(transitions, "items"):
+        by_row = transitions.T if hasattr(transitions, "T") else transitions
+        rows = {_level_name(proto, level): row for level, row in by_row.items()}
+        transitions = [rows.get(level, {}) for level in levels]
+    if isinstance(transitions, str) or not isinstance(transitions, Iterable):
+        raise refusal
+    matrix = np.array([_by_level(proto, "transitions from each level", row) for row in transitions])
+    if len(matrix) != len(levels) or not np.allclose(matrix.sum(axis=1), 1, atol=1e-6):
+        raise refusal
+    return matrix
+
+
 class _LevelChooser:
     def __init__(self, proto: ProtoIPM, regime: Regime, steps: int) -> None:
         self._proto = proto
@@ -174,49 +281,18 @@ class _LevelChooser:
         self._transitions: np.ndarray | None = None
         self._sequence: list[str] | None = None
         if regime.level is not None:
-            self._sequence = [self._name(regime.level)] * steps
+            self._sequence = [_level_name(proto, regime.level)] * steps
         elif regime.sequence is not None:
-            self._sequence = [self._name(level) for level in regime.sequence]
+            self._sequence = [_level_name(proto, level) for level in regime.sequence]
             if len(self._sequence) < steps:
                 raise PadpyError(f"The sequence has {len(self._sequence)} levels, too few for {steps} steps.")
         elif regime.weights is not None:
-            weights = self._by_level("weights", regime.weights)
+            weights = _by_level(proto, "weights", regime.weights)
             self._chances = weights / weights.sum()
         elif regime.transitions is not None:
-            self._start_chain(regime.transitions)
-
-    def _name(self, level: Level) -> str:
-        return "_".join(self._proto.index_values(level).values())
-
-    def _by_level(self, what: str, given: Weights) -> np.ndarray:
-        if hasattr(given, "items"):
-            named = {level_text(level): value for level, value in given.items()}
-            for level in named.keys() - set(self._levels):
-                raise unknown("level", level, self._proto.levels).within(self._proto.id)
-            given = [named.get(level, 0) for level in self._levels]
-        values = np.asarray(given, dtype=float)
-        if values.shape != (len(self._levels),) or not (values >= 0).all() or not 0 < values.sum() < np.inf:
-            raise PadpyError(
-                f"The {what} must be {len(self._levels)} numbers, one for each level, not negative and not all 0."
-            )
-        return values
-
-    def _start_chain(self, transitions: Any) -> None:
-        if hasattr(transitions, "items"):
-            rows = {
-                self._name(level): row
-                for level, row in (transitions.T if hasattr(transitions, "T") else transitions).items()
-            }
-            transitions = [rows.get(level, {}) for level in self._levels]
-        matrix = np.array([self._by_level("transitions from each level", row) for row in transitions])
-        count = len(self._levels)
-        if len(matrix) != count or not np.allclose(matrix.sum(axis=1), 1, atol=1e-6):
-            raise PadpyError(
-                "The transitions need a row for each level, with the chances of the next level summing to 1."
-            )
-        self._transitions = matrix
-        balance = np.vstack([matrix.T - np.eye(count), np.ones(count)])
-        self._chances = np.maximum(np.linalg.lstsq(balance, np.eye(count + 1)[-1])[0], 0)
+            self._transitions = matrix = _transition_matrix(proto, regime.transitions)
+            balance = np.vstack([matrix.T - np.eye(len(matrix)), np.ones(len(matrix))])
+            self._chances = np.maximum(np.linalg.lstsq(balance, np.eye(len(balance))[-1])[0], 0)
 
     def choose(self, t: int, fixed: dict[str, str], rng: np.random.Generator) -> str:
         if len(self._levels) == 1 and not fixed:

@@ -2,27 +2,60 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, fields
 from functools import cached_property
+from numbers import Real
 from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
+from padpy.compiler.layout import slot_names
 from padpy.dynamics.environments import Projector, Step
-from padpy.engine.ipm import IPM
+from padpy.dynamics.standard_error import standard_error
+from padpy.engine.frequencies import ANY_TOTAL
+from padpy.engine.ipm import IPM, read_only
 from padpy.engine.operators import require_dense
-from padpy.errors import PadpyError, UndefinedError
+from padpy.errors import PadpyError, UndefinedError, unknown
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_BATCHES = 20
+_LEAST_STEPS_TO_CONVERGE = 60
+
+
+@dataclass(frozen=True, eq=False)
+class Course:
+    """What decides a run besides its steps."""
+
+    start: np.ndarray
+    rare: bool
+    """Whether density dependence sees a population of 0."""
+    persistence: float
+    """The correlation time of the levels, in steps."""
+    keep_distribution: bool
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Run:
-    """One trajectory. ``growth[t]`` is N(t+1)/N(t), and ``log_size`` has one more value, starting at t = 0."""
+    """One trajectory. Get one from ``padpy.simulate``.
+
+    Attributes
+    ----------
+    growth : ndarray
+        N(t+1)/N(t).
+    log_size : ndarray
+        log N(t), with one more value than ``growth``, starting at t = 0.
+    seed : int
+        With it, ``simulate`` gives the same run.
+    burn_in : int
+        The steps that long-run averages leave out.
+
+    Examples
+    --------
+    >>> len(padpy.simulate(padpy.examples().proto("rain01"), 5, seed=1).growth)
+    5
+    """
 
     growth: np.ndarray
     log_size: np.ndarray
@@ -32,12 +65,57 @@ class Run:
     plan: list[Step]
     _distributions: np.ndarray | None
     _mean_distribution: np.ndarray
+    course: Course
+    _shares_by_slot: np.ndarray | None
+
+    def __post_init__(self) -> None:
+        # Later results are computed from these.
+        for array in (self.growth, self.log_size, self._distributions, self._mean_distribution):
+            if array is not None:
+                array.setflags(write=False)
+
+    def __reduce__(self) -> tuple[type[Run], tuple[object, ...]]:
+        return Run, tuple(getattr(self, each.name) for each in fields(self))
 
     @property
     def size(self) -> np.ndarray:
         """N(t). It is infinite beyond 1e308, where ``log_size`` still holds it."""
         with np.errstate(over="ignore"):
             return np.exp(self.log_size)
+
+    def log_size_of(self, states: str | Iterable[str] | None = None) -> np.ndarray:
+        """The logarithm of the number of individuals in some states, from t = 0.
+
+        Parameters
+        ----------
+        states : str or iterable of str, optional
+            States, or single ages of one such as ``"size_0"``. By default all count.
+
+        Returns
+        -------
+        ndarray
+
+        Examples
+        --------
+        >>> run = padpy.simulate(padpy.examples().proto("rain01"), 5, seed=1)
+        >>> float(run.log_size_of("size")[0].round(9))
+        0.0
+        """
+        if states is None:
+            return self.log_size
+        proto = self.projector.proto
+        slots = [(slot, each.name) for each in proto.states if not each.passing for slot in slot_names(proto, each)]
+        wanted = list(states) if isinstance(states, Iterable) and not isinstance(states, str) else [states]
+        if not wanted:
+            raise PadpyError("Name at least one state to count.")
+        for name in wanted:
+            if not any(name in names for names in slots):
+                raise unknown("state", name, dict.fromkeys(state for _, state in slots)).within(proto.id)
+        counted = [slot in wanted or state in wanted for slot, state in slots]
+        if self._shares_by_slot is None or all(counted):
+            return self.log_size
+        with np.errstate(divide="ignore"):
+            return self.log_size + np.log(self._shares_by_slot[:, counted].sum(axis=1))
 
     @property
     def distribution(self) -> np.ndarray:
@@ -59,13 +137,14 @@ class Run:
             rows.append(row)
         return pd.DataFrame(rows, index=pd.RangeIndex(len(rows)))
 
-    def _require_survivors(self) -> None:
+    def require_survivors(self) -> None:
+        """Raise if the population fell to zero, which leaves it no long-run averages."""
         if not self.growth[-1] > 0:
             raise UndefinedError(f"the population fell to exactly zero in step {np.argmin(self.growth > 0) + 1}")
 
     @property
     def _logs(self) -> np.ndarray:
-        self._require_survivors()
+        self.require_survivors()
         return np.log(self.growth[self.burn_in :])
 
     @property
@@ -75,16 +154,13 @@ class Run:
 
     @property
     def standard_error(self) -> float:
-        """Of log λ_s, from the means of 20 batches of steps, which allows for autocorrelation."""
-        if len(logs := self._logs) < 2 * _BATCHES:
-            raise UndefinedError(f"a standard error needs at least {2 * _BATCHES} steps after the burn-in")
-        means = [batch.mean() for batch in np.array_split(logs, _BATCHES)]
-        return float(np.std(means, ddof=1) / np.sqrt(_BATCHES))
+        """Of log λ_s, allowing for autocorrelation; undefined if the run is too short for that."""
+        return standard_error(self._logs, self.course.persistence)
 
     @property
     def converged(self) -> bool:
         """Whether the first and last third of the steps after the burn-in agree within 3 standard errors."""
-        if len(logs := self._logs) < 3 * _BATCHES:
+        if len(logs := self._logs) < _LEAST_STEPS_TO_CONVERGE:
             return False
         first, _, last = (
             np.array([batch.mean() for batch in np.array_split(third, 10)]) for third in np.array_split(logs, 3)
@@ -95,40 +171,93 @@ class Run:
     @property
     def stable_distribution(self) -> np.ndarray:
         """The distribution averaged over the steps after the burn-in."""
-        self._require_survivors()
+        self.require_survivors()
         return self._mean_distribution
 
-    def model_at(self, t: int) -> IPM:
-        """The model that took the population from t to t + 1."""
+    def _population_at(self, t: int) -> np.ndarray | None:
         step = self.plan[t]
-        dense = self.projector.program(step.level).scope.censuses
-        return self.projector.at(step, self.distribution[t] * np.exp(self.log_size[t]) if dense else None)
+        if not self.projector.program(step.level).scope.censuses:
+            return None
+        return self.projector.population_seen(step, self.distribution[t], self.log_size[t], self.course.rare)
+
+    def model_at(self, t: int) -> IPM:
+        """The model that took the population from t to t + 1.
+
+        Parameters
+        ----------
+        t : int
+            The step, from 0.
+
+        Returns
+        -------
+        IPM
+
+        Examples
+        --------
+        >>> run = padpy.simulate(padpy.examples().proto("rain01"), 5, seed=1)
+        >>> bool(abs((run.model_at(2).matrix @ run.distribution[2]).sum() - run.growth[2]) < 1e-12)
+        True
+        """
+        if not hasattr(t, "__index__") or not -len(self.plan) <= t < len(self.plan):
+            raise PadpyError(f"The steps of this run are 0 to {len(self.plan) - 1}, so there is none at {t!r}.")
+        t %= len(self.plan)
+        return self.projector.at(self.plan[t], self._population_at(t))
+
+    @cached_property
+    def _follows_frequencies(self) -> bool:
+        """Whether the kernels depend on the shares of the population, and in this run on nothing else of it."""
+        projector = self.projector
+        steps = {step.level: step for step in self.plan if projector.program(step.level).scope.censuses}
+        totals = [projector.total_for_shares(step) for step in steps.values()]
+        return any(totals) and (self.course.rare or all(total == ANY_TOTAL for total in totals))
+
+    @property
+    def limited_by_density(self) -> bool:
+        """Whether growth depends on the size of the population, so that log λ_s is no rate of long-run growth."""
+        return self.projector.proto.density_dependent and not self.course.rare and not self._follows_frequencies
+
+    def value_before(self, t: int, ipm: IPM, value: np.ndarray) -> np.ndarray:
+        """What an individual is worth at t, from its ``value`` at t + 1 and that step's model: vK, or vJ for shares."""
+        if self._follows_frequencies and (population := self._population_at(t)) is not None:
+            return ipm.jacobian(population)(value)
+        return ipm.projection.apply_left(value)
 
     def backwards(self, steps: int) -> Iterator[tuple[int, IPM, np.ndarray]]:
         """Back through the first ``steps`` steps: each one's model, and the reproductive value at its end."""
-        self._require_survivors()
+        self.require_survivors()
         value = np.ones(len(self._mean_distribution))
         for t in reversed(range(steps)):
             yield t, (ipm := self.model_at(t)), value
-            value = ipm.projection.apply_left(value)
-            value /= value.sum()
+            value = self.value_before(t, ipm, value)
+            value /= np.abs(value).sum()
 
     @cached_property
     def reproductive_value(self) -> np.ndarray:
         """The mean of v(t) ∝ v(t+1)K(t), each summing to 1, scaled so that v·w = 1. Its burn-in is at the end."""
         last = len(self.plan) - self.burn_in
         mean = sum(value for t, _, value in self.backwards(len(self.plan)) if t < last)
-        return mean / (mean @ self.stable_distribution)
+        return read_only(mean / (mean @ self.stable_distribution))
 
     @cached_property
     def mean_kernel(self) -> np.ndarray:
         """K averaged over the steps after the burn-in."""
         require_dense(len(self._mean_distribution))
         steps = range(self.burn_in, len(self.plan))
-        return np.asarray(sum(self.model_at(t).matrix for t in steps)) / len(steps)
+        return read_only(np.asarray(sum(self.model_at(t).matrix for t in steps)) / len(steps))
 
     def to_frame(self) -> pd.DataFrame:
-        """A row for each step: its environment, its growth, and the size after it."""
+        """A row for each step: its environment, its growth, and the size after it.
+
+        Returns
+        -------
+        DataFrame
+
+        Examples
+        --------
+        >>> run = padpy.simulate(padpy.examples().proto("rain01"), 5, seed=1)
+        >>> list(run.to_frame())
+        ['step', 'rain', 'growth', 'size', 'log_size']
+        """
         import pandas as pd
 
         columns = {"growth": self.growth, "size": self.size[1:], "log_size": self.log_size[1:]}
@@ -141,7 +270,17 @@ class Run:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Replicates(Sequence[Run]):
-    """Independent runs of one model."""
+    """Independent runs of one model, as a sequence. Get them from ``padpy.simulate`` with ``replicates``.
+
+    Attributes
+    ----------
+    runs : tuple of Run
+
+    Examples
+    --------
+    >>> padpy.simulate(padpy.examples().proto("rain01"), 5, seed=1, replicates=3).size.shape
+    (3, 6)
+    """
 
     runs: tuple[Run, ...]
 
@@ -157,14 +296,17 @@ class Replicates(Sequence[Run]):
 
     @property
     def growth(self) -> np.ndarray:
+        """N(t+1)/N(t), a row for each run."""
         return np.array([run.growth for run in self.runs])
 
     @property
     def size(self) -> np.ndarray:
+        """N(t) from t = 0, a row for each run."""
         return np.array([run.size for run in self.runs])
 
     @property
     def log_lambda_s(self) -> float:
+        """The mean of the runs' log λ_s."""
         return float(np.mean([run.log_lambda_s for run in self.runs]))
 
     @property
@@ -174,13 +316,45 @@ class Replicates(Sequence[Run]):
             return self.runs[0].standard_error
         return float(np.std([run.log_lambda_s for run in self.runs], ddof=1) / np.sqrt(len(self)))
 
-    def quasi_extinction(self, threshold: float) -> np.ndarray:
-        """For each t, the share of runs that have been below ``threshold`` individuals (Morris and Doak 2002)."""
-        if not threshold > 0:
-            raise PadpyError(f"The threshold must be a positive number of individuals, not {threshold}.")
-        return np.mean([np.minimum.accumulate(run.log_size) < np.log(threshold) for run in self.runs], axis=0)
+    def quasi_extinction(self, threshold: float, states: str | Iterable[str] | None = None) -> np.ndarray:
+        """For each t, the share of runs that have been below a threshold (Morris and Doak 2002).
+
+        Parameters
+        ----------
+        threshold : float
+            A number of individuals.
+        states : str or iterable of str, optional
+            The states that are counted, for instance all but a seed bank. By default all are.
+
+        Returns
+        -------
+        ndarray
+            From t = 0.
+
+        Examples
+        --------
+        >>> runs = padpy.simulate(padpy.examples().proto("bank01"), 2, replicates=2, initial={"bank": 100})
+        >>> runs.quasi_extinction(1).tolist(), runs.quasi_extinction(1, states="size").tolist()
+        ([0.0, 0.0, 0.0], [1.0, 1.0, 1.0])
+        """
+        if not isinstance(threshold, Real) or not float(threshold) > 0:
+            raise PadpyError(f"The threshold must be a positive number of individuals, not {threshold!r}.")
+        # A population that starts at the threshold is not below it, however its counts were rounded.
+        bound = np.log(threshold) - 1e-12
+        return np.mean([np.minimum.accumulate(run.log_size_of(states)) < bound for run in self.runs], axis=0)
 
     def to_frame(self) -> pd.DataFrame:
+        """A row for each step of each run.
+
+        Returns
+        -------
+        DataFrame
+
+        Examples
+        --------
+        >>> len(padpy.simulate(padpy.examples().proto("rain01"), 5, seed=1, replicates=3).to_frame())
+        15
+        """
         import pandas as pd
 
         frames = {number: run.to_frame() for number, run in enumerate(self.runs, 1)}

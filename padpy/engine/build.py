@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from padpy.compiler.program import compile_level
+from padpy.engine.frequencies import ANY_TOTAL
 from padpy.engine.inputs import Environment, Population, environment_values, population_vector, supplied_lengths
-from padpy.engine.ipm import IPM
+from padpy.engine.ipm import IPM, make_ipm, total_for_shares, when_rare
+from padpy.engine.surroundings import fixed_environment
 from padpy.errors import PadpyError, listing, warn
-from padpy.graph.evaluation import Evaluation
 from padpy.model.levels import Level, level_text
 from padpy.model.proto import ProtoIPM, require_proto
 
@@ -16,11 +17,18 @@ def assemble(
 ) -> IPM:
     """``build``, without issuing the model's warnings."""
     require_proto(proto)
-    given = dict(environment) if environment is not None else {}
+    try:
+        given = dict(fixed_environment(proto) if environment is None else environment)
+    except (TypeError, ValueError):
+        raise PadpyError("The environment must map each variable's name to its value.") from None
     if chosen := {each.name: level_text(given.pop(each.name)) for each in proto.indices if each.name in given}:
         if level is not None:
             raise PadpyError("Give the level either as level= or in the environment, not both.")
         level = chosen
+    if level is None:
+        level = proto.fixed.get("level")
+    if population is None:
+        population = proto.fixed.get("population")
     supplied = environment_values(given)
     program = compile_level(proto, level, supplied_lengths(proto, supplied))
     if draws := list(program.scope.draws):
@@ -29,21 +37,24 @@ def assemble(
             f"build(proto, environment={{'{draws[0]}': ...}}), or use padpy.simulate."
         ).within(proto.id)
     inputs = {node: supplied[name] for name, node in program.scope.inputs.items() if name in supplied}
-    if program.scope.censuses:
-        if population is None:
+    try:
+        if not program.scope.censuses:
+            return make_ipm(program, inputs)
+        if population is not None and (counts := population_vector(program, population)).any():
+            return make_ipm(program, inputs | program.census(counts))
+        total = total_for_shares(program, inputs)
+        if population is None and total != ANY_TOTAL:
             raise PadpyError(
                 "The model depends on density, so it has no single kernel. Fix the population with "
                 "build(proto, population=...), which may be 0, or use padpy.simulate or padpy.equilibrium."
-            ).within(proto.id)
-        inputs |= program.census(population_vector(program, population))
-    try:
-        return IPM(program, Evaluation(inputs))
+            )
+        return when_rare(program, inputs, total)
     except PadpyError as error:
         raise error.within(proto.id) from error.__cause__
 
 
 def build(
-    proto: ProtoIPM,
+    proto: ProtoIPM | IPM,
     level: Level = None,
     *,
     environment: Environment | None = None,
@@ -51,13 +62,41 @@ def build(
 ) -> IPM:
     """Turn a model into kernels.
 
-    ``level`` picks one level of a parameter set. ``environment`` maps each random variable to a value.
-    ``population`` fixes the density: a total, a count for each bin, or a mapping from states to either.
+    Parameters
+    ----------
+    proto : ProtoIPM or IPM
+        The model. A built one, and its ``proto``, keep their level, environment and population unless others are given.
+    level : str, number or mapping, optional
+        One level of a parameter set.
+    environment : mapping, optional
+        A value for each random variable.
+    population : number, array or mapping, optional
+        Fixes the density: a total, a count for each bin, or either by state. 0 means a rare population. A model that
+        depends on frequencies alone needs none, and is then built where they settle.
+
+    Returns
+    -------
+    IPM
+
+    Examples
+    --------
+    >>> round(padpy.build(padpy.examples().proto("lupin1"), "central").lambda_, 3)
+    0.819
     """
-    ipm = assemble(proto, level, environment, population)
+    ipm = assemble(as_proto(proto), level, environment, population)
+    proto = ipm.program.proto
     for message in ipm.warnings:
         warn(f"{proto.id}: {message}")
+    if population is not None and not ipm.program.scope.censuses and population_vector(ipm.program, population).any():
+        warn(f"{proto.id}: No kernel depends on the population, so population= has no effect.")
     return ipm
+
+
+def as_proto(model: IPM | ProtoIPM) -> ProtoIPM:
+    """What works from a description also takes a built model."""
+    proto = model.proto if isinstance(model, IPM) else model
+    require_proto(proto)
+    return proto
 
 
 def as_ipm(model: IPM | ProtoIPM, level: Level = None) -> IPM:

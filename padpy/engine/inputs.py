@@ -21,7 +21,7 @@ Environment = Mapping[str, ArrayLike]
 
 def _numbers(what: str, given: object) -> np.ndarray:
     try:
-        values = np.asarray(given, dtype=float)
+        values = np.array(given, dtype=float)
     except (TypeError, ValueError):
         raise PadpyError(f"{what} must be numbers.") from None
     if not np.isfinite(values).all():
@@ -35,7 +35,7 @@ def _counts(what: str, given: ArrayLike, size: int) -> np.ndarray:
         raise PadpyError(f"{what} holds a negative count.")
     if values.ndim and values.shape != (size,):
         raise PadpyError(f"{what} needs {size} values, one for each bin, or one total; it has {values.size}.")
-    return values.copy() if values.ndim else np.full(size, values / size)
+    return values if values.ndim else np.full(size, values / size)
 
 
 def _by_slot(

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
@@ -10,10 +12,11 @@ import numpy as np
 
 from padpy.compiler.mesh import mesh_of
 from padpy.compiler.program import Program, compile_level
-from padpy.engine import eigen
+from padpy.engine import eigen, frequencies, jacobian
 from padpy.engine.blocks import Block, make_block
 from padpy.engine.operators import Projection
-from padpy.errors import PadpyError, UndefinedError, listing, missing_key
+from padpy.engine.surroundings import fixed_by
+from padpy.errors import ModelError, PadpyError, UndefinedError, listing, missing_key
 from padpy.graph.evaluation import Evaluation
 from padpy.graph.functions import Value
 from padpy.graph.nodes import NEXT, Node
@@ -26,6 +29,8 @@ if TYPE_CHECKING:
 
 Source = TypeVar("Source")
 Result = TypeVar("Result")
+
+_NEUTRAL = 1e-6  # a disturbance that gains less than this in a step, as in a periodic life, does not count as growing
 
 
 class OnDemand(Mapping[str, Result], Generic[Source, Result]):
@@ -56,6 +61,27 @@ class IPM:
     """One level of a model in one environment, as numbers. Get one from ``padpy.build``.
 
     Vectors run over all states in the order of ``mesh``, and hold individuals per node.
+
+    Parameters
+    ----------
+    program : Program
+        The compiled level.
+    values : Evaluation
+        The values of its inputs.
+    blocks : sequence of Block, optional
+        Its kernels, if they are already computed.
+    changes : mapping, optional
+        The parameters whose values differ from those that the program was compiled with.
+    survival_cap : float, optional
+        The cap that the blocks already hold.
+    settled : Settled, optional
+        The fixed point of the frequencies, if the values are those at it.
+
+    Examples
+    --------
+    >>> ipm = padpy.build(padpy.examples().proto("carpo1"))
+    >>> list(ipm.kernels)
+    ['P', 'F']
     """
 
     def __init__(
@@ -65,9 +91,9 @@ class IPM:
         blocks: Sequence[Block] | None = None,
         changes: Mapping[str, float] | None = None,
         survival_cap: float | None = None,
+        settled: frequencies.Settled | None = None,
     ) -> None:
-        """``changes`` are the parameters whose values differ from those that the program was compiled with."""
-        self.program, self.values, self.survival_cap = program, values, survival_cap
+        self.program, self.values, self.survival_cap, self.settled = program, values, survival_cap, settled
         self.blocks = blocks or [make_block(program, index, values) for index in range(len(program.products))]
         self.projection = Projection(program, self.blocks)
         self.level = program.level
@@ -75,17 +101,37 @@ class IPM:
 
     @cached_property
     def proto(self) -> ProtoIPM:
-        return self.program.proto.with_parameters(self._changes) if self._changes else self.program.proto
+        """The description from which ``padpy.build`` gives this model again, with no further arguments."""
+        proto = self.program.proto.with_parameters(self._changes) if self._changes else self.program.proto
+        fixed = fixed_by(self.program, self.values, rare=self.settled is not None)
+        if (fixed, self.survival_cap) == (proto.fixed, proto.survival_cap):
+            return proto
+        return replace(proto, fixed=fixed, survival_cap=self.survival_cap)
+
+    @property
+    def frequency_dependent(self) -> bool:
+        """Whether the kernel depends on the population's shares alone, and is taken where those have settled."""
+        return self.settled is not None and self.settled.total == frequencies.ANY_TOTAL
 
     @cached_property
     def dominant(self) -> tuple[float, np.ndarray]:
         """λ and a right eigenvector, which exists also where it is not unique."""
-        return eigen.dominant(self.projection)
+        if self.settled:
+            return float(self.projection.apply(self.settled.shares).sum()), read_only(self.settled.shares)
+        growth, right = eigen.dominant(self.projection)
+        return growth, read_only(right)
 
     @cached_property
     def _eigenvectors(self) -> tuple[np.ndarray, np.ndarray]:
-        left, right = eigen.eigenvectors(self.projection, *self.dominant)
-        return _read_only(left), _read_only(right)
+        growth, right = self.dominant
+        if self.settled and growth > 0:
+            # Jw = λw, as K ignores the total. The added term makes the system regular, and v·w = 1.
+            step = self.jacobian(self.settled.total * right)
+            reason = "the frequencies can rest at many points, so reproductive values and derivatives are not unique"
+            left = jacobian.solve(lambda v: v - step(v) / growth + v @ right, np.ones(len(right)), reason)
+        else:
+            left, right = eigen.eigenvectors(self.projection, growth, right)
+        return read_only(left), read_only(right)
 
     @property
     def lambda_(self) -> float:
@@ -95,12 +141,48 @@ class IPM:
     @property
     def stable_distribution(self) -> np.ndarray:
         """w with Kw = λw, summing to 1."""
-        return self._eigenvectors[1]
+        return self.dominant[1] if self.settled and self.lambda_ > 0 else self._eigenvectors[1]
 
     @property
     def reproductive_value(self) -> np.ndarray:
-        """v with vK = λv, scaled so that v·w = 1."""
+        """v with vK = λv, scaled so that v·w = 1. Where frequencies matter, the Jacobian takes the place of K."""
         return self._eigenvectors[0]
+
+    def jacobian(self, population: np.ndarray) -> jacobian.LinearMap:
+        """The derivative J of one step, K(n)·n, by n.
+
+        Parameters
+        ----------
+        population : ndarray
+            The n at which this model was built.
+
+        Returns
+        -------
+        callable
+            It gives vJ for a vector v.
+
+        Examples
+        --------
+        >>> found = padpy.equilibrium(padpy.examples().proto("crowd1"))
+        >>> found.ipm.jacobian(found.population)(found.population).shape
+        (100,)
+        """
+        plain = IPM(self.program, self.values) if self.survival_cap else self
+
+        def terms(v: np.ndarray) -> list[jacobian.Term]:
+            if not self.survival_cap:
+                return [(self.projection, v, population)]
+            # A capped column is U·cap/ΣU, which changes with U and with its sum.
+            survival, ones = plain.part({"survival"}), np.ones(len(v))
+            factor = _cap_factor(survival, self.survival_cap)
+            through_sum = (factor < 1) * survival.apply_left(v) * population * factor**2 / self.survival_cap
+            return [
+                (plain.projection, v, population),
+                (survival, v, (factor - 1) * population),
+                (survival, -ones, through_sum),
+            ]
+
+        return lambda v: self.projection.apply_left(v) + jacobian.by_population(self.program, self.values, terms(v))
 
     @property
     def matrix(self) -> np.ndarray:
@@ -116,18 +198,20 @@ class IPM:
 
     @property
     def roles(self) -> dict[str, str | None]:
-        roles = self.proto.roles
+        """Survival, fecundity or clonal for each kernel; None where it is unclear."""
+        roles = self.program.proto.roles
         return {each.placement.name: roles[each.placement.kernel.name] for each in self.program.products}
 
     @property
     def mesh(self) -> dict[str, np.ndarray]:
         """The nodes of each state, and of each age of an aged one."""
-        return {name: mesh_of(slot.state).nodes for name, slot in self.program.slots.items() if not slot.state.passing}
+        slots = self.program.slots.items()
+        return {name: mesh_of(slot.state).nodes.copy() for name, slot in slots if not slot.state.passing}
 
     @property
     def weights(self) -> dict[str, np.ndarray]:
         """The bin width at each node."""
-        return {name: mesh_of(self.program.slots[name].state).weights for name in self.mesh}
+        return {name: mesh_of(self.program.slots[name].state).weights.copy() for name in self.mesh}
 
     @property
     def vital_rates(self) -> Mapping[str, np.ndarray | float]:
@@ -135,7 +219,7 @@ class IPM:
         program, values = self.program, self.values
         rates = {program.rate_names[node]: node for node, named in program.scope.named.items() if named.kind == "rate"}
         return OnDemand(
-            "vital rate", rates, lambda node: _read_only(values[node][:, 0] if node.axes == NEXT else values[node])
+            "vital rate", rates, lambda node: read_only(values[node][:, 0] if node.axes == NEXT else values[node])
         )
 
     @property
@@ -149,17 +233,52 @@ class IPM:
 
     @property
     def warnings(self) -> list[str]:
+        """What ``build`` went on with, but may change what the results mean."""
         return list(dict.fromkeys(note.message for note in self.program.notes))
 
     def by_state(self, vector: np.ndarray) -> dict[str, np.ndarray]:
-        """Split a vector by state. A state with a time lag gives a matrix of (size before, size now)."""
+        """Split a vector by state. A state with a time lag gives a matrix of (size before, size now).
+
+        Parameters
+        ----------
+        vector : ndarray
+            A value for each node.
+
+        Returns
+        -------
+        dict of ndarray
+
+        Examples
+        --------
+        >>> ipm = padpy.build(padpy.examples().proto("carpo1"))
+        >>> list(ipm.by_state(ipm.stable_distribution)) == list(ipm.mesh)
+        True
+        """
+        if np.shape(vector) != (self.program.size,):
+            raise PadpyError(f"by_state needs a vector of {self.program.size} values, one for each node.")
         slots = [self.program.slots[name] for name in self.mesh]
         return {
             each.name: np.reshape(vector[each.span], (-1, each.state.bins) if each.lagged else -1) for each in slots
         }
 
     def to_frame(self, kernel: str | None = None) -> pd.DataFrame:
-        """One kernel or all, with a row for each cell: kernel, start, end, z, z_next, value and density."""
+        """One kernel or all, with a row for each cell: kernel, start, end, z, z_next, value and density.
+
+        Parameters
+        ----------
+        kernel : str, optional
+            The kernel's name. By default all are given.
+
+        Returns
+        -------
+        DataFrame
+
+        Examples
+        --------
+        >>> ipm = padpy.build(padpy.examples().proto("carpo1"))
+        >>> list(ipm.to_frame("P"))
+        ['kernel', 'start', 'end', 'z', 'z_next', 'value', 'density']
+        """
         import pandas as pd
 
         frames = []
@@ -177,12 +296,31 @@ class IPM:
         return pd.concat(frames, ignore_index=True)
 
     def with_parameters(self, values: Mapping[str, float] | None = None, /, **named: float) -> IPM:
-        """The same model with other parameter values. Only what depends on them is computed again."""
+        """The same model with other parameter values. Only what depends on them is computed again.
+
+        Parameters
+        ----------
+        values : mapping, optional
+            Values by name, for names that cannot be keywords.
+        **named : float
+            Values by name.
+
+        Returns
+        -------
+        IPM
+
+        Examples
+        --------
+        >>> ipm = padpy.build(padpy.examples().proto("carpo1"))
+        >>> ipm.with_parameters(s_int=-5).lambda_ < ipm.lambda_
+        True
+        """
         changes = {**dict(values if values is not None else {}), **named}
         self.check_parameters(changes)
         return self.with_known_parameters(changes)
 
     def check_parameters(self, changes: Mapping[str, float]) -> None:
+        """Raise unless each name is a parameter that this built model can change."""
         for name in changes.keys() & self.program.scope.inputs.keys() - self.program.parameters.keys():
             raise PadpyError(f"'{name}' was fixed by environment=. Build the model again to change it.")
         if drawn := [each.name for each in self.proto.environment if each.name in changes and names(each.formula)]:
@@ -196,46 +334,96 @@ class IPM:
         return self.with_inputs(inputs, changes)
 
     def with_inputs(self, inputs: Mapping[Node, Value], changes: Mapping[str, float] | None = None) -> IPM:
-        """The model with other values at some of its program's inputs."""
+        """The model with other values at some of its program's inputs. Frequencies settle anew, unless they are given.
+
+        ``changes`` may name further parameters, which this level does not use.
+        """
+        program = self.program
         values, changed = self.values.changed(inputs), sum(node.inputs for node in inputs)
-        if changed & self.program.scope.graph.shaping_inputs:
+        if changed & program.scope.graph.shaping_inputs:
             raise PadpyError("That parameter decides the length of a vector. Change the proto, and build that.")
         cap = self.survival_cap
         blocks = [
-            make_block(self.program, index, values) if cap or block.product.whole.inputs & changed else block
+            make_block(program, index, values) if cap or block.product.whole.inputs & changed else block
             for index, block in enumerate(self.blocks)
         ]
-        ipm = IPM(self.program, values, blocks, {**self._changes, **(changes or {})})
-        return ipm.with_survival_cap(cap) if cap else ipm
+        moved = {name: float(inputs[node]) for name, node in program.parameters.items() if node in inputs}
+        ipm = IPM(program, values, blocks, {**self._changes, **moved, **(changes or {})})
+        ipm = ipm.with_survival_cap(cap) if cap else ipm
+        return ipm if any(census.node in inputs for census in program.scope.censuses) else self._settling(ipm)
+
+    def at_population(self, population: np.ndarray) -> IPM:
+        """The model with the density fixed at this count for each node."""
+        return self.with_inputs(self.program.census(population))
+
+    def _settling(self, other: IPM) -> IPM:
+        """A variant of this model, with its frequencies settled if this one's are."""
+        if not self.settled:
+            return other
+        if not frequencies.ignores_total(_kernel_at(other), self.program.size, self.settled.total):
+            raise UndefinedError("with this change the model depends on density, and not on frequencies alone")
+        return settled_at(other, self.settled.total)
 
     def with_survival_cap(self, cap: float) -> IPM:
-        """The model with the survival kernels' columns scaled down wherever together they sum to more than ``cap``."""
+        """The model with the survival kernels' columns scaled down wherever together they sum to more than ``cap``.
+
+        Parameters
+        ----------
+        cap : float
+            The highest chance to survive one step, above 0 and at most 1.
+
+        Returns
+        -------
+        IPM
+
+        Examples
+        --------
+        >>> ipm = padpy.build(padpy.examples().proto("carpo1"))
+        >>> padpy.build(ipm.with_survival_cap(0.5).proto).survival_cap
+        0.5
+        """
         check_cap(cap)
         program = self.program
         if program.periodic:
             raise UndefinedError("survival cannot be capped across seasons; cap each season's rate with pmin()")
-        with np.errstate(divide="ignore", over="ignore"):
-            factor = np.minimum(1, cap / np.maximum(self.part({"survival"}).apply_left(np.ones(program.size)), 0))
+        factor = _cap_factor(self.part({"survival"}), cap)
         blocks = [
             block.scaled(factor[program.slots[block.product.placement.start].span]) if role == "survival" else block
             for block, role in zip(self.blocks, program.roles, strict=True)
         ]
-        return IPM(program, self.values, blocks, self._changes, min(cap, self.survival_cap or 1))
+        return self._settling(IPM(program, self.values, blocks, self._changes, min(cap, self.survival_cap or 1)))
 
     def with_correction(self, method: str) -> IPM:
-        """The same level, environment and population under another correction."""
+        """The same level, environment and population under another correction for eviction.
+
+        Parameters
+        ----------
+        method : str
+            As for ``ProtoIPM.with_eviction``.
+
+        Returns
+        -------
+        IPM
+
+        Examples
+        --------
+        >>> ipm = padpy.build(padpy.examples().proto("carpo1"))
+        >>> ipm.with_correction("rescale_columns").proto.eviction
+        'rescale_columns'
+        """
         scope = self.program.scope
         program = compile_level(self.proto.with_eviction(method), self.level, scope.supplied)
         inputs = {node: self.values[scope.inputs[name]] for name, node in program.scope.inputs.items()}
         inputs |= {
             new.node: self.values[old.node] for new, old in zip(program.scope.censuses, scope.censuses, strict=True)
         }
-        return IPM(program, Evaluation(inputs))
+        return self._settling(make_ipm(program, inputs))
 
     def part(self, roles: Collection[str]) -> Projection:
         """The kernels that have these roles."""
+        wanted = {roles} if isinstance(roles, str) else roles
         pairs = zip(self.blocks, self.program.roles, strict=True)
-        return Projection(self.program, [block for block, role in pairs if role in roles])
+        return Projection(self.program, [block for block, role in pairs if role in wanted])
 
     def __reduce__(self) -> tuple[Any, ...]:
         scope = self.program.scope
@@ -247,6 +435,7 @@ class IPM:
             inputs,
             self.survival_cap,
             self._changes,
+            self.settled,
         )
 
     def __repr__(self) -> str:
@@ -255,7 +444,54 @@ class IPM:
             growth = f"λ = {self.lambda_:.7g}"
         except UndefinedError:
             growth = "λ undefined"
+        if self.frequency_dependent:
+            growth += " at the stable frequencies"
         return f"<IPM {title}: {growth}; kernels {listing(self.kernels, 8)}; {self.program.size} nodes>"
+
+
+def make_ipm(program: Program, inputs: Mapping[Node, Value]) -> IPM:
+    """The model at these inputs, under its proto's cap on survival."""
+    ipm, cap = IPM(program, Evaluation(dict(inputs))), program.proto.survival_cap
+    return ipm if cap is None else ipm.with_survival_cap(cap)
+
+
+def _kernel_at(ipm: IPM) -> frequencies.KernelAt:
+    return lambda population: ipm.at_population(population).projection
+
+
+def total_for_shares(program: Program, inputs: Mapping[Node, Value]) -> float | None:
+    """The total that stands for a rare population whose shares matter, or None if they do not."""
+    # Any population that gives a kernel will do to start from.
+    for total in (1.0, 1e-7):
+        with suppress(ModelError):
+            ipm = make_ipm(program, {**inputs, **program.census(np.full(program.size, total / program.size))})
+            return frequencies.total_for_shares(_kernel_at(ipm), program.size)
+    return None
+
+
+def when_rare(program: Program, inputs: Mapping[Node, Value], total: float | None) -> IPM:
+    """The model at a population of 0 or, with the ``total`` from ``total_for_shares``, at its settled shares."""
+    ipm = make_ipm(program, {**inputs, **program.census(np.full(program.size, (total or 0) / program.size))})
+    return settled_at(ipm, total) if total else ipm
+
+
+def settled_at(ipm: IPM, total: float) -> IPM:
+    """The model at the fixed point of its frequencies, if the population would stay there."""
+    settled = frequencies.settle(_kernel_at(ipm), ipm.program.size, total)
+    ipm = ipm.at_population(total * settled.shares)
+    ipm.settled = settled
+    if growth := ipm.lambda_:
+        step = ipm.jacobian(total * settled.shares)
+        # Taking out λ, which belongs to the total, leaves the eigenvalues that move the shares.
+        gain = jacobian.largest_eigenvalue(lambda v: step(v) / growth - v @ settled.shares, ipm.program.size)
+        if abs(gain) > 1 + _NEUTRAL:
+            raise frequencies.unsettled(f"a disturbance of their fixed point grows {abs(gain):.4g}-fold in a step")
+    return ipm
+
+
+def _cap_factor(survival: Projection, cap: float) -> np.ndarray:
+    with np.errstate(divide="ignore", over="ignore"):
+        return np.minimum(1, cap / np.maximum(survival.apply_left(np.ones(survival.size)), 0))
 
 
 def _restore(
@@ -265,13 +501,17 @@ def _restore(
     inputs: list[Value],
     cap: float | None,
     changes: Mapping[str, float],
+    settled: frequencies.Settled | None = None,
 ) -> IPM:
     program = compile_level(compiled, level, supplied)
     ipm = IPM(program, Evaluation(dict(zip(program.scope.input_nodes, inputs, strict=True))), changes=changes)
-    return ipm.with_survival_cap(cap) if cap else ipm
+    ipm = ipm.with_survival_cap(cap) if cap else ipm
+    ipm.settled = settled
+    return ipm
 
 
-def _read_only(value: Value) -> Value:
+def read_only(value: Value) -> Value:
+    """A number, or a view of an array through which nobody can change it."""
     if not np.ndim(value):
         return float(value)
     view = value.view()
@@ -280,5 +520,5 @@ def _read_only(value: Value) -> Value:
 
 
 def check_cap(cap: float) -> None:
-    if not 0 < cap <= 1:
+    if isinstance(cap, str) or not hasattr(cap, "__float__") or not 0 < cap <= 1:
         raise PadpyError(f"A cap on survival must be above 0 and at most 1, not {cap}.")

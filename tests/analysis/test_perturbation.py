@@ -112,10 +112,9 @@ def test_other_traits(examples, trait):
 def test_the_stochastic_growth_rate(examples):
     proto = examples.proto("rain01")
     slopes = padpy.sensitivity(padpy.simulate(proto, 60, seed=2), "parameters")
-    assert "rain_sd" not in slopes
-    for name in ("s_int", "seed_rain", "g_sd"):
+    for name in ("s_int", "seed_rain", "g_sd", "rain_sd"):
         above, below = (
-            padpy.simulate(proto.with_parameters({name: proto.parameters[name] + x}), 60, seed=2).log_lambda_s
+            padpy.simulate(proto.with_parameters({name: proto.value_of(name) + x}), 60, seed=2).log_lambda_s
             for x in (1e-5, -1e-5)
         )
         assert slopes[name] == pytest.approx((above - below) / 2e-5, rel=1e-6)

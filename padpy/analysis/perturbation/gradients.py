@@ -1,25 +1,28 @@
-"""Derivatives by all parameters at once: of λ, of other traits, and of the stochastic growth rate."""
+"""Derivatives by all parameters at once: of λ, of other traits, and of users' own functions."""
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
 from padpy.analysis.life_history.history import LifeHistory
 from padpy.analysis.life_history.traits import Traits, choose_traits
-from padpy.analysis.perturbation.targets import by_inputs, require_formulas
+from padpy.analysis.perturbation.targets import require_formulas
 from padpy.compiler.program import Program
-from padpy.dynamics.run import Run
 from padpy.engine import eigen
+from padpy.engine.frequencies import ANY_TOTAL
 from padpy.engine.ipm import IPM
-from padpy.engine.operators import Projection
+from padpy.engine.jacobian import Term, by_inputs
 from padpy.errors import PadpyError, UndefinedError
 from padpy.graph.nodes import upstream
 
 Gradient = dict[str, float]
 
 
-def _named(ipm: IPM, terms: list[tuple[Projection, np.ndarray, np.ndarray]]) -> Gradient:
+def of_terms(ipm: IPM, terms: list[Term]) -> Gradient:
+    """The gradient of Σ v·Xw, over terms (X, v, w)."""
     require_formulas(ipm)
     parameters = ipm.program.parameters
     found = by_inputs(ipm.values, terms, parameters.values())
@@ -27,7 +30,18 @@ def _named(ipm: IPM, terms: list[tuple[Projection, np.ndarray, np.ndarray]]) -> 
 
 
 def of_lambda(ipm: IPM) -> Gradient:
-    return _named(ipm, [(ipm.projection, ipm.reproductive_value, ipm.stable_distribution)])
+    """The gradient of λ. Where frequencies matter, it includes their change."""
+    v, w = ipm.reproductive_value, ipm.stable_distribution
+    gradient = of_terms(ipm, [(ipm.projection, v, w)])
+    if not ipm.frequency_dependent:
+        return gradient
+    # A parameter that would bring in density, as a crowding of 0 does, has a slope that depends on the total.
+    larger = ipm.at_population(2 * ANY_TOTAL * w)
+    other = of_terms(larger, [(larger.projection, v, w)])
+    return {
+        name: slope if math.isclose(slope, other[name], rel_tol=1e-6, abs_tol=1e-9) else math.nan
+        for name, slope in gradient.items()
+    }
 
 
 def _of_net_rate(history: LifeHistory) -> Gradient:
@@ -36,7 +50,7 @@ def _of_net_rate(history: LifeHistory) -> Gradient:
     cycle.require_reproduction()
     left, right = eigen.eigenvectors(cycle.next_generation, *eigen.dominant(cycle.next_generation))
     visits = cycle.lifetime.right(right)
-    return _named(ipm, [(ipm.projection, left, visits), (ipm.part({"survival"}), (history.R0 - 1) * left, visits)])
+    return of_terms(ipm, [(ipm.projection, left, visits), (ipm.part({"survival"}), (history.R0 - 1) * left, visits)])
 
 
 def _of_generation_time(history: LifeHistory) -> Gradient:
@@ -54,54 +68,53 @@ _EXACT: dict[str, Callable[[LifeHistory], Gradient]] = {
 
 def of_trait(ipm: IPM, trait: Traits) -> tuple[float, Gradient, str]:
     """The trait's value, its gradient, and how that was found."""
-    chosen, *others = choose_traits(trait).values()
+    chosen, *others = choose_traits({"your function": trait} if callable(trait) else trait).values()
     name = chosen.name
     if others:
         raise PadpyError("Give one trait at a time.")
     if name in ("longevity", "shape_survival", "shape_reproduction"):
         raise UndefinedError(f"{name} rests on a whole number of steps, so it has no derivative")
     value = chosen.compute(history := LifeHistory(ipm))
-    if name in _EXACT:
+    # The formulas for R0 leave out the change of frequencies.
+    if name == "lambda" or (name in _EXACT and not ipm.settled):
         return value, _EXACT[name](history), "exact"
-    gradient = {}
-    for parameter, node in ipm.program.parameters.items():
-        at = float(ipm.values[node])
-        step = 1e-4 * (abs(at) or 1e-2)
-        try:
-            far_up, up, down, far_down = (
-                chosen.compute(LifeHistory(ipm.with_inputs({node: np.float64(at + move * step)})))
-                for move in (1, 0.5, -0.5, -1)
-            )
-        except PadpyError:
-            gradient[parameter] = math.nan
-            continue
-        coarse, fine = (far_up - far_down) / (2 * step), (up - down) / step
-        smooth = abs(fine - coarse) <= 1e-2 * abs(fine) + 1e-9 * abs(value) / step
-        gradient[parameter] = (4 * fine - coarse) / 3 if smooth else math.nan
+
+    def measure(parameter: str, at: float) -> float:
+        return chosen.compute(LifeHistory(ipm.with_known_parameters({parameter: at})))
+
+    parameters = {name: float(ipm.values[node]) for name, node in ipm.program.parameters.items()}
+    if not name:
+        parameters |= _reached_through_proto(ipm, measure, value)
+    gradient = {each: _central_difference(partial(measure, each), at, value) for each, at in parameters.items()}
     return value, gradient, "central differences"
 
 
-def of_run(run: Run) -> tuple[Gradient, dict[str, float]]:
-    """The gradient of the run's own log λ_s = (log N(T) − log N(burn-in))/(T − burn-in), and the parameters' values."""
-    if run.projector.proto.density_dependent:
-        raise UndefinedError(
-            "a density-dependent population does not grow in the long run, so log λ_s has no sensitivity"
-        )
-    steps, distribution = len(run.growth), run.distribution
-    gradient: Gradient = {}
-    values = {}
-    for horizon, sign in ((steps, 1), (run.burn_in, -1)):
-        for t, ipm, worth in run.backwards(horizon):
-            weight = sign / ((steps - run.burn_in) * run.growth[t] * (worth @ distribution[t + 1]))
-            for name, slope in _named(ipm, [(ipm.projection, weight * worth, distribution[t])]).items():
-                gradient[name] = gradient.get(name, 0) + slope
-                values[name] = float(ipm.values[ipm.program.parameters[name]])
-    # The draws are held fixed, so the parameters of their distributions have no effect to report.
-    for program in map(run.projector.program, {step.level for step in run.plan}):
-        drawing = set(upstream(node for draw in program.scope.draws.values() for node in draw.arguments))
-        for name in [name for name, node in program.parameters.items() if node in drawing]:
-            gradient.pop(name, None)
-    return gradient, values
+def _step(at: float) -> float:
+    return 1e-4 * (abs(at) or 1e-2)
+
+
+def _reached_through_proto(ipm: IPM, measure: Callable[[str, float], float], value: float) -> dict[str, float]:
+    """The values of the parameters of other levels and of draws on which a user's function of ``ipm.proto`` depends."""
+    proto, reached = ipm.proto, {}
+    for name in (*proto.parameters, *(each.name for each in proto.environment)):
+        if name not in ipm.program.scope.inputs:
+            with suppress(PadpyError):  # the variables that are no constant numbers
+                at = proto.value_of(name)
+                if measure(name, at + _step(at)) != value:
+                    reached[name] = at
+    return reached
+
+
+def _central_difference(measure: Callable[[float], float], at: float, value: float) -> float:
+    """With Richardson's extrapolation; NaN where two step sizes disagree, as they do at a jump."""
+    step = _step(at)
+    try:
+        far_up, up, down, far_down = (measure(at + move * step) for move in (1, 0.5, -0.5, -1))
+    except PadpyError:
+        return math.nan
+    coarse, fine = (far_up - far_down) / (2 * step), (up - down) / step
+    smooth = abs(fine - coarse) <= 1e-2 * abs(fine) + 1e-9 * abs(value) / step
+    return (4 * fine - coarse) / 3 if smooth else math.nan
 
 
 def thresholds(program: Program) -> list[str]:

@@ -1,33 +1,29 @@
 """Life table response experiments: which differences between models account for the difference in λ."""
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
+from html import escape
 
 import numpy as np
 import pandas as pd
 
-from padpy.analysis.perturbation.surfaces import Surface, Surfaces
-from padpy.analysis.perturbation.targets import (
-    by_inputs,
-    by_size,
-    check_level,
-    placement_axes,
-    rate_targets,
-    require_formulas,
-    whole_axis,
-)
-from padpy.engine import eigen
-from padpy.engine.blocks import make_block
+from padpy.analysis.perturbation.between import Between, between
+from padpy.analysis.perturbation.cells import product_of
+from padpy.analysis.perturbation.surfaces import Surfaces
+from padpy.analysis.perturbation.targets import check_level
 from padpy.engine.build import as_ipm
 from padpy.engine.ipm import IPM
-from padpy.engine.operators import mean_of
-from padpy.errors import PadpyError, UndefinedError, listing
-from padpy.graph.evaluation import Evaluation
+from padpy.errors import PadpyError, UndefinedError, unknown, warn
 from padpy.graph.functions import Value
-from padpy.graph.nodes import Node
 from padpy.model.levels import Level
 from padpy.model.proto import ProtoIPM
+
+METHODS = ("midway", "exact")
+_TOLERANCE = 1e-9
+_MOST_STRETCHES = 30
+_NOTABLE_REMAINDER = 1e-6
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,46 +32,73 @@ class _Decomposition:
 
     @property
     def total(self) -> float:
+        """The sum of the contributions."""
         return float(self.contributions.sum(skipna=False))
 
-    def _beside(self, truth: str) -> str:
-        return f"{self.contributions.to_string()}\nSum of contributions {self.total:.6g}; {truth}"
+    @property
+    def _explained(self) -> str:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return f"{self.contributions.to_string()}\nSum of contributions {self.total:.6g}; {self._explained}"
+
+    def _repr_html_(self) -> str:
+        footer = escape(f"Sum of contributions {self.total:.6g}; {self._explained}")
+        return f"{self.contributions.to_frame().to_html()}<p>{footer}</p>"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LTRE(_Decomposition):
-    """``contributions`` by name sum to about the ``difference`` in λ. ``surfaces`` has them by size."""
+    """The difference in λ between two models, split by cause. Get one from ``padpy.ltre``.
+
+    Attributes
+    ----------
+    contributions : Series
+        By name.
+    difference : float
+        λ of the first less λ of the second.
+    surfaces : Surfaces
+        The contributions by size; empty for parameters.
+
+    Examples
+    --------
+    >>> round(padpy.ltre(padpy.examples().proto("lupin1"), levels=("southern", "central")).difference, 3)
+    0.752
+    """
 
     difference: float
     surfaces: Surfaces
 
-    def __repr__(self) -> str:
-        return self._beside(f"difference in λ {self.difference:.6g}")
+    @property
+    def _explained(self) -> str:
+        return f"difference in λ {self.difference:.6g}"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RandomLTRE(_Decomposition):
-    """``covariances`` has the contribution of each pair to the ``variance`` of λ; ``contributions`` its row sums."""
+    """The variance of λ among models, split by cause. Get one from ``padpy.random_ltre``.
+
+    Attributes
+    ----------
+    contributions : Series
+        The row sums of ``covariances``.
+    covariances : DataFrame
+        The contribution of each pair.
+    variance : float
+        The sample variance of λ.
+
+    Examples
+    --------
+    >>> padpy.random_ltre(padpy.examples().proto("lupin1"), to="subkernels").covariances.shape
+    (2, 2)
+    """
 
     covariances: pd.DataFrame
     variance: float
 
-    def __repr__(self) -> str:
-        return self._beside(f"variance of λ {self.variance:.6g}")
-
-
-@dataclass(frozen=True)
-class _Component:
-    name: str
-    values: list[Value]
-    """In each model."""
-    slope: Value
-    """∂λ by it, in the midway model."""
-    surface: Callable[[Value], Surface] | None = None
-
-    def effect(self, change: Value) -> Value:
-        with np.errstate(all="ignore"):
-            return np.where((change == 0) | (self.slope == 0), 0, change * self.slope)
+    @property
+    def _explained(self) -> str:
+        return f"variance of λ {self.variance:.6g}"
 
 
 def ltre(
@@ -84,157 +107,112 @@ def ltre(
     to: str = "parameters",
     *,
     levels: Sequence[Level] = (None, None),
+    method: str = "midway",
 ) -> LTRE:
     """λ_first − λ_second ≈ Σ (x_first − x_second)·∂λ/∂x (Caswell 1989; Griffith 2017, A1).
 
-    Give two models, or one with two ``levels``. The derivatives are those of the midway model, which averages the
-    two at the level ``to`` (Griffith's Table A4).
+    Parameters
+    ----------
+    first, second : ProtoIPM or IPM
+        The two models. Without a second, the first is compared at two ``levels``.
+    to : {"parameters", "predictions", "vital_rates", "subkernels", "kernel"}
+        What x is.
+    levels : pair
+        The level of each model.
+    method : {"midway", "exact"}
+        "midway" takes the derivatives in the model that averages the two at the level ``to`` (Griffith's Table A4).
+        "exact" averages them along the straight line from one to the other, so contributions sum to the difference.
+
+    Returns
+    -------
+    LTRE
+
+    Examples
+    --------
+    >>> lupin = padpy.examples().proto("lupin1").with_domain(bins=50)
+    >>> result = padpy.ltre(lupin, levels=("southern", "central"), method="exact")
+    >>> round(result.total, 6) == round(result.difference, 6)
+    True
     """
-    if len(levels) != 2 or (second is None and None in levels):
+    if method not in METHODS:
+        raise unknown("method", method, METHODS)
+    pair = list(levels) if isinstance(levels, Iterable) and not isinstance(levels, str | Mapping) else [levels]
+    if len(pair) != 2 or (second is None and None in pair):
         raise PadpyError("Give two models, or one model and levels=(first, second).")
-    models = [as_ipm(first, levels[0]), as_ipm(first if second is None else second, levels[1])]
-    effects = [(each, each.effect(each.values[0] - each.values[1])) for each in _components(models, check_level(to))]
-    contributions = pd.Series(
-        {each.name: float(np.sum(effect)) for each, effect in effects}, name="contribution", dtype=float
-    )
-    surfaces = Surfaces(each.surface(effect) for each, effect in effects if each.surface)
-    return LTRE(contributions.rename_axis("name"), models[0].lambda_ - models[1].lambda_, surfaces)
+    models = [as_ipm(first, pair[0]), as_ipm(first if second is None else second, pair[1])]
+    compared = between(models, check_level(to))
+    effects = _integrated(compared) if method == "exact" else _effects(compared, 0.5)
+    contributions = pd.Series({name: np.sum(each) for name, each in effects.items()}, name="contribution", dtype=float)
+    surfaces = Surfaces(surface(name, "contribution", effects[name]) for name, surface in compared.surfaces.items())
+    result = LTRE(contributions.rename_axis("name"), models[0].lambda_ - models[1].lambda_, surfaces)
+    remainder = result.difference - result.total
+    if method == "exact" and not abs(remainder) <= _NOTABLE_REMAINDER * max(each.lambda_ for each in models):
+        warn(
+            f"The contributions leave {remainder:.3g} of the difference unexplained: λ jumps or bends sharply between "
+            "the models, as it does if they differ in a threshold. Compare them at a coarser level."
+        )
+    return result
+
+
+def _effects(compared: Between, share_of_first: float) -> dict[str, Value]:
+    slopes = compared.slopes([share_of_first, 1 - share_of_first])
+    return {name: product_of(first - second, slopes[name]) for name, (first, second) in compared.values.items()}
+
+
+def _integrated(compared: Between) -> dict[str, Value]:
+    """The effects averaged along the line between the two models, by adaptive quadrature."""
+    from scipy.integrate import quad_vec
+
+    def flat(share_of_first: float) -> np.ndarray:
+        return np.concatenate([np.ravel(each) for each in _effects(compared, share_of_first).values()])
+
+    if not compared.values:
+        return {}
+    try:
+        shapes = {name: np.shape(each) for name, each in _effects(compared, 0.5).items()}
+        norm = partial(np.linalg.norm, ord=1)
+        total, _ = quad_vec(flat, 0, 1, epsrel=_TOLERANCE, epsabs=1e-14, norm=norm, limit=_MOST_STRETCHES)
+    except PadpyError as error:
+        raise UndefinedError(f"A model on the way from one to the other fails: {error.message}") from error
+    parts = np.split(total, np.cumsum([math.prod(shape) for shape in shapes.values()])[:-1])
+    return {name: part.reshape(shape) for (name, shape), part in zip(shapes.items(), parts, strict=True)}
 
 
 def random_ltre(models: ProtoIPM | Iterable[IPM | ProtoIPM], to: str = "parameters") -> RandomLTRE:
-    """Var(λ) ≈ Σ cov(x, y)·∂λ/∂x·∂λ/∂y at the mean model (Brault and Caswell 1993).
+    """Var(λ) ≈ Σ cov(x, y)·∂λ/∂x·∂λ/∂y at the mean model (Brault and Caswell 1993), with sample variances.
 
-    ``models`` is a model with a parameter set, or several models. Variances are sample variances.
+    Parameters
+    ----------
+    models : ProtoIPM, or iterable of ProtoIPM or IPM
+        A model with a parameter set, or several models.
+    to : {"parameters", "predictions", "vital_rates", "subkernels", "kernel"}
+        What x and y are.
+
+    Returns
+    -------
+    RandomLTRE
+
+    Examples
+    --------
+    >>> list(padpy.random_ltre(padpy.examples().proto("lupin1"), to="subkernels").contributions.index)
+    ['P_pop', 'F_pop']
     """
-    built = (
-        [as_ipm(models, level) for level in models.levels]
-        if isinstance(models, ProtoIPM)
-        else [as_ipm(each) for each in models]
-    )
+    if isinstance(models, ProtoIPM):
+        built = [as_ipm(models, level) for level in models.levels]
+    elif isinstance(models, Iterable) and not isinstance(models, str):
+        built = [as_ipm(each) for each in models]
+    else:
+        raise PadpyError(
+            f"random_ltre needs a ProtoIPM with levels, or several models, not one {type(models).__name__}."
+        )
     if len(built) < 2:
         raise PadpyError("A random design needs at least two levels or models.")
+    compared = between(built, check_level(to))
+    slopes = compared.slopes([1 / len(built)] * len(built))
     effects = {
-        each.name: [float(np.sum(each.effect(value - each.values[0]))) for value in each.values]
-        for each in _components(built, check_level(to))
+        name: [float(np.sum(product_of(value - values[0], slopes[name]))) for value in values]
+        for name, values in compared.values.items()
     }
     pairs = pd.DataFrame(effects).cov().rename_axis("name")
     variance = float(np.var([each.lambda_ for each in built], ddof=1))
     return RandomLTRE(pairs.sum(axis=1, skipna=False).rename("contribution"), pairs, variance)
-
-
-def _refuse(reason: str) -> UndefinedError:
-    return UndefinedError(f"These models cannot be compared: {reason}.")
-
-
-def _components(models: list[IPM], to: str) -> list[_Component]:
-    layouts = [
-        [(name, slot.state.mesh_key, slot.lagged) for name, slot in each.program.slots.items()] for each in models
-    ]
-    for layout in layouts[1:]:
-        if [part[0] for part in layout] != [part[0] for part in layouts[0]]:
-            raise _refuse(
-                f"one has the states {listing(part[0] for part in layouts[0])} and another "
-                f"{listing(part[0] for part in layout)}"
-            )
-        if layout != layouts[0]:
-            raise _refuse("their meshes differ; give them the same bounds and bins with with_domain")
-    if to == "kernel":
-        midway = mean_of([each.projection for each in models])
-        matrices, axis = [each.matrix for each in models], whole_axis(models[0].program)
-        slope = np.outer(*eigen.eigenvectors(midway, *eigen.dominant(midway)))
-        return [_Component("K", matrices, slope, lambda cells: Surface("K", "contribution", cells, axis, axis))]
-    return _of_subkernels(models) if to == "subkernels" else _of_named(models, to)
-
-
-def _require_same(kind: str, names: list[set[str]]) -> None:
-    if odd := {name for own in names for name in own if not all(name in other for other in names)}:
-        raise _refuse(
-            f"not all have the {kind} {listing(sorted(odd))}; compare them at a coarser level, such as to='kernel'"
-        )
-
-
-def _subkernels(models: list[IPM]) -> dict[str, list[np.ndarray]]:
-    blocks = [{block.product.placement.template: block for block in each.blocks} for each in models]
-    _require_same(
-        "kernel",
-        [
-            {f"{name} ({each.product.placement.start} → {each.product.placement.end})" for name, each in one.items()}
-            for one in blocks
-        ],
-    )
-    return {name: [one[name].values() for one in blocks] for name in blocks[0]}
-
-
-def _of_subkernels(models: list[IPM]) -> list[_Component]:
-    first, values = models[0], _subkernels(models)
-    blocks = []
-    for block in first.blocks:
-        if len({each.shape for each in values[block.product.placement.template]}) > 1:
-            raise _refuse("their time lags act in different kernels")
-        mean = np.mean(values[block.product.placement.template], axis=0)
-        blocks.append(replace(block, rows=np.ones_like(block.rows), core=mean, columns=np.ones(block.columns.shape)))
-    midway = IPM(first.program, first.values, blocks)
-    components = []
-    for block, v, w in midway.projection.around(midway.reproductive_value, midway.stable_distribution):
-        name, (rows, columns) = block.product.placement.template, placement_axes(block.product.placement)
-
-        def surface(cells: Value, name: str = name, axes: tuple = (columns, rows)) -> Surface:
-            return Surface(name, "contribution", cells.sum(axis=0) if cells.ndim == 3 else cells, *axes)
-
-        components.append(_Component(name, values[name], block.pairing(v, w), surface))
-    return components
-
-
-def _named_nodes(ipm: IPM, to: str) -> dict[str, Node]:
-    require_formulas(ipm)
-    scope = ipm.program.scope
-    if to == "parameters":
-        return {scope.named[node].template: node for node in scope.inputs.values()}
-    return {target.template: target.node for targets in rate_targets(ipm.program, to).values() for target in targets}
-
-
-def _of_named(models: list[IPM], to: str) -> list[_Component]:
-    first, program = models[0], models[0].program
-    nodes = [_named_nodes(each, to) for each in models]
-    _require_same(to.replace("_", " "), [set(each) for each in nodes])
-    values = {name: [each.values[own[name]] for each, own in zip(models, nodes, strict=True)] for name in nodes[0]}
-
-    def with_values(choose: Callable[[list[Value]], Value]) -> IPM:
-        fixed = {node: first.values[node] for node in program.scope.input_nodes}
-        evaluation = Evaluation(fixed | {node: choose(values[name]) for name, node in nodes[0].items()})
-        return IPM(
-            program,
-            evaluation,
-            [make_block(program, at, evaluation, factored=False) for at in range(len(program.products))],
-        )
-
-    # Contributions mean something only if these values are all that sets the models apart.
-    kernels = _subkernels(models)
-    for position in range(1, len(models)):
-        try:
-            rebuilt = with_values(lambda each: each[position]).blocks  # noqa: B023
-            same = all(
-                np.allclose(each.values(), kernels[each.product.placement.template][position], 1e-9, 1e-14)
-                for each in rebuilt
-            )
-        except (PadpyError, ValueError):
-            same = False
-        if not same:
-            raise _refuse(
-                f"they differ in more than their {to.replace('_', ' ')} (in formulas, eviction or density); "
-                "compare them at a coarser level"
-            )
-    midway = with_values(lambda each: sum(each) / len(each))
-    if to == "parameters":
-        slopes = by_inputs(
-            midway.values,
-            [(midway.projection, midway.reproductive_value, midway.stable_distribution)],
-            nodes[0].values(),
-        )
-        return [_Component(name, values[name], slopes.get(node, 0)) for name, node in nodes[0].items()]
-    return [
-        _Component(
-            target.template, values[target.template], slope, partial(target.surface, target.template, "contribution")
-        )
-        for target, slope in by_size(midway, rate_targets(program, to), independent=True)
-    ]

@@ -1,33 +1,28 @@
 """Sensitivity and elasticity at the five levels of Griffith (2017)."""
 
-from typing import Literal, TypedDict, Unpack, overload
+from collections.abc import Iterable
+from typing import Literal, TypeAlias, TypedDict, Unpack, overload
 
 import numpy as np
 import pandas as pd
 
 from padpy.analysis.life_history.traits import Traits
 from padpy.analysis.perturbation import gradients
+from padpy.analysis.perturbation.cells import COMPENSATIONS, cells_of, product_of
+from padpy.analysis.perturbation.stochastic import MOMENTS, parameters_of_run, surfaces_of_run
 from padpy.analysis.perturbation.surfaces import Surface, Surfaces
-from padpy.analysis.perturbation.targets import (
-    Target,
-    by_size,
-    check_level,
-    placement_axes,
-    rate_targets,
-    require_formulas,
-    whole_axis,
-)
-from padpy.compiler.mesh import mesh_of
-from padpy.dynamics.run import Run
+from padpy.analysis.perturbation.targets import check_level
+from padpy.compiler.program import Program
+from padpy.dynamics.equilibrium import Equilibrium
+from padpy.dynamics.run import Replicates, Run
+from padpy.engine import jacobian
 from padpy.engine.build import as_ipm
 from padpy.engine.ipm import IPM
-from padpy.engine.operators import require_dense
 from padpy.errors import PadpyError, UndefinedError, listing, unknown, warn
-from padpy.graph.nodes import NEXT
 from padpy.model.levels import Level
 from padpy.model.proto import ProtoIPM
 
-COMPENSATIONS = ("proportional", "stasis", "none")
+Perturbed: TypeAlias = IPM | ProtoIPM | Run | Equilibrium
 ByName = Literal["subkernels", "vital_rates", "predictions"]
 
 
@@ -35,166 +30,225 @@ class _Options(TypedDict, total=False):
     of: Traits
     compensation: str | None
     level: Level
+    moment: str | None
 
 
 @overload
-def sensitivity(
-    model: IPM | ProtoIPM | Run, to: Literal["kernel"] = "kernel", **options: Unpack[_Options]
-) -> Surface: ...
+def sensitivity(model: Perturbed, to: Literal["kernel"] = "kernel", **options: Unpack[_Options]) -> Surface: ...
 @overload
-def sensitivity(model: IPM | ProtoIPM | Run, to: ByName, **options: Unpack[_Options]) -> Surfaces: ...
+def sensitivity(model: Perturbed, to: ByName, **options: Unpack[_Options]) -> Surfaces: ...
 @overload
-def sensitivity(model: IPM | ProtoIPM | Run, to: Literal["parameters"], **options: Unpack[_Options]) -> pd.Series: ...
+def sensitivity(model: Perturbed, to: Literal["parameters"], **options: Unpack[_Options]) -> pd.Series: ...
 @overload
+def sensitivity(model: Perturbed, to: str, **options: Unpack[_Options]) -> Surface | Surfaces | pd.Series: ...
 def sensitivity(
-    model: IPM | ProtoIPM | Run, to: str, **options: Unpack[_Options]
-) -> Surface | Surfaces | pd.Series: ...
-def sensitivity(
-    model: IPM | ProtoIPM | Run,
+    model: Perturbed,
     to: str = "kernel",
     *,
     of: Traits = "lambda",
     compensation: str | None = "proportional",
     level: Level = None,
+    moment: str | None = None,
 ) -> Surface | Surfaces | pd.Series:
     """∂λ/∂x = v·(∂K/∂x)·w / v·w, by the chain rule (Caswell 2001, ch. 9; Griffith 2017).
 
-    ``to`` chooses x: "kernel" gives a Surface; "subkernels", "vital_rates" and "predictions" give Surfaces by name;
-    "parameters" gives a Series. Raising one cell of a density is paid for by the rest of its column
-    (``compensation="proportional"``, Griffith's A5 and A9), by staying the same size ("stasis", A6), or not ("none").
+    For a run it is ∂log λ_s/∂x. For an equilibrium n it is ∂Σn/∂x = 1ᵀ(I − J)⁻¹·(∂K/∂x)·n, where J is the Jacobian.
 
-    For parameters, ``of`` may be any trait or function of an IPM, and ``model`` may be a Run, for its log λ_s.
+    Parameters
+    ----------
+    model : ProtoIPM, IPM, Run or Equilibrium
+        A model, for its λ; a run, for its log λ_s; or an equilibrium, for its size.
+    to : {"kernel", "subkernels", "vital_rates", "predictions", "parameters"}
+        What x is.
+    of : str or callable
+        For the parameters of a model: any trait, or a function of the IPM, in place of λ.
+    compensation : {"proportional", "stasis", "none"}
+        Who pays for raising one cell of a density: the rest of its column (Griffith's A5 and A9), those who stay the
+        same size (A6), or nobody.
+    level : str, number or mapping, optional
+        The level at which to build a ProtoIPM.
+    moment : {"mean", "sd"}, optional
+        For a run: perturb only the mean of x over the steps, or only its standard deviation.
+
+    Returns
+    -------
+    Surface, Surfaces or Series
+        A Surface for "kernel", a Series for "parameters", and else Surfaces by name.
+
+    Examples
+    --------
+    >>> found = padpy.equilibrium(padpy.examples().proto("crowd1"))
+    >>> slopes = padpy.sensitivity(found, to="parameters")
+    >>> round(float(slopes["crowding"] * 0.002 / found.size), 6)
+    -1.0
     """
-    return _perturb(model, check_level(to), of, compensation or "none", level, "sensitivity")
+    return _perturb(model, check_level(to), of, compensation or "none", level, moment, "sensitivity")
 
 
 @overload
+def elasticity(model: Perturbed, to: Literal["kernel"] = "kernel", **options: Unpack[_Options]) -> Surface: ...
+@overload
+def elasticity(model: Perturbed, to: ByName, **options: Unpack[_Options]) -> Surfaces: ...
+@overload
+def elasticity(model: Perturbed, to: Literal["parameters"], **options: Unpack[_Options]) -> pd.Series: ...
+@overload
+def elasticity(model: Perturbed, to: str, **options: Unpack[_Options]) -> Surface | Surfaces | pd.Series: ...
 def elasticity(
-    model: IPM | ProtoIPM | Run, to: Literal["kernel"] = "kernel", **options: Unpack[_Options]
-) -> Surface: ...
-@overload
-def elasticity(model: IPM | ProtoIPM | Run, to: ByName, **options: Unpack[_Options]) -> Surfaces: ...
-@overload
-def elasticity(model: IPM | ProtoIPM | Run, to: Literal["parameters"], **options: Unpack[_Options]) -> pd.Series: ...
-@overload
-def elasticity(model: IPM | ProtoIPM | Run, to: str, **options: Unpack[_Options]) -> Surface | Surfaces | pd.Series: ...
-def elasticity(
-    model: IPM | ProtoIPM | Run,
+    model: Perturbed,
     to: str = "kernel",
     *,
     of: Traits = "lambda",
     compensation: str | None = "proportional",
     level: Level = None,
+    moment: str | None = None,
 ) -> Surface | Surfaces | pd.Series:
-    """(x/λ)·∂λ/∂x (de Kroon et al. 1986; Griffith 2017), with the arguments of ``sensitivity``.
+    """(x/λ)·∂λ/∂x (de Kroon et al. 1986; Griffith 2017).
 
-    For a Run it is x·∂log λ_s/∂x, the elasticity of λ_s.
+    For a run it is Σ x(t)·∂log λ_s/∂x(t), the elasticity of λ_s, whose parts due to the mean and to the standard
+    deviation of x add up to it (Ellner, Childs and Rees 2016, ch. 7). For an equilibrium, its size stands for λ.
+
+    Parameters
+    ----------
+    model : ProtoIPM, IPM, Run or Equilibrium
+        A model, for its λ; a run, for its log λ_s; or an equilibrium, for its size.
+    to : {"kernel", "subkernels", "vital_rates", "predictions", "parameters"}
+        What x is.
+    of : str or callable
+        For the parameters of a model: any trait, or a function of the IPM, in place of λ.
+    compensation : {"proportional", "stasis", "none"}
+        Who pays for raising one cell of a density: the rest of its column (Griffith's A5 and A9), those who stay the
+        same size (A6), or nobody.
+    level : str, number or mapping, optional
+        The level at which to build a ProtoIPM.
+    moment : {"mean", "sd"}, optional
+        For a run: perturb only the mean of x over the steps, or only its standard deviation.
+
+    Returns
+    -------
+    Surface, Surfaces or Series
+        A Surface for "kernel", a Series for "parameters", and else Surfaces by name.
+
+    Examples
+    --------
+    >>> round(padpy.elasticity(padpy.examples().proto("carpo1")).sum(), 9)
+    1.0
+    >>> run = padpy.simulate(padpy.examples().proto("rain01"), 30, seed=1)
+    >>> round(sum(padpy.elasticity(run, moment=moment).sum() for moment in ("mean", "sd")), 9)
+    1.0
     """
-    return _perturb(model, check_level(to), of, compensation or "none", level, "elasticity")
+    return _perturb(model, check_level(to), of, compensation or "none", level, moment, "elasticity")
 
 
 def _perturb(
-    model: IPM | ProtoIPM | Run, to: str, of: Traits, compensation: str, level: Level, quantity: str
+    model: Perturbed, to: str, of: Traits, compensation: str, level: Level, moment: str | None, quantity: str
 ) -> Surface | Surfaces | pd.Series:
+    if not isinstance(model, IPM | ProtoIPM | Run | Equilibrium):
+        advice = " Take one of the runs, as in runs[0]." if isinstance(model, Replicates) else ""
+        raise PadpyError(
+            f"{quantity} needs a ProtoIPM, an IPM, a Run or an Equilibrium, not a {type(model).__name__}.{advice}"
+        )
     if compensation not in COMPENSATIONS:
         raise unknown("compensation", compensation, COMPENSATIONS)
-    if to != "parameters" and (isinstance(model, Run) or of != "lambda"):
-        raise PadpyError('Other traits than λ, and simulations, are perturbed with to="parameters".')
-    relative = quantity == "elasticity"
+    if moment is not None and not isinstance(model, Run):
+        raise PadpyError("moment= needs something that varies in time: give a run from padpy.simulate.")
+    if level is not None and isinstance(model, Run | Equilibrium):
+        raise PadpyError("A run or an equilibrium already has its levels. Give level= to the function that makes it.")
     if isinstance(model, Run):
-        if of not in ("lambda", "log_lambda_s"):
-            raise PadpyError("A simulation has the sensitivity of log λ_s only.")
-        gradient, values = gradients.of_run(model)
-        return _series(
-            {name: slope * values[name] if relative else slope for name, slope in gradient.items()}, quantity, "exact"
-        )
+        return _of_run(model, to, of, compensation, moment, quantity)
+    if isinstance(model, Equilibrium):
+        return _of_equilibrium(model, to, of, compensation, quantity)
     ipm = as_ipm(model, level)
     if to == "parameters":
-        return _to_parameters(ipm, of, quantity)
-    v, w = ipm.reproductive_value, ipm.stable_distribution
-    if to == "kernel":
-        require_dense(len(w))
-        axis, slopes = whole_axis(ipm.program), np.outer(v, w)
-        return Surface("K", quantity, slopes * ipm.matrix / ipm.lambda_ if relative else slopes, axis, axis)
-    if to == "subkernels":
-        surfaces = []
-        for block, left, right in ipm.projection.around(v, w):
-            cells = block.pairing(left, right) * (block.values() / ipm.lambda_ if relative else 1)
-            rows, columns = placement_axes(block.product.placement)
-            surfaces.append(
-                Surface(
-                    block.product.placement.name,
-                    quantity,
-                    cells.sum(axis=0) if cells.ndim == 3 else cells,
-                    columns,
-                    rows,
-                )
-            )
-        return Surfaces(surfaces)
-    require_formulas(ipm)
-    return Surfaces(
-        _to_rate(ipm, target, slope, compensation, quantity)
-        for target, slope in by_size(ipm, rate_targets(ipm.program, to))
-    )
+        return _by_parameter(ipm, *gradients.of_trait(ipm, of), quantity)
+    if not _is_one_of(of, "lambda"):
+        raise PadpyError('Other traits than λ are perturbed with to="parameters".')
+    return _by_size(ipm, ipm.reproductive_value, ipm.stable_distribution, ipm.lambda_, to, compensation, quantity)
 
 
-def _series(values: dict[str, float], quantity: str, method: str) -> pd.Series:
-    series = pd.Series(values, name=quantity, dtype=float).rename_axis("parameter") + 0.0
-    if not np.isfinite(series).all():
-        warn(
-            f"There is no derivative by {listing(series.index[~np.isfinite(series)])}: the model has a kink, "
-            "jump or edge there."
+def _is_one_of(of: Traits, *names: str) -> bool:
+    given = list(of) if isinstance(of, list | tuple) else [of]
+    return len(given) == 1 and given[0] in names
+
+
+def _of_run(
+    run: Run, to: str, of: Traits, compensation: str, moment: str | None, quantity: str
+) -> Surface | Surfaces | pd.Series:
+    if not _is_one_of(of, "lambda", "log_lambda_s"):
+        raise PadpyError("A simulation has the sensitivity of log λ_s only.")
+    if moment is not None and moment not in MOMENTS:
+        raise unknown("moment", moment, MOMENTS)
+    if to != "parameters":
+        return _gathered(surfaces_of_run(run, to, compensation, quantity, moment), to)
+    values = parameters_of_run(run, quantity, moment)
+    programs = [run.projector.program(level) for level in dict.fromkeys(step.level for step in run.plan)]
+    _warn_of_thresholds(programs)
+    why = "a draw of counts or choices can only jump, or the model has a kink or edge there"
+    return _series(values, quantity, "exact", why)
+
+
+def _of_equilibrium(
+    found: Equilibrium, to: str, of: Traits, compensation: str, quantity: str
+) -> Surface | Surfaces | pd.Series:
+    ipm, population = found.ipm, found.population
+    if not _is_one_of(of, "lambda", "size"):
+        raise PadpyError("An equilibrium has the sensitivity of its size only. For other traits, perturb its ipm.")
+    if not found.size:
+        raise UndefinedError(
+            "the equilibrium is empty, so its size has no sensitivity; its ipm has that of λ when rare"
         )
-        series[~np.isfinite(series)] = np.nan
-    series.attrs["method"] = method
-    return series
+    if not found.stable:
+        warn(f"{ipm.proto.id}: The equilibrium is unstable, so the population does not stay at this size.")
+    step = ipm.jacobian(population)
+    reason = "the Jacobian has an eigenvalue of 1, so the equilibrium has no derivative"
+    worth = jacobian.solve(lambda v: v - step(v), np.ones(len(population)), reason)
+    if to == "parameters":
+        gradient = gradients.of_terms(ipm, [(ipm.projection, worth, population)])
+        return _by_parameter(ipm, found.size, gradient, "exact", quantity)
+    return _by_size(ipm, worth, population, found.size, to, compensation, quantity)
 
 
-def _to_parameters(ipm: IPM, trait: Traits, quantity: str) -> pd.Series:
-    value, gradient, method = gradients.of_trait(ipm, trait)
+def _by_size(
+    ipm: IPM, v: np.ndarray, w: np.ndarray, value: float, to: str, compensation: str, quantity: str
+) -> Surface | Surfaces:
+    """The surfaces of a ``value`` that changes by v·dK·w."""
+    surfaces = []
+    for cells in cells_of(ipm, v, w, to, compensation):
+        result = product_of(cells.value, cells.slope) / value if quantity == "elasticity" else cells.slope
+        surfaces.append(cells.surface(cells.name, quantity, result))
+    return _gathered(surfaces, to)
+
+
+def _gathered(surfaces: list[Surface], to: str) -> Surface | Surfaces:
+    return surfaces[0] if to == "kernel" else Surfaces(surfaces)
+
+
+def _by_parameter(ipm: IPM, value: float, gradient: gradients.Gradient, method: str, quantity: str) -> pd.Series:
+    proto, nodes = ipm.proto, ipm.program.parameters
     if quantity == "elasticity":
         if value == 0:
             raise UndefinedError("the trait is 0, so it has no elasticity")
-        gradient = {name: slope * ipm.values[ipm.program.parameters[name]] / value for name, slope in gradient.items()}
-    if cuts := gradients.thresholds(ipm.program):
-        warn(
-            f"{ipm.proto.id}: {listing(cuts)} set a size at which a rate jumps. A small change moves no node "
-            "across it, so the derivative leaves that effect out."
-        )
-    proto = ipm.proto
+        gradient = {
+            name: slope * (ipm.values[nodes[name]] if name in nodes else proto.value_of(name)) / value
+            for name, slope in gradient.items()
+        }
+    _warn_of_thresholds([ipm.program])
     # Parameters that nothing uses have no effect; those of other levels are left out.
     listed = [name for name in proto.parameters if name in gradient or not proto.indices or not proto.uses(name)]
-    return _series(dict.fromkeys(listed, 0.0) | gradient, quantity, method)
+    return _series(dict.fromkeys(listed, 0.0) | gradient, quantity, method, "the model has a kink, jump or edge there")
 
 
-def _to_rate(ipm: IPM, target: Target, slope: np.ndarray, compensation: str, quantity: str) -> Surface:
-    value, placement = ipm.values[target.node], target.placement
-    if target.node.axes & NEXT:
-        widths = mesh_of(placement.end_state).weights[:, None]
-        value, slope = np.nan_to_num(value * widths) * np.ones(slope.shape), slope / widths
-        if compensation == "stasis" and _can_stay(ipm, target):
-            slope = slope - np.diagonal(slope, axis1=-2, axis2=-1)[..., None, :]
-        elif compensation != "none":
-            with np.errstate(all="ignore"):
-                slope = slope - _sum_of_others(value * slope) / _sum_of_others(value)
-    if quantity == "elasticity":
-        with np.errstate(all="ignore"):
-            slope = np.where((value == 0) | (slope == 0), 0, value * slope / ipm.lambda_)
-    return target.surface(target.name, quantity, slope)
+def _warn_of_thresholds(programs: Iterable[Program]) -> None:
+    if cuts := {name: program.proto.id for program in programs for name in gradients.thresholds(program)}:
+        warn(
+            f"{next(iter(cuts.values()))}: {listing(cuts)} set a size at which a rate jumps. A small change moves no "
+            "node across it, so the derivative leaves that effect out."
+        )
 
 
-def _can_stay(ipm: IPM, target: Target) -> bool:
-    """Offspring have no earlier size to stay at, so their density is always compensated proportionally."""
-    placement, program = target.placement, ipm.program
-    role = next(
-        role for product, role in zip(program.products, program.roles, strict=True) if product.placement is placement
-    )
-    return role == "survival" and placement.start_state.mesh_key == placement.end_state.mesh_key
-
-
-def _sum_of_others(values: np.ndarray) -> np.ndarray:
-    """Each column's sum without the cell itself. Subtracting the cell would lose all digits in a narrow density."""
-    others = np.zeros_like(values)
-    others[..., 1:, :] += np.cumsum(values, axis=-2)[..., :-1, :]
-    others[..., :-1, :] += np.cumsum(values[..., ::-1, :], axis=-2)[..., -2::-1, :]
-    return others
+def _series(values: dict[str, float], quantity: str, method: str, why_none: str) -> pd.Series:
+    series = pd.Series(values, name=quantity, dtype=float).rename_axis("parameter") + 0.0
+    if not np.isfinite(series).all():
+        warn(f"There is no derivative by {listing(series.index[~np.isfinite(series)])}: {why_none}.")
+        series[~np.isfinite(series)] = np.nan
+    series.attrs["method"] = method
+    return series

@@ -1,6 +1,6 @@
 """What can be perturbed at each of Griffith's (2017) five levels, and the derivatives by it."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,9 +9,7 @@ from padpy.analysis.perturbation.surfaces import Axis, Surface, axis_of
 from padpy.compiler.layout import Placement
 from padpy.compiler.program import Program
 from padpy.engine.ipm import IPM
-from padpy.engine.operators import Projection
 from padpy.errors import UndefinedError, unknown
-from padpy.graph.evaluation import Evaluation
 from padpy.graph.functions import Value
 from padpy.graph.nodes import NEXT, Node
 
@@ -19,12 +17,14 @@ LEVELS = ("kernel", "subkernels", "vital_rates", "predictions", "parameters")
 
 
 def check_level(to: str) -> str:
+    """The level of perturbation that a user means."""
     if (name := str(to).replace("-", "_")) not in LEVELS:
         raise unknown("level of perturbation", to, LEVELS)
     return name
 
 
 def require_formulas(ipm: IPM) -> None:
+    """Raise if the kernels hold more than their formulas say."""
     if ipm.survival_cap:
         raise UndefinedError("a cap on survival is no part of the formulas; write it into the rate with pmin() instead")
 
@@ -50,11 +50,13 @@ class Target:
 
 
 def placement_axes(placement: Placement) -> tuple[Axis, Axis]:
+    """The rows and the columns of a sub-kernel."""
     start, end = placement.start_state, placement.end_state
     return axis_of([(placement.end, end, end.bins)]), axis_of([(placement.start, start, start.bins)])
 
 
 def whole_axis(program: Program) -> Axis:
+    """The nodes of all states, as the rows or columns of K."""
     return axis_of(
         (name, slot.state, slot.span.stop - slot.span.start)
         for name, slot in program.slots.items()
@@ -111,9 +113,11 @@ def rate_targets(program: Program, to: str) -> dict[str, list[Target]]:
     return groups
 
 
-def by_size(ipm: IPM, groups: dict[str, list[Target]], independent: bool = False) -> Iterator[tuple[Target, Value]]:
-    """∂λ by each target at each current size."""
-    around = list(ipm.projection.around(ipm.reproductive_value, ipm.stable_distribution))
+def by_size(
+    ipm: IPM, left: np.ndarray, right: np.ndarray, groups: dict[str, list[Target]], independent: bool = False
+) -> Iterator[tuple[Target, Value]]:
+    """The derivative of left·K·right by each target at each current size."""
+    around = list(ipm.projection.around(left, right))
     for state, targets in groups.items():
         seeds = (
             (block.product.whole, block.pairing(v, w))
@@ -127,13 +131,3 @@ def by_size(ipm: IPM, groups: dict[str, list[Target]], independent: bool = False
             if not target.node.length:
                 shape = np.broadcast_shapes(shape, (columns,))
             yield target, found.get(target.node, np.zeros(shape))
-
-
-def by_inputs(
-    values: Evaluation, terms: Iterable[tuple[Projection, np.ndarray, np.ndarray]], nodes: Iterable[Node]
-) -> dict[Node, Value]:
-    """The derivative of Σ v·Xw, over terms (X, v, w), by each input."""
-    seeds = (
-        seed for part, left, right in terms for block, v, w in part.around(left, right) for seed in block.seeds(v, w)
-    )
-    return values.adjoints(seeds, list(nodes))

@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from html import escape
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -16,10 +17,12 @@ from numpy.typing import ArrayLike
 
 from padpy.analysis.life_history.history import LifeHistory
 from padpy.analysis.life_history.traits import Trait, Traits, choose_traits
-from padpy.dynamics.simulation import fresh_seed
+from padpy.dynamics.run import Run
+from padpy.dynamics.simulation import check_rerun, fresh_seed, rerun, simulate
 from padpy.engine.build import as_ipm
 from padpy.engine.ipm import IPM
-from padpy.errors import PadpyError, PadpyWarning, UndefinedError, require_count, warn
+from padpy.engine.surroundings import fixed_environment
+from padpy.errors import PadpyError, PadpyWarning, UndefinedError, listing, require_count, warn
 from padpy.model.levels import Level
 from padpy.model.proto import ProtoIPM
 from padpy.parallel import Executor, Workers, run_tasks
@@ -29,12 +32,35 @@ from padpy.settings import limits
 Table: TypeAlias = pd.DataFrame | Mapping[str, ArrayLike | Mapping[str, float]]
 Errors: TypeAlias = pd.Series | Mapping[str, float]
 
+Uncertain: TypeAlias = IPM | ProtoIPM | Run
+
 _DRAWS_A_TASK = 250
+_RUNS_A_TASK = 10
+_OF_RUNS = ("lambda", "lambda_s", "log_lambda_s")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Uncertainty:
-    """``values`` has a row for each draw, empty where it failed; ``failures`` has the reason for each that did."""
+    """The spread of some results over draws of the parameters. Get one from ``padpy.uncertainty``.
+
+    Attributes
+    ----------
+    estimate : Series
+        The results at the model's own parameters.
+    values : DataFrame
+        A row for each draw, empty where it failed.
+    failures : Series
+        The reason for each draw that did.
+    confidence : float
+        The share of draws that the intervals of ``summary`` hold.
+    seed : int or None
+        With it, ``uncertainty`` draws the same again.
+
+    Examples
+    --------
+    >>> list(padpy.uncertainty(padpy.examples().proto("carpo1"), se={"s_int": 0.1}, n=5).summary)
+    ['estimate', 'mean', 'sd', 'lower', 'upper', 'failed']
+    """
 
     estimate: pd.Series
     values: pd.DataFrame
@@ -55,16 +81,23 @@ class Uncertainty:
         }
         return pd.DataFrame(columns | {"failed": self.values.isna().sum()})
 
-    def __repr__(self) -> str:
+    @property
+    def _footer(self) -> str:
         reasons = "".join(f"\n  {count} × {reason}" for reason, count in Counter(self.failures).most_common(3))
         return (
-            f"{self.summary}\n{self.confidence:.0%} intervals from {len(self.values)} draws, of which "
-            f"{len(self.failures)} failed{reasons}"
+            f"{self.confidence:.0%} intervals from {len(self.values)} draws, of which {len(self.failures)} "
+            f"failed{reasons}"
         )
+
+    def __repr__(self) -> str:
+        return f"{self.summary}\n{self._footer}"
+
+    def _repr_html_(self) -> str:
+        return f"{self.summary.to_html()}<pre>{escape(self._footer)}</pre>"
 
 
 def uncertainty(
-    model: IPM | ProtoIPM | Sequence[IPM | ProtoIPM],
+    model: Uncertain | Sequence[Uncertain],
     of: Traits | Callable[..., object] = "lambda",
     *,
     draws: Table | tuple[Table, ...] | None = None,
@@ -73,6 +106,7 @@ def uncertainty(
     n: int = 1000,
     seed: int | None = None,
     level: Level | Sequence[Level] = None,
+    steps: int | None = None,
     confidence: float = 0.95,
     jobs: int = 1,
     executor: Executor | None = None,
@@ -80,12 +114,49 @@ def uncertainty(
 ) -> Uncertainty:
     """Percentile intervals from rebuilding a model for each draw of its parameters (Elderd and Miller 2016).
 
-    Give one of: ``draws``, a table with a column for each parameter; ``se``, standard errors by name; or a labelled
-    ``covariance`` matrix. The last two draw ``n`` times from a normal distribution around the model's values.
+    Give one of ``draws``, ``se`` and ``covariance``. A run is repeated for each draw through the same environments,
+    so that the interval on λ_s shows the parameters' uncertainty and not the noise of simulation.
 
-    ``of`` is one or more traits, or a function of the IPM that gives a number, a Series, an array, or a result of
-    ``sensitivity``, ``elasticity`` or ``ltre``. For a function of two models, make ``model`` or ``level`` a pair.
-    Two levels share their draws; two models may each have their own, as a pair.
+    Parameters
+    ----------
+    model : ProtoIPM, IPM or Run, or a pair of them
+        A ProtoIPM is simulated if it has random variables, or if ``of`` names "lambda_s" or "log_lambda_s".
+    of : str, list or callable
+        Traits; or a function of the IPM or Run that gives a number, a Series, an array, or a result of
+        ``sensitivity``, ``elasticity`` or ``ltre``. Of a run, "lambda" is λ_s. A pair needs a function of both.
+    draws : DataFrame or mapping, optional
+        A column for each parameter. Two levels share their draws; two models each have their own, as a pair.
+    se : Series or mapping, optional
+        Standard errors by name, for normal draws around the model's values.
+    covariance : DataFrame or mapping, optional
+        A labelled covariance matrix, likewise.
+    n : int
+        The number of normal draws.
+    seed : int, optional
+        For those, and for the environments of a ProtoIPM that is simulated. Without one, a seed is drawn and kept.
+    level : str, number or mapping, or a pair of them, optional
+        The level of a parameter set.
+    steps : int, optional
+        The steps for a ProtoIPM that is simulated; 1,000 by default.
+    confidence : float
+        The share of draws that the intervals hold.
+    jobs : int
+        The processes among which draws are shared; -1 means one for each core.
+    executor : Executor or Dask client, optional
+        Where to run them instead.
+    progress : callable or bool, optional
+        Called with the tasks done and their total; True shows a bar.
+
+    Returns
+    -------
+    Uncertainty
+
+    Examples
+    --------
+    >>> run = padpy.simulate(padpy.examples().proto("rain01"), 20, seed=1)
+    >>> result = padpy.uncertainty(run, "log_lambda_s", se={"s_int": 0.1}, n=5, seed=1)
+    >>> bool(result.estimate["log_lambda_s"] == run.log_lambda_s)
+    True
     """
     sources = {
         name: given for name, given in (("draws", draws), ("se", se), ("covariance", covariance)) if given is not None
@@ -95,19 +166,22 @@ def uncertainty(
     if not 0 < confidence < 1:
         raise PadpyError(f"confidence must lie between 0 and 1, not {confidence}.")
     limits.check("max_draws", require_count("n", n), "The draws")
-    models = _models(model, level)
-    if len(models) > 1 and not callable(of):
-        raise PadpyError("With two models, of= must be a function of both, such as padpy.ltre.")
     ((kind, given),) = sources.items()
-    if kind != "draws":
+    chosen = _models_and_levels(model, level)
+    if len(chosen) > 1 and not callable(of):
+        raise PadpyError("With two models, of= must be a function of both, such as padpy.ltre.")
+    simulated = any(_needs_a_run(each, of) for each, _ in chosen)
+    if steps is not None and not simulated:
+        raise PadpyError('steps= is for a ProtoIPM that is simulated: one with random variables, or of="log_lambda_s".')
+    if kind != "draws" or simulated:
         require_count("seed", seed := fresh_seed() if seed is None else seed, 0)
+    models = [_prepared(each, own, simulated, steps, seed) for each, own in chosen]
     tables = _tables(models, kind, given, n, np.random.default_rng(seed))
-    measure = partial(_of_function, of) if callable(of) else partial(_of_traits, choose_traits(of))
+    measure = _measure(models[0], of)
     labels, estimate, _ = measure(*models)
     count = len(tables[0])
-    chunks = [
-        [table.iloc[start : start + _DRAWS_A_TASK] for table in tables] for start in range(0, count, _DRAWS_A_TASK)
-    ]
+    each_task = _RUNS_A_TASK if isinstance(models[0], Run) else _DRAWS_A_TASK
+    chunks = [[table.iloc[start : start + each_task] for table in tables] for start in range(0, count, each_task)]
     with progress_bar("Drawing", progress) as report:
         outcomes = [
             each
@@ -126,17 +200,65 @@ def uncertainty(
     return Uncertainty(pd.Series(estimate, labels, dtype=float), values, failures, confidence, seed)
 
 
-def _models(model: IPM | ProtoIPM | Sequence[IPM | ProtoIPM], level: Level | Sequence[Level]) -> list[IPM]:
-    given = list(level) if isinstance(level, Sequence) and not isinstance(level, str) else [level]
-    if isinstance(model, IPM | ProtoIPM):
-        return [as_ipm(model, each) for each in given]
-    if not isinstance(model, tuple | list) or not model:
-        raise PadpyError("uncertainty takes a ProtoIPM, an IPM, or a pair of them.")
-    levels = given * len(model) if len(given) == 1 else given
-    return [as_ipm(each, own) for each, own in zip(model, levels, strict=True)]
+def _models_and_levels(
+    model: Uncertain | Sequence[Uncertain], level: Level | Sequence[Level]
+) -> list[tuple[Uncertain, Level]]:
+    models = list(model) if isinstance(model, tuple | list) else [model]
+    levels = list(level) if isinstance(level, Sequence) and not isinstance(level, str) else [level]
+    if not models or not all(isinstance(each, IPM | ProtoIPM | Run) for each in models):
+        raise PadpyError("uncertainty takes a ProtoIPM, an IPM or a Run, or a pair of them.")
+    count = max(len(models), len(levels))
+    if {len(models), len(levels)} - {1, count}:
+        raise PadpyError("Give one level, or one for each model.")
+    return list(zip(models * (count // len(models)), levels * (count // len(levels)), strict=True))
 
 
-def _tables(models: list[IPM], kind: str, given: Any, count: int, rng: np.random.Generator) -> list[pd.DataFrame]:
+def _names(of: object) -> list[object]:
+    if isinstance(of, str):
+        return [name.strip() for name in of.split(",")]
+    return list(of) if isinstance(of, list | tuple) else [of]
+
+
+def _needs_a_run(model: Uncertain, of: object) -> bool:
+    if isinstance(model, Run):
+        return False
+    if any(name in ("lambda_s", "log_lambda_s") for name in _names(of)):
+        return True
+    return isinstance(model, ProtoIPM) and model.stochastic and not fixed_environment(model)
+
+
+def _prepared(model: Uncertain, level: Level, simulated: bool, steps: int | None, seed: int | None) -> IPM | Run:
+    if not isinstance(model, Run):
+        return simulate(model, steps, seed=seed, level=level) if simulated else as_ipm(model, level)
+    if level is not None:
+        raise PadpyError("A run already has its levels. Give level= to padpy.simulate.")
+    return model
+
+
+def _proto_of(model: IPM | Run) -> ProtoIPM:
+    return model.projector.proto if isinstance(model, Run) else model.proto
+
+
+def _measure(model: IPM | Run, of: Traits | Callable[..., object]) -> Callable[..., tuple[Any, Any, str]]:
+    """A function of the models that gives labels, values, and the reason why any is missing."""
+    if callable(of):
+        return partial(_of_function, of)
+    if isinstance(model, IPM):
+        return partial(_of_traits, choose_traits(of))
+    if not all(name in _OF_RUNS for name in _names(of)):
+        raise PadpyError(
+            f"A simulated model has only {listing(_OF_RUNS)}, and functions of the run. For other traits, fix its "
+            "environment with padpy.build."
+        )
+    if model.limited_by_density:
+        raise UndefinedError(
+            "a density-dependent population does not grow in the long run, so it has no λ_s; give a run and a "
+            "function of it, such as lambda run: run.size[-1]"
+        )
+    return partial(_of_run, _names(of))
+
+
+def _tables(models: list[IPM | Run], kind: str, given: Any, count: int, rng: np.random.Generator) -> list[pd.DataFrame]:
     if isinstance(given, tuple):
         if len(given) != len(models):
             raise PadpyError(f"Give {kind} once, or once for each model.")
@@ -144,12 +266,12 @@ def _tables(models: list[IPM], kind: str, given: Any, count: int, rng: np.random
         if len({len(table) for table in tables}) > 1:
             raise PadpyError("The tables of draws must be equally long.")
         return tables
-    if any(each.proto != models[0].proto for each in models):
+    if any(_proto_of(each) != _proto_of(models[0]) for each in models):
         raise PadpyError(f"Two different models each need their own {kind}: give a pair.")
     return [_table(models[0], kind, given, count, rng)] * len(models)
 
 
-def _table(ipm: IPM, kind: str, given: Any, count: int, rng: np.random.Generator) -> pd.DataFrame:
+def _table(model: IPM | Run, kind: str, given: Any, count: int, rng: np.random.Generator) -> pd.DataFrame:
     if not hasattr(given, "keys"):
         raise PadpyError(f"{kind} must be labelled with parameter names: give a DataFrame or a mapping.")
     try:
@@ -159,10 +281,13 @@ def _table(ipm: IPM, kind: str, given: Any, count: int, rng: np.random.Generator
     names = list(table.columns)
     if table.empty or len(set(names)) < len(names):
         raise PadpyError(f"{kind} is empty, or names a parameter twice.")
-    ipm.check_parameters(dict.fromkeys(names, 0.0))
+    if isinstance(model, Run):
+        check_rerun(model, dict.fromkeys(names, 0.0))
+    else:
+        model.check_parameters(dict.fromkeys(names, 0.0))
     if kind == "draws":
         return table
-    centre = [ipm.proto.value_of(name) for name in names]
+    centre = [_proto_of(model).value_of(name) for name in names]
     if kind == "se":
         if not (table >= 0).all(axis=None):
             raise PadpyError("Standard errors must not be negative or missing.")
@@ -190,7 +315,15 @@ def _of_traits(traits: Mapping[str, Trait], ipm: IPM) -> tuple[Any, Any, str]:
     return list(traits), values, reason
 
 
-def _of_function(function: Callable[..., Any], *models: IPM) -> tuple[Any, Any, str]:
+def _of_run(names: list[object], run: Run) -> tuple[Any, Any, str]:
+    return names, [run.log_lambda_s if name == "log_lambda_s" else math.exp(run.log_lambda_s) for name in names], ""
+
+
+def _changed(model: IPM | Run, values: Mapping[str, float]) -> IPM | Run:
+    return rerun(model, values) if isinstance(model, Run) else model.with_known_parameters(values)
+
+
+def _of_function(function: Callable[..., Any], *models: IPM | Run) -> tuple[Any, Any, str]:
     result = function(*models)
     result = getattr(result, "contributions", result)
     result = result.sums() if hasattr(result, "sums") else result
@@ -201,7 +334,7 @@ def _of_function(function: Callable[..., Any], *models: IPM) -> tuple[Any, Any, 
 
 
 def _evaluate(
-    models: list[IPM], measure: Callable[..., Any], width: int, tables: list[pd.DataFrame]
+    models: list[IPM | Run], measure: Callable[..., Any], width: int, tables: list[pd.DataFrame]
 ) -> list[tuple[Any, str]]:
     outcomes = []
     with warnings.catch_warnings():
@@ -210,9 +343,7 @@ def _evaluate(
             try:
                 if any(math.isnan(value) for row in rows for value in row.values()):
                     raise PadpyError("the draw lacks a value")
-                _, values, reason = measure(
-                    *(each.with_known_parameters(row) for each, row in zip(models, rows, strict=True))
-                )
+                _, values, reason = measure(*(_changed(each, row) for each, row in zip(models, rows, strict=True)))
                 if not np.isfinite(values).all():
                     values, reason = (
                         np.where(np.isfinite(values), values, np.nan),

@@ -1,0 +1,115 @@
+"""Derivatives by the parameters of a draw, such as mu and sigma in ``Norm(mu, sigma)``.
+
+A continuous draw x keeps its quantile F(x) as a parameter θ moves, so ∂x/∂θ = −(∂F/∂θ)/f(x). A count can only jump,
+and its derivatives are NaN.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import TypeAlias
+
+import numpy as np
+
+from padpy.compiler.level_scope import Draw
+from padpy.compiler.program import Program
+from padpy.graph import distributions
+from padpy.graph.calls import Law, Scope
+from padpy.graph.evaluation import Evaluation
+from padpy.graph.functions import Value
+from padpy.graph.nodes import Graph, Node, upstream
+from padpy.syntax.tree import Call
+
+_Pullback: TypeAlias = Callable[[Value, Value, Sequence[Value]], list[Value]]
+"""From the derivative by a draw, the draw and its arguments, to the derivative by each argument."""
+
+_JUMPS = ("<", "<=", ">", ">=", "floor", "ceiling", "rounded", "sign")
+
+
+class Draws:
+    """The draws of one level that parameters can move."""
+
+    def __init__(self, program: Program) -> None:
+        self._program = program
+        scope = program.scope
+        # A draw is listed after those that it depends on, and derivatives run the other way.
+        self._movable = [
+            (scope.inputs[name], draw, _pullback(draw))
+            for name, draw in reversed(scope.draws.items())
+            if any(argument.inputs for argument in draw.arguments)
+        ]
+        drawn = sum(scope.inputs[name].inputs for name in scope.draws)
+        everything = upstream(product.whole for product in program.products)
+        self._switches = [node for node in everything if node.inputs & drawn and not node.axes and node.is_a(*_JUMPS)]
+        self._first_positions: dict[Node, Value] = {}
+        self._switched: set[Node] = set()
+
+    def pull_back(self, values: Evaluation, slopes: dict[Node, Value]) -> None:
+        """Add to one step's ``slopes`` by input what each input does through the draws."""
+        inputs = list(self._program.scope.inputs.values())
+        for node, draw, pullback in self._movable:
+            if node in slopes:
+                by_argument = pullback(slopes[node], values[node], [values[each] for each in draw.arguments])
+                for source, slope in values.adjoints(zip(draw.arguments, by_argument, strict=True), inputs).items():
+                    slopes[source] = slopes.get(source, 0) + slope
+        for node in self._switches:
+            if not np.array_equal(self._first_positions.setdefault(node, values[node]), values[node]):
+                self._switched.add(node)
+
+    def switching_parameters(self) -> list[str]:
+        """The parameters that decide how often a formula jumped with a draw, in the steps that were pulled back."""
+        bits = 0
+        for switch in self._switched:
+            bits |= switch.inputs
+        for node, draw, pullback in self._movable:
+            if node.inputs & bits and pullback not in (_of_count, _of_choice):
+                for argument in draw.arguments:
+                    bits |= argument.inputs
+        return [name for name, node in self._program.parameters.items() if node.inputs & bits]
+
+
+def _pullback(draw: Draw) -> _Pullback:
+    formula = draw.variable.formula
+    if not isinstance(formula, Call) or not distributions.is_distribution(formula.function):
+        return _of_choice if isinstance(formula, Call) and formula.function == "sample" else _of_count
+    use = distributions.match(formula)
+    if use.distribution.name == "MVN" and not use.bounds:
+        return _of_multivariate_normal
+    if use.distribution.counts or not use.distribution.density:
+        return _of_count
+    graph = Graph()
+    point, *leaves = (graph.leaf(("value", at), None, is_input=True) for at in range(len(draw.arguments) + 1))
+    law = Law(Scope(graph, {}), use.distribution, dict(zip(use.arguments, leaves, strict=False)), [])
+    below = law.tail(point, True)
+    if use.bounds:
+        low, high = leaves[-2:]
+        ends = {"inside": law.between(low, point), "whole": law.between(low, high)}
+        below = graph.expand("inside / whole", ends)
+    return partial(_of_continuous, below, [point, *leaves])
+
+
+def _of_continuous(
+    below: Node, leaves: list[Node], slope: Value, drawn: Value, arguments: Sequence[Value]
+) -> list[Value]:
+    values = Evaluation({leaf: np.float64(value) for leaf, value in zip(leaves, (drawn, *arguments), strict=True)})
+    found = values.adjoints([(below, np.float64(1))], leaves)
+    with np.errstate(all="ignore"):
+        return [-slope * found.get(leaf, 0.0) / found[leaves[0]] for leaf in leaves[1:]]
+
+
+def _of_multivariate_normal(slope: Value, drawn: Value, arguments: Sequence[Value]) -> list[Value]:
+    """Moving x by ½·dΣ·Σ⁻¹(x − mean) gives it the covariance Σ + dΣ."""
+    mean, sigma = arguments
+    matrix = np.reshape(sigma, (np.size(mean), np.size(mean)))
+    by_sigma = np.outer(slope, np.linalg.lstsq(matrix, np.atleast_1d(drawn - mean))[0]) / 2
+    return [slope, ((by_sigma + by_sigma.T) / 2).reshape(np.shape(sigma))]
+
+
+def _of_choice(slope: Value, drawn: Value, arguments: Sequence[Value]) -> list[Value]:
+    """The value that was picked moves with itself; the chances can only make another be picked."""
+    choices, *chances = arguments
+    picked = choices == drawn
+    return [slope * picked / np.sum(picked), *_of_count(slope, drawn, chances)]
+
+
+def _of_count(slope: Value, drawn: Value, arguments: Sequence[Value]) -> list[Value]:
+    return [np.full(np.shape(argument), np.nan) for argument in arguments]
