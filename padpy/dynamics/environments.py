@@ -215,8 +215,7 @@ def _returned_row(row: Any) -> dict[str, Any]:
 
 def _draw(program: Program, values: dict[str, Value], rng: np.random.Generator) -> dict[str, Value]:
     inputs = program.scope.inputs
-    known = {inputs[name]: value for name, value in values.items()}
-    evaluation = Evaluation(known)
+    evaluation = Evaluation({inputs[name]: value for name, value in values.items()})
     # Draws are listed after all that their arguments depend on.
     for name, draw in program.scope.draws.items():
         arguments = [evaluation[argument] for argument in draw.arguments]
@@ -230,7 +229,8 @@ def _draw(program: Program, values: dict[str, Value], rng: np.random.Generator) 
                 f"'{name}' cannot be drawn from {draw.variable.formula} with {', '.join(map(str, arguments))}: {error}."
             )
             raise ModelError(message, "arguments", draw.variable.place).within(program.proto.id) from None
-        values[name] = known[inputs[name]] = value if inputs[name].length else value.ravel()[0]
+        values[name] = value if inputs[name].length else value.ravel()[0]
+        evaluation = evaluation.changed({inputs[name]: values[name]})
     return values
 
 

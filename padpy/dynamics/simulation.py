@@ -24,6 +24,7 @@ from padpy.dynamics.run import Course, Replicates, Run
 from padpy.engine.build import as_proto
 from padpy.engine.inputs import Population, binned_sizes, population_vector
 from padpy.engine.ipm import IPM
+from padpy.engine.surroundings import fixed_environment
 from padpy.errors import PadpyError, require_count, warn
 from padpy.model.levels import Level
 from padpy.model.proto import ProtoIPM
@@ -135,17 +136,18 @@ def simulate(
     ((51,), ['rain'])
     """
     if isinstance(proto, IPM):
-        if environment is None and (fixed := proto.proto.fixed.get("environment")):
-            environment = partial(_constant, dict(fixed))
+        if environment is None and (fixed := fixed_environment(proto.proto)):
+            environment = partial(_constant, fixed)
         indexed = any(each.name in getattr(environment, "keys", tuple)() for each in proto.proto.indices)
         if not indexed and all(each is None for each in (level, weights, transitions, sequence)):
             level = proto.level or None
     proto = as_proto(proto)
-    if sequence is not None:
-        one_level = isinstance(sequence, str | Mapping) or not isinstance(sequence, Iterable)
-        sequence = [sequence] if one_level else list(sequence)
+    if isinstance(sequence, Iterable) and not isinstance(sequence, str | Mapping):
+        in_order: list[Level] | None = list(sequence)
+    else:
+        in_order = None if sequence is None else [sequence]
     if steps is None:
-        steps = _steps_given(sequence, environment)
+        steps = _steps_given(in_order, environment)
     require_count("steps", steps)
     require_count("burn_in", burn_in := steps // 10 if burn_in is None else burn_in, 0)
     require_count("seed", seed := fresh_seed() if seed is None else seed, 0)
@@ -159,7 +161,7 @@ def simulate(
         raise PadpyError("Give either initial or sizes, not both.")
     if keep_distribution is None and replicates:
         keep_distribution = False
-    regime = Regime(level, weights, transitions, sequence, environment)
+    regime = Regime(level, weights, transitions, in_order, environment)
     task = partial(one_run, proto, regime, steps, burn_in, seed, initial=initial, sizes=sizes, keep=keep_distribution)
     runs = list(run_tasks(partial(_replicate, task), range(replicates or 1), Workers(jobs, executor), progress))
     for message in runs[0][1]:

@@ -6,7 +6,7 @@ from padpy.compiler.program import compile_level
 from padpy.engine.frequencies import ANY_TOTAL
 from padpy.engine.inputs import Environment, Population, environment_values, population_vector, supplied_lengths
 from padpy.engine.ipm import IPM, make_ipm, total_for_shares, when_rare
-from padpy.engine.surroundings import fixed_environment
+from padpy.engine.surroundings import fixed_environment, fixed_level, fixed_population
 from padpy.errors import PadpyError, listing, warn
 from padpy.model.levels import Level, level_text
 from padpy.model.proto import ProtoIPM, require_proto
@@ -26,9 +26,9 @@ def assemble(
             raise PadpyError("Give the level either as level= or in the environment, not both.")
         level = chosen
     if level is None:
-        level = proto.fixed.get("level")
+        level = fixed_level(proto)
     if population is None:
-        population = proto.fixed.get("population")
+        population = fixed_population(proto)
     supplied = environment_values(given)
     program = compile_level(proto, level, supplied_lengths(proto, supplied))
     if draws := list(program.scope.draws):

@@ -1,20 +1,22 @@
 """The level, environment and population of a built model, as the defaults that its proto carries back to ``build``."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import cast
 
 import numpy as np
 
 from padpy.compiler.program import Program
+from padpy.engine.inputs import Environment, Population
 from padpy.graph.evaluation import Evaluation
+from padpy.model.levels import Level
 from padpy.model.parts import FrozenMap
 from padpy.model.proto import ProtoIPM
 
 
-def fixed_by(program: Program, values: Evaluation, rare: bool) -> FrozenMap[Any]:
+def fixed_by(program: Program, values: Evaluation, rare: bool) -> FrozenMap[object]:
     """What ``ProtoIPM.fixed`` must hold for ``build`` to give these values again."""
     scope = program.scope
-    fixed: dict[str, Any] = {}
+    fixed: dict[str, object] = {}
     if program.level:
         fixed["level"] = program.level
     if supplied := [name for name in scope.supplied if name in scope.inputs]:
@@ -25,12 +27,22 @@ def fixed_by(program: Program, values: Evaluation, rare: bool) -> FrozenMap[Any]
     return FrozenMap(fixed)
 
 
-def fixed_environment(proto: ProtoIPM) -> Mapping[str, Any]:
+def fixed_level(proto: ProtoIPM) -> Level:
+    """The level of the built model that this proto came from, if any."""
+    return cast("Level", proto.fixed.get("level"))
+
+
+def fixed_population(proto: ProtoIPM) -> Population | None:
+    """The population of the built model that this proto came from, if any."""
+    return cast("Population | None", proto.fixed.get("population"))
+
+
+def fixed_environment(proto: ProtoIPM) -> Environment:
     """The fixed values, less those of variables that have since been given another definition or lost their use."""
-    replaced = proto.fixed.get("replaced", {})
+    replaced = cast("Mapping[str, object]", proto.fixed.get("replaced", {}))
     return {
         name: value
-        for name, value in proto.fixed.get("environment", {}).items()
+        for name, value in cast("Environment", proto.fixed.get("environment", {})).items()
         if proto.uses(name) and replaced.get(name, _definition(proto, name)) == _definition(proto, name)
     }
 

@@ -49,3 +49,33 @@ def test_the_random_design_of_a_linear_model():
 def test_refusals(other, reason):
     with pytest.raises(padpy.UndefinedError, match=reason):
         padpy.ltre(plant().proto(), other.proto())
+
+
+@pytest.mark.parametrize("to", LEVELS)
+def test_exact_contributions_sum_to_a_large_difference(examples, to):
+    lupin = examples.proto("lupin1").with_domain(bins=40)
+    result = padpy.ltre(lupin, levels=("southern", "central"), to=to, method="exact")
+    assert result.total == pytest.approx(result.difference, rel=1e-7)
+    assert all(surface.sum() == pytest.approx(result.contributions[name]) for name, surface in result.surfaces.items())
+
+
+def test_exact_contributions_are_integrals():
+    proto = padpy.Model().state("n").kernel("P", "a * b^2").parameters(a=2, b=3).proto()
+    result = padpy.ltre(proto, proto.with_parameters(a=0, b=0.0), method="exact")
+    # Along a = 2t and b = 3t: ∫ 2·b² dt = 6, and ∫ 3·2ab dt = 12.
+    assert result.contributions.to_dict() == pytest.approx({"a": 6, "b": 12})
+
+
+def test_a_jump_on_the_way_is_pointed_out():
+    proto = plant(f="ifelse(z_1 > mature, 1, 0)").parameters(mature=3).proto()
+    with pytest.warns(padpy.PadpyWarning, match="unexplained"):
+        padpy.ltre(proto, proto.with_parameters(mature=5), method="exact")
+
+
+def test_arguments_of_the_wrong_kind():
+    proto = plant(f="k_site").index("site", ["a", "b"]).parameters(k_a=1, k_b=2).proto()
+    for options, message in (({"levels": "ab"}, "levels="), ({"levels": ["a", "b"], "method": "exakt"}, "'exact'")):
+        with pytest.raises(padpy.PadpyError, match=message):
+            padpy.ltre(proto, **options)
+    with pytest.raises(padpy.PadpyError, match="not one IPM"):
+        padpy.random_ltre(padpy.build(proto, "a"))

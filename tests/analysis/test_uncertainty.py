@@ -45,3 +45,43 @@ def test_sensitivities_and_contributions():
 def test_refusals(given, message):
     with pytest.raises(padpy.PadpyError, match=message):
         padpy.uncertainty(plant().proto(), **given)
+
+
+NOISY = padpy.Model().state("n").kernel("P", "k * exp(x)").environment(x="Norm(0, sd)").parameters(k=2, sd=1).proto()
+
+
+def test_every_draw_meets_the_same_environments():
+    result = padpy.uncertainty(NOISY, ["lambda", "log_lambda_s"], draws={"k": [1, 2, 6]}, steps=50, seed=1)
+    run = padpy.simulate(NOISY, 50, seed=1)
+    assert result.estimate.tolist() == pytest.approx([np.exp(run.log_lambda_s), run.log_lambda_s])
+    assert (result.values["lambda"] / result.estimate["lambda"]).tolist() == pytest.approx([0.5, 1, 3])
+
+
+def test_the_parameters_of_a_draw_move_the_same_random_numbers():
+    run = padpy.simulate(NOISY, 30, seed=4, replicates=2)[1]
+    result = padpy.uncertainty(run, "log_lambda_s", draws={"sd": [0, 1, 3]}, jobs=2)
+    assert (result.values["log_lambda_s"] - np.log(2)).tolist() == pytest.approx(
+        np.array([0, 1, 3]) * (run.log_lambda_s - np.log(2))
+    )
+
+
+def test_a_run_keeps_its_levels_and_its_start():
+    proto = padpy.Model().state("n").kernel("P", "k_yr").index("yr", [1, 2]).parameters(k_1=1, k_2=2).proto()
+    run = padpy.simulate(proto, sequence=[1, 2, 2], initial=10)
+    assert padpy.uncertainty(run, lambda run: run.size[-1], draws={"k_2": [3]}).values["value"][0] == pytest.approx(90)
+    assert padpy.uncertainty(proto, "lambda_s", draws={"k_2": [1]}, steps=9).values["lambda_s"][0] == 1
+
+
+@pytest.mark.parametrize(
+    ("model", "options", "message"),
+    [
+        (NOISY, {"of": "R0", "steps": 5}, "fix its environment"),
+        (NOISY, {"se": {"x": 1}, "steps": 5}, "formula or a draw"),
+        (padpy.simulate(NOISY, environment={"x": [1]}), {"se": {"x": 1}}, "fixed by environment="),
+        (LINEAR, {"steps": 5}, "steps= is for"),
+        ("carpo1", {}, "takes a ProtoIPM"),
+    ],
+)
+def test_refusals_for_runs(model, options, message):
+    with pytest.raises(padpy.PadpyError, match=message):
+        padpy.uncertainty(model, **{"se": {"k": 1}} | options)

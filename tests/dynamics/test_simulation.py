@@ -91,6 +91,11 @@ def test_an_environment_from_a_function():
     assert (runs[0].growth == runs[1].growth).all()
 
 
+def test_a_draw_may_depend_on_another():
+    run = padpy.simulate(scalar("x").environment(y="Unif(1, 2)", x="Norm(2 * y, 0)").proto(), 5)
+    assert run.growth == pytest.approx(2 * run.environment["y"].to_numpy())
+
+
 def test_a_long_run_does_not_overflow():
     run = padpy.simulate(scalar(10).proto(), 2000)
     assert run.log_size[-1] == pytest.approx(2000 * np.log(10))
@@ -108,6 +113,27 @@ def test_averages_of_a_constant_environment_are_the_eigenvectors():
 def test_quasi_extinction_of_a_random_walk():
     runs = padpy.simulate(two_years(), 3, seed=1, replicates=600, initial=4)
     assert runs.quasi_extinction(3) == pytest.approx([0, 0.5, 0.5, 0.625], abs=0.06)
+
+
+def test_quasi_extinction_of_some_states():
+    model = padpy.Model().state("plants").state("seeds").kernel("P", 0.5, "plants", "plants")
+    proto = model.kernel("stay", 1, "seeds", "seeds").proto()
+    runs = padpy.simulate(proto, 3, replicates=2, initial={"plants": 40, "seeds": 100})
+    assert runs.quasi_extinction(10, states="plants").tolist() == [0, 0, 0, 1]
+    assert not runs.quasi_extinction(10).any() and not runs.quasi_extinction(10, ["plants", "seeds"]).any()
+    with pytest.raises(PadpyError, match="Did you mean 'plants'"):
+        runs.quasi_extinction(10, states="plant")
+
+
+def test_single_ages_can_be_counted(examples):
+    run = padpy.simulate(examples.proto("sheep1").with_domain(bins=10), 3)
+    name, shares = next(iter(run.model_at(0).by_state(run.distribution[-1]).items()))
+    assert np.exp(run.log_size_of(name)[-1]) == pytest.approx(run.size[-1] * shares.sum())
+
+
+def test_a_string_is_one_level_of_a_sequence():
+    assert padpy.simulate(two_years(), sequence="good").growth.tolist() == [2]
+    assert padpy.simulate(two_years(), sequence=iter(["bad", "good"])).growth.tolist() == [0.5, 2]
 
 
 def test_a_start_from_observed_sizes():
@@ -133,6 +159,9 @@ def test_equilibrium():
         ({"weights": {"god": 1}}, "'good'"),
         ({"transitions": [[1, 1], [1, 0]]}, "summing to 1"),
         ({"level": "bad", "weights": [1, 1]}, "only one"),
+        ({"weights": "good"}, "2 numbers"),
+        ({"transitions": "good"}, "a row for each level"),
+        ({"environment": lambda t: 5}, "values by name"),
         ({"initial": -1}, "negative"),
         ({"initial": [1, 2]}, "needs 1 values"),
         ({"environment": {"yr": ["ugly"]}}, "no level"),

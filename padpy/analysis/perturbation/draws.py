@@ -52,7 +52,8 @@ class Draws:
                 for source, slope in values.adjoints(zip(draw.arguments, by_argument, strict=True), inputs).items():
                     slopes[source] = slopes.get(source, 0) + slope
         for node in self._switches:
-            if not np.array_equal(self._first_positions.setdefault(node, values[node]), values[node]):
+            first: Value = self._first_positions.setdefault(node, values[node])
+            if not np.array_equal(first, values[node]):
                 self._switched.add(node)
 
     def switching_parameters(self) -> list[str]:

@@ -108,7 +108,7 @@ def parameters_of_run(run: Run, quantity: str, moment: str | None) -> dict[str, 
             f"{run.projector.proto.id}: {listing(switching)} set how often a draw crosses a threshold. A small change "
             "moves no draw of this run across it, so the derivative leaves that effect out."
         )
-    results = {}
+    results: dict[str, float] = {}
     for name, effects in found.items():
         if np.ndim(result := effects.result(quantity, moment)):
             results |= {f"{name}[{at}]": float(each) for at, each in enumerate(result, 1)}

@@ -44,7 +44,24 @@ def axis_of(parts: Iterable[tuple[str, State, int]]) -> Axis:
 class Surface:
     """Values by current size (``columns``) and, if there are ``rows``, by next size. It converts to an array.
 
-    ``unit`` is "per cell", in which values add up, or "density", in which they do not depend on the bins.
+    Attributes
+    ----------
+    name : str
+        The kernel or rate.
+    quantity : str
+        Sensitivity, elasticity or contribution.
+    values : ndarray
+        With the next size on the rows.
+    columns, rows : Axis
+        The state, size and bin width of each. A rate of the current size alone has no rows.
+    unit : str
+        "per cell", in which values add up, or "density", in which they do not depend on the bins.
+
+    Examples
+    --------
+    >>> surface = padpy.elasticity(padpy.examples().proto("carpo1"))
+    >>> round(surface.growth + surface.stasis + surface.shrinkage, 9)
+    1.0
     """
 
     name: str
@@ -65,6 +82,18 @@ class Surface:
         return self.rows.widths[:, None] * self.columns.widths
 
     def as_density(self) -> Surface:
+        """The values per unit of size, which do not depend on the bins.
+
+        Returns
+        -------
+        Surface
+
+        Examples
+        --------
+        >>> surface = padpy.elasticity(padpy.examples().proto("carpo1"))
+        >>> surface.as_density().unit
+        'density'
+        """
         return self if self.unit == "density" else replace(self, values=self.values / self._cell_area, unit="density")
 
     @property
@@ -72,7 +101,18 @@ class Surface:
         return self.values * self._cell_area if self.unit == "density" else self.values
 
     def sum(self) -> float:
-        """The sum over all cells where it is defined."""
+        """The sum over all cells where it is defined.
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> surface = padpy.elasticity(padpy.examples().proto("carpo1"))
+        >>> round(surface.sum(), 9)
+        1.0
+        """
         return float(np.nansum(self._per_cell))
 
     def _moving(self, direction: int) -> float:
@@ -89,6 +129,7 @@ class Surface:
 
     @property
     def stasis(self) -> float:
+        """The sum over staying in the same bin."""
         return self._moving(0)
 
     @property
@@ -97,7 +138,18 @@ class Surface:
         return self._moving(-1)
 
     def to_frame(self) -> pd.DataFrame:
-        """A row for each cell."""
+        """A row for each cell.
+
+        Returns
+        -------
+        DataFrame
+
+        Examples
+        --------
+        >>> surface = padpy.elasticity(padpy.examples().proto("carpo1"))
+        >>> list(surface.to_frame())
+        ['name', 'start', 'z', 'end', 'z_next', 'elasticity', 'unit']
+        """
         import pandas as pd
 
         columns: dict[str, Any] = {"name": self.name, "start": self.columns.states, "z": self.columns.sizes}
@@ -116,6 +168,20 @@ class Surface:
 
 
 class Surfaces(Mapping[str, Surface]):
+    """Surfaces by name.
+
+    Parameters
+    ----------
+    surfaces : iterable of Surface
+        Each with a name of its own.
+
+    Examples
+    --------
+    >>> surfaces = padpy.elasticity(padpy.examples().proto("carpo1"), to="subkernels")
+    >>> list(surfaces)
+    ['P', 'F']
+    """
+
     def __init__(self, surfaces: Iterable[Surface]) -> None:
         self._surfaces = {surface.name: surface for surface in surfaces}
 
@@ -131,12 +197,35 @@ class Surfaces(Mapping[str, Surface]):
         return len(self._surfaces)
 
     def sums(self) -> pd.Series:
+        """Each one's sum.
+
+        Returns
+        -------
+        Series
+
+        Examples
+        --------
+        >>> surfaces = padpy.elasticity(padpy.examples().proto("carpo1"), to="subkernels")
+        >>> round(float(surfaces.sums().sum()), 9)
+        1.0
+        """
         import pandas as pd
 
         return pd.Series({name: surface.sum() for name, surface in self.items()}, dtype=float)
 
     def summary(self) -> pd.DataFrame:
-        """Each one's sum, and for moves between sizes its parts from growth, stasis and shrinkage."""
+        """Each one's sum, and for moves between sizes its parts from growth, stasis and shrinkage.
+
+        Returns
+        -------
+        DataFrame
+
+        Examples
+        --------
+        >>> surfaces = padpy.elasticity(padpy.examples().proto("carpo1"), to="subkernels")
+        >>> list(surfaces.summary())
+        ['sum', 'growth', 'stasis', 'shrinkage']
+        """
         import pandas as pd
 
         rows = []
@@ -149,8 +238,22 @@ class Surfaces(Mapping[str, Surface]):
         return pd.DataFrame(rows, columns=["name", "sum", "growth", "stasis", "shrinkage"]).set_index("name")
 
     def to_frame(self) -> pd.DataFrame:
+        """A row for each cell of each.
+
+        Returns
+        -------
+        DataFrame
+
+        Examples
+        --------
+        >>> surfaces = padpy.elasticity(padpy.examples().proto("carpo1"), to="subkernels")
+        >>> sorted(set(surfaces.to_frame()["name"]))
+        ['F', 'P']
+        """
         import pandas as pd
 
+        if not self:
+            raise UndefinedError("there are no surfaces: parameters have one value each, and none by size")
         return pd.concat([surface.to_frame() for surface in self.values()], ignore_index=True)
 
     def __repr__(self) -> str:

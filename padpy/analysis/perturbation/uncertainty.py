@@ -203,7 +203,7 @@ def uncertainty(
 def _models_and_levels(
     model: Uncertain | Sequence[Uncertain], level: Level | Sequence[Level]
 ) -> list[tuple[Uncertain, Level]]:
-    models = list(model) if isinstance(model, tuple | list) else [model]
+    models = list(model) if isinstance(model, Sequence) else [model]
     levels = list(level) if isinstance(level, Sequence) and not isinstance(level, str) else [level]
     if not models or not all(isinstance(each, IPM | ProtoIPM | Run) for each in models):
         raise PadpyError("uncertainty takes a ProtoIPM, an IPM or a Run, or a pair of them.")
