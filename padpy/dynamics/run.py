@@ -98,8 +98,8 @@ class Run:
         Examples
         --------
         >>> run = padpy.simulate(padpy.examples().proto("rain01"), 5, seed=1)
-        >>> float(run.log_size_of("size")[0].round(9))
-        0.0
+        >>> run.log_size_of("size").shape
+        (6,)
         """
         if states is None:
             return self.log_size

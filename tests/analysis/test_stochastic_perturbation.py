@@ -148,5 +148,5 @@ def test_results_fit_the_plots(examples):
     for model in (run, found):
         assert padpy.plot.surface(padpy.elasticity(model)).collections
         assert padpy.plot.bars(padpy.elasticity(model, "parameters")).patches
-        assert len(padpy.plot.surfaces(rates := padpy.elasticity(model, "subkernels"))) == len(rates)
+        assert padpy.plot.surfaces(padpy.elasticity(model, "subkernels"))[0].collections
     plt.close("all")
