@@ -98,7 +98,7 @@ def _t() -> dict[str, Any]:
     half = f"({df} / 2)"
     height = f"log_poisson({half} - 1, {half}) - log_poisson({half} - 0.5, {half})"
     # Where x² would overflow, density and tail are powers of x.
-    far, log_far = "abs(x) > 1e100", f"ln(abs(x) / sqrt({df}))"
+    far, log_far = "abs(x) > 1e100", f"(ln(abs(x)) - ln({df}) / 2)"
     decay = f"({df} + 1) * ifelse({far}, {log_far}, log1p(x^2 / {df}) / 2)"
     tail = (
         f"ifelse({far}, exp({height} - {df} * {log_far}) / sqrt({df}) / {ROOT_TWO_PI}, "
@@ -183,7 +183,7 @@ ALL = [
     ),
     Distribution(
         "Lognorm", "lnorm", ("meanlog", "sdlog"), lambda rng, mean, sd: rng.lognormal(mean, sd),
-        "gaussian(ln(x), meanlog, sdlog) / ifelse(x == 0, 1, x)",
+        "ifelse(x == 0, 0, gaussian(ln(x), meanlog, sdlog) / x)",
         "ndtr(score(ln(x), meanlog, sdlog))", "ndtr(-score(ln(x), meanlog, sdlog))", "sdlog >= 0 & !is.na(meanlog)",
         {"meanlog": 0, "sdlog": 1}, support=_POSITIVE, quantile=f"exp(meanlog + sdlog * {_PROBIT})",
     ),

@@ -180,6 +180,6 @@ def _searcher(distribution: Distribution, lower: bool) -> Operation:
         # A tail is flat to the machine around 0, so that the search would stop short of it.
         at_origin = (at_zero == target) | ((low == 0) & (high == 1))
         lost = np.isnan(target) | np.isnan(values.changed({point: at(low)})[tail])
-        return np.select([lost, at_origin], [np.nan, 0.0], at(high))[()]
+        return np.select([lost, at_origin, low == -_RANK_OF_INFINITY], [np.nan, 0.0, -np.inf], at(high))[()]
 
     return Operation(f"quantile {distribution.name}", search, (None,) * (1 + len(inputs)))

@@ -189,7 +189,7 @@ def _by_omission(index: Value, size: int) -> Value:
 
 
 def _by_mask(mask: Value, size: int) -> Value:
-    if np.size(mask) not in (1, size):
+    if np.size(mask) != size and (np.size(mask) != 1 or not size):
         raise ModelError(f"A test of {np.size(mask)} values cannot select among {size}.", "vector-length")
     return np.flatnonzero(np.resize(mask, size) != 0)
 
@@ -223,6 +223,7 @@ def index(graph: Graph, vector: Node, positions: Node) -> Node:
         raise ModelError("A test of one size cannot select among the values at another.", "arguments")
     vector = along_one_size(graph, vector, "Indexing")
     size = vector.length or 1
+    find: Callable[[Value, int], Value]
     if positions.logical:
         find, positions = _by_mask, along_one_size(graph, positions, "A test that selects")
     elif not positions.axes and is_known(positions) and np.any(Evaluation()[positions] < 0):

@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 from helpers import plant
@@ -73,6 +75,16 @@ def test_densities_probabilities_and_draws(name, r_name, arguments, expected):
 )
 def test_draws_as_r_writes_them(written, same):
     assert draws(written, 9, "x[1]").equals(draws(same, 9, "x[1]"))
+
+
+def test_a_draw_as_r_writes_it_goes_through_the_tables():
+    model = padpy.Model("drawn").state("n").kernel("P", "x * ifelse(TRUE, 1, 0)")
+    proto = model.environment(x="stats::runif(1, 1, 2)").proto()
+    database = padpy.Database.from_protos([proto])
+    assert database.subset(stochastic=True).ids == database.ids
+    assert pickle.loads(pickle.dumps(proto)).environment[0].random
+    runs = [padpy.simulate(each, 3, seed=1).growth.tolist() for each in (proto, database.proto("drawn"))]
+    assert runs[0] == runs[1]
 
 
 def test_draws_that_are_refused():

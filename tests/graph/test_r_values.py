@@ -40,6 +40,8 @@ VALUES = {
     "qgamma(1e-30, 2.5)": 1.616703890292e-12, "pbeta(1e-9, 300, 2.5, log.p = TRUE)": -6208.70252409,
     "pbeta(0.3, 0, 0)": 0.5, "pbeta(0.6, Inf, Inf)": 1, "pt(-1e200, 2.5, log.p = TRUE)": -1151.621968042,
     "pt(-9, Inf)": 1.128588405954e-19, "pt(1e-5, 1e12)": 0.5000039894228, "qt(0.5, 3)": 0,
+    "qt(1e-30, 0.01)": -INF,
+
     "qt(0.99, 0.01)": 3.960440137155e+168, "df(3, 2.5, Inf)": 0.04513281678094, "pf(3, Inf, 2.5)": 0.7640309031984,
     "dweibull(40, 2.5, log = TRUE)": -10112.83890263, "dunif(1, 0, 0)": NAN, "punif(0, 0, 0)": 1,
     "dpois(1e10, 1e10)": 3.989422803981e-06, "ppois(40, 1, FALSE)": 1.126512544147e-50,
@@ -112,6 +114,12 @@ SMOOTH = [
     *(f"q{name}(1 / a, a, a^2)" for name in ("norm", "lnorm", "logis", "cauchy", "unif")),
     *(f"q{name}(1 / a, a, a^2)" for name in ("gamma", "beta", "weibull", "f")),
     "qexp(1 / a, a)", "qchisq(1 / a, a, lower.tail = FALSE)", "qt(-30 * a, 9 * a, log.p = TRUE)", "qt(a - 1.2, 3)",
+    *(
+        f"sum({kind}{name}(c(-1, 0, 0.5, 1, 2, Inf), a + 1, a + 2))"
+        for kind in "dp" for name in ("lnorm", "logis", "cauchy", "gamma", "beta", "weibull", "f")
+    ),
+    *(f"sum({kind}{name}(c(-Inf, 0, 1, Inf), a + 1))" for kind in "dp" for name in ("exp", "t", "chisq", "pois")),
+    "sum(dbinom(0:4, 3, 1 / a)^2)", "sum(pgeom(c(-1, 0, Inf), 1 / a))", "TNorm(2, a, a, 0, Inf, first_arg = TRUE)",
     "qcauchy(a - 1.2)", "qnorm(-900 * a, log.p = TRUE)",
 ]  # fmt: skip
 
