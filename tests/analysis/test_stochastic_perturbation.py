@@ -142,6 +142,13 @@ def test_refusals(examples):
             padpy.elasticity(model, **options)
 
 
+def test_results_say_what_responds(examples):
+    run = padpy.simulate(plant().proto(), 5)
+    assert "elasticity of λ_s to the sd of 'P'" in repr(padpy.elasticity(run, "subkernels", moment="sd")["P"])
+    found = padpy.equilibrium(examples.proto("crowd1"))
+    assert padpy.sensitivity(found).of == padpy.sensitivity(found, "parameters").attrs["of"] == "equilibrium size"
+
+
 def test_results_fit_the_plots(examples):
     run = padpy.simulate(examples.proto("bank01").with_domain(bins=10), 5)
     found = padpy.equilibrium(examples.proto("crowd1").with_domain(bins=10))

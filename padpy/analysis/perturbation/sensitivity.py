@@ -1,6 +1,7 @@
 """Sensitivity and elasticity at the five levels of Griffith (2017)."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Literal, TypeAlias, TypedDict, Unpack, overload
 
 import numpy as np
@@ -154,15 +155,26 @@ def _perturb(
     if level is not None and isinstance(model, Run | Equilibrium):
         raise PadpyError("A run or an equilibrium already has its levels. Give level= to the function that makes it.")
     if isinstance(model, Run):
-        return _of_run(model, to, of, compensation, moment, quantity)
+        response = "λ_s" if quantity == "elasticity" else "log λ_s"
+        return _labelled(_of_run(model, to, of, compensation, moment, quantity), response, moment)
     if isinstance(model, Equilibrium):
-        return _of_equilibrium(model, to, of, compensation, quantity)
+        return _labelled(_of_equilibrium(model, to, of, compensation, quantity), "equilibrium size", None)
     ipm = as_ipm(model, level)
     if to == "parameters":
         return _by_parameter(ipm, *gradients.of_trait(ipm, of), quantity)
     if not _is_one_of(of, "lambda"):
         raise PadpyError('Other traits than λ are perturbed with to="parameters".')
     return _by_size(ipm, ipm.reproductive_value, ipm.stable_distribution, ipm.lambda_, to, compensation, quantity)
+
+
+def _labelled(result: Surface | Surfaces | pd.Series, of: str, moment: str | None) -> Surface | Surfaces | pd.Series:
+    """The result, saying what responds if that is not λ."""
+    if isinstance(result, Surface):
+        return replace(result, of=of, moment=moment)
+    if isinstance(result, Surfaces):
+        return Surfaces(replace(each, of=of, moment=moment) for each in result.values())
+    result.attrs |= {"of": of, "moment": moment}
+    return result
 
 
 def _is_one_of(of: Traits, *names: str) -> bool:

@@ -56,6 +56,10 @@ class Surface:
         The state, size and bin width of each. A rate of the current size alone has no rows.
     unit : str
         "per cell", in which values add up, or "density", in which they do not depend on the bins.
+    of : str
+        What responds: λ, λ_s, log λ_s or the equilibrium size.
+    moment : str or None
+        "mean" or "sd", if only that was perturbed.
 
     Examples
     --------
@@ -70,6 +74,8 @@ class Surface:
     columns: Axis
     rows: Axis | None = None
     unit: str = "per cell"
+    of: str = "λ"
+    moment: str | None = None
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
         return np.array(self.values, dtype=dtype, copy=copy)
@@ -161,10 +167,11 @@ class Surface:
         )
 
     def __repr__(self) -> str:
-        return (
-            f"<{self.quantity} of '{self.name}': {' × '.join(map(str, self.values.shape))}, {self.unit}, sum "
-            f"{self.sum():.6g}>"
-        )
+        name = f"the {self.moment} of '{self.name}'" if self.moment else f"'{self.name}'"
+        shape = " × ".join(map(str, self.values.shape))
+        if self.quantity in ("sensitivity", "elasticity"):
+            name = f"{self.of} to {name}"
+        return f"<{self.quantity} of {name}: {shape}, {self.unit}, sum {self.sum():.6g}>"
 
 
 class Surfaces(Mapping[str, Surface]):
