@@ -4,6 +4,9 @@ import warnings
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from padpy.masking import masked
+from padpy.terminal import escaped
+
 
 class Place(NamedTuple):
     """A cell, row or table, with rows numbered as a spreadsheet does."""
@@ -22,11 +25,31 @@ class Place(NamedTuple):
 
 
 class PadpyError(Exception):
-    """Anything that padpy refuses, with the cause. ``code`` is the validator's name for it, if it has one."""
+    """Anything that padpy refuses, with the cause.
+
+    Parameters
+    ----------
+    message : str
+        The cause, and what to do. Passwords in it are masked.
+    code : str
+        The validator's name for the fault, if it has one.
+    place : Place, optional
+        The table, row and column at fault.
+    subject : str
+        What the fault concerns, such as a name.
+
+    Examples
+    --------
+    >>> try:
+    ...     padpy.examples().proto("carpo2")
+    ... except padpy.PadpyError as error:
+    ...     print(error)
+    There is no entry 'carpo2' in padpy's examples. Did you mean 'carpo1'?
+    """
 
     def __init__(self, message: str, code: str = "", place: Place | None = None, subject: str = "") -> None:
-        super().__init__(message)
-        self.message = message
+        self.message = masked(message)
+        super().__init__(self.message)
         self.code = code
         self.place = place
         # Errors with the same code and subject have one cause, and are reported once.
@@ -35,9 +58,26 @@ class PadpyError(Exception):
 
     def __str__(self) -> str:
         where = ", ".join(str(part) for part in (self.entry, self.place) if part)
-        return f"{where}: {self.message}" if where else self.message
+        return escaped(f"{where}: {self.message}" if where else self.message)
 
     def within(self, entry: str) -> "PadpyError":
+        """Name the entry that the error arose in, unless it names one already.
+
+        Parameters
+        ----------
+        entry : str
+            The entry's id.
+
+        Returns
+        -------
+        PadpyError
+            This error.
+
+        Examples
+        --------
+        >>> print(padpy.PadpyError("It has no kernel.").within("plant1"))
+        plant1: It has no kernel.
+        """
         self.entry = self.entry or entry
         return self
 
@@ -47,15 +87,35 @@ class ModelError(PadpyError):
 
 
 class UndefinedError(PadpyError):
-    """A quantity that has no value for this model."""
+    """A quantity that has no value for this model, with the reason.
+
+    Parameters
+    ----------
+    message, code, place, subject
+        As for ``PadpyError``.
+
+    Examples
+    --------
+    >>> issubclass(padpy.UndefinedError, padpy.PadpyError)
+    True
+    """
 
 
 class PadpyWarning(UserWarning):
-    """Something that padpy went on with, but that may change what a result means."""
+    """Something that padpy went on with, but that may change what a result means.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings(record=True, action="always", category=padpy.PadpyWarning) as caught:
+    ...     none = padpy.examples().subset(kingdom="Animal")
+    >>> print(caught[0].message)
+    No entry has kingdom 'Animal'. The nearest that exist: 'Animalia'.
+    """
 
 
 def warn(message: str) -> None:
-    warnings.warn(message, PadpyWarning, stacklevel=3)
+    warnings.warn(escaped(masked(message)), PadpyWarning, stacklevel=3)
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

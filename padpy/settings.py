@@ -14,7 +14,24 @@ ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_
 
 @dataclass(slots=True)
 class Limits:
-    """Raise one by assignment (``padpy.limits.max_bins = 20_000``) or by its variable (``PADPY_MAX_BINS``)."""
+    """The limits in force, as ``padpy.limits``. Raise one by assignment, or by a variable such as ``PADPY_MAX_BINS``.
+
+    Parameters
+    ----------
+    max_bins, max_levels, max_ages, max_cells : int
+        The size of a model.
+    max_steps, max_replicates, max_draws : int
+        The length of a run.
+    max_unpacked_bytes, max_rows, max_table_cells : int
+        The size of a file's content.
+    max_jobs, max_worker_wait : int
+        Worker processes, and the seconds that a command waits for a cluster's first worker.
+
+    Examples
+    --------
+    >>> padpy.limits.max_bins
+    10000
+    """
 
     max_bins: int = 10_000
     max_levels: int = 10_000
@@ -23,6 +40,11 @@ class Limits:
     max_replicates: int = 1_000_000
     max_draws: int = 10_000_000
     max_ages: int = 10_000
+    max_unpacked_bytes: int = 100_000_000
+    max_rows: int = 2_000_000
+    max_table_cells: int = 20_000_000
+    max_jobs: int = 512
+    max_worker_wait: int = 20
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -33,13 +55,46 @@ class Limits:
                 setattr(self, field.name, int(text))
 
     def check(self, name: str, count: int, what: str, place: Place | None = None) -> None:
-        if count > (limit := getattr(self, name)):
-            raise ModelError(
-                f"{what}: {count:,} is over the limit of {limit:,}. If that is intended, raise padpy.limits.{name} "
-                f"or set PADPY_{name.upper()}.",
-                "too-large",
-                place,
-            )
+        """Refuse a model or a run that is over a limit.
+
+        Parameters
+        ----------
+        name : str
+            The limit.
+        count : int
+            The number asked for.
+        what : str
+            What is counted, to start the message.
+        place : Place, optional
+            The cell that gave the number.
+
+        Examples
+        --------
+        >>> padpy.limits.check("max_bins", 200, "The bins")
+        """
+        if count > getattr(self, name):
+            raise ModelError(self._refusal(name, count, what), "too-large", place)
+
+    def check_file(self, name: str, count: int, what: str) -> None:
+        """Refuse a file or an option that is over a limit, which is no fault of any model.
+
+        Parameters
+        ----------
+        name, count, what
+            As for ``check``.
+
+        Examples
+        --------
+        >>> padpy.limits.check_file("max_rows", 9072, "The rows of ParameterValues")
+        """
+        if count > getattr(self, name):
+            raise PadpyError(self._refusal(name, count, what), "too-large")
+
+    def _refusal(self, name: str, count: int, what: str) -> str:
+        return (
+            f"{what}: {count:,} is over the limit of {getattr(self, name):,}. If that is intended, raise "
+            f"padpy.limits.{name} or set PADPY_{name.upper()}."
+        )
 
 
 limits = Limits()

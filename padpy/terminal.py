@@ -4,6 +4,8 @@ import codecs
 import io
 import re
 import sys
+from collections.abc import Callable
+from typing import TextIO
 
 # Control characters but tab and newline, those that reverse the direction of writing, and halves of characters.
 _UNSAFE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
@@ -24,6 +26,26 @@ def printable(text: str) -> str:
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
     spelt = escaped(text).encode(encoding, "padpy-spell-all")
     return spelt.decode(encoding)
+
+
+class Filtered:
+    """A stream whose text passes through a function, whoever writes it."""
+
+    def __init__(self, stream: TextIO, clean: Callable[[str], str]) -> None:
+        self.stream, self._clean = stream, clean
+
+    def write(self, text: str) -> int:
+        if not isinstance(text, str):
+            raise TypeError("A text stream takes text.")  # by which typer tells it from a binary one
+        self.stream.write(self._clean(text))
+        return len(text)
+
+    def __getattr__(self, name: str) -> object:
+        return getattr(self.stream, name)
+
+
+def unfiltered(stream: TextIO) -> TextIO:
+    return stream.stream if isinstance(stream, Filtered) else stream
 
 
 def _spell_all(error: UnicodeError) -> tuple[str, int]:

@@ -3,14 +3,18 @@
 from collections.abc import Iterable
 from pathlib import Path
 
+import sqlalchemy as sa
+
 from padpy.curation.validate import TARGET_TOLERANCE, validate
 from padpy.database import store
 from padpy.database.cells import convert
+from padpy.database.changes import CHANGES, record_change
 from padpy.database.database import Database, load, open_source, today
-from padpy.database.locations import SQLITE_SUFFIXES, is_sqlite, locate, public_name
+from padpy.database.locations import SQLITE_SUFFIXES, is_sqlite, locate
 from padpy.database.table import content_hash, keep_entries
 from padpy.errors import ModelError, PadpyError, listing
 from padpy.files import Location
+from padpy.masking import public_name
 from padpy.model.proto import ProtoIPM
 
 
@@ -22,16 +26,40 @@ def add(
     replace: bool = False,
     tolerance: float = TARGET_TOLERANCE,
 ) -> Database:
-    """Validate entries and insert them into the SQLite or PostgreSQL store ``db``, all or none. Returns those added.
+    """Validate entries and insert them into a store, all or none. Entries with errors or under embargo are refused.
 
-    Entries with errors or under embargo are refused, and so are ids that the store has, unless ``replace`` is true.
+    Parameters
+    ----------
+    source : path, Database, ProtoIPM or IPM
+        The entries, in anything that ``padpy.load`` opens.
+    db : str or path
+        An SQLite file or a PostgreSQL URL. The store is made if there is none.
+    ids : str or iterable of str, optional
+        The entries to add; by default all.
+    replace : bool
+        Replace entries whose ids the store has, which are otherwise refused.
+    tolerance : float
+        How far λ may be from its published value.
+
+    Returns
+    -------
+    Database
+        The entries that were added, as the store has them.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> folder = tempfile.TemporaryDirectory()
+    >>> padpy.add(padpy.examples(), pathlib.Path(folder.name, "lab.sqlite"), "carpo1").ids
+    ['carpo1']
+    >>> folder.cleanup()
     """
     location = locate(db)
     if isinstance(location, Path) and not is_sqlite(location) and location.suffix.lower() not in SQLITE_SUFFIXES:
         raise PadpyError(
             f"Entries are added to an SQLite or PostgreSQL store, which {location} is not. See padpy convert."
         )
-    database = open_source(Database.from_protos(source) if isinstance(source, ProtoIPM) else source)
+    database = open_source(source)
     report = validate(database, ids, tolerance=tolerance)
     chosen = list(report.verdicts)
     if not report.ok:
@@ -52,20 +80,23 @@ def add(
         for name, table in keep_entries(database.content.tables, chosen).items()
         if "ipm_id" in table.columns
     }
-    with store.writing(location) as connection:
+
+    def insert(connection: sa.Connection) -> None:
         if (clashes := sorted(set(chosen) & set(store.select_ids(connection)))) and not replace:
             raise ModelError(
                 f"Nothing was added: the store has {listing(clashes)}. Replace with replace=True (--replace)."
             )
         store.delete_entries(connection, chosen)
         store.insert_tables(connection, tables)
-        origin = (
-            store.select_provenance(connection).get("source", public_name(location)).removesuffix(", with additions")
-        )
+        before = store.select_provenance(connection)
+        origin = public_name(before.get("source", location)).removesuffix(", with additions")
         facts = {
             "source": f"{origin}, with additions",
             "date": today(),
             "content_hash": content_hash(store.select_tables(connection)),
+            CHANGES: record_change(before, clashes),
         }
         store.set_provenance(connection, facts)
+
+    store.change_store(location, insert)
     return load(db).subset(chosen)

@@ -1,7 +1,5 @@
 """A workbook for typing new entries."""
 
-from pathlib import Path
-
 from openpyxl import Workbook
 from openpyxl.comments import Comment
 from openpyxl.styles import Font, PatternFill
@@ -9,10 +7,10 @@ from openpyxl.worksheet.datavalidation import DataValidation
 from openpyxl.worksheet.worksheet import Worksheet
 
 from padpy.database.columns import TABLES, Column
-from padpy.database.database import Database
-from padpy.database.workbook import set_cell
+from padpy.database.database import Database, as_database
+from padpy.database.workbook import check_sheet, set_cell
 from padpy.errors import PadpyError, Place
-from padpy.files import Location, new_file
+from padpy.files import Location, as_path, new_file
 from padpy.model.proto import ProtoIPM
 
 _EMBARGO = {
@@ -22,12 +20,31 @@ _EMBARGO = {
 
 
 def template(target: Location, entries: Database | ProtoIPM | None = None, *, overwrite: bool = False) -> None:
-    """Write a workbook with help on each column and drop-down lists: blank, or filled with ``entries``."""
-    if Path(target).suffix.lower() != ".xlsx":
+    """Write a workbook for new entries, with help on each column and drop-down lists.
+
+    Parameters
+    ----------
+    target : str or path
+        The .xlsx file to write.
+    entries : Database, ProtoIPM or IPM, optional
+        Entries to fill it with; by default it is blank.
+    overwrite : bool
+        Replace the target if it exists.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> folder = tempfile.TemporaryDirectory()
+    >>> padpy.template(path := pathlib.Path(folder.name, "new.xlsx"), padpy.examples().proto("carpo1"))
+    >>> padpy.load(path).ids
+    ['carpo1']
+    >>> folder.cleanup()
+    """
+    if as_path(target).suffix.lower() != ".xlsx":
         raise PadpyError(f"A template is a workbook, so {target} must end in .xlsx.")
-    if isinstance(entries, ProtoIPM):
-        entries = Database.from_protos(entries)
-    filled = {} if entries is None else entries.content.tables
+    filled = {} if entries is None else as_database(entries).content.tables
+    for name in TABLES.keys() & filled.keys():
+        check_sheet(name, len(filled[name].rows) + 1, len(filled[name].columns))
     book = Workbook()
     book.remove(book.active)
     for name, known in TABLES.items():

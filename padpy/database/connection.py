@@ -9,11 +9,16 @@ from threading import RLock
 
 import sqlalchemy as sa
 
-from padpy.database.locations import public_name
 from padpy.errors import PadpyError
+from padpy.masking import MASK, public_name
 
 _WRITE_LOCK = 0x70616470  # any number will do, as long as all writers use the same
 _SECONDS_TO_WAIT = 120
+_DAMAGE = ("SQLITE_CORRUPT", "SQLITE_NOTADB")
+
+
+class DamagedStore(PadpyError):
+    """An SQLite file that was cut short or overwritten in part."""
 
 
 class Connector:
@@ -28,13 +33,13 @@ class Connector:
 
     @staticmethod
     def _sqlite(path: Path | None, create: bool) -> sa.Engine:
-        # mode=rw falls back to reading where the file is protected, and can still undo an interrupted write.
-        uri = f"{path.resolve().as_uri()}?mode={'rwc' if create else 'rw'}" if path else ":memory:"
+        # A plain name, since SQLite refuses the URI of a Windows share.
+        name = str(path.resolve()) if path else ":memory:"
 
         def connect() -> sqlite3.Connection:
-            connection = sqlite3.connect(
-                uri, uri=True, timeout=_SECONDS_TO_WAIT, isolation_level=None, check_same_thread=False
-            )
+            if path and not create and not path.exists():
+                raise sqlite3.OperationalError("it no longer exists")
+            connection = sqlite3.connect(name, timeout=_SECONDS_TO_WAIT, isolation_level=None, check_same_thread=False)
             connection.execute("PRAGMA foreign_keys = ON")
             connection.create_function("lower", 1, lambda text: text.lower() if isinstance(text, str) else text)
             return connection
@@ -55,10 +60,29 @@ class Connector:
             )
         url = url if "+" in url.drivername else url.set(drivername="postgresql+psycopg")
         try:
-            waiting = {} if "connect_timeout" in url.query else {"connect_timeout": 15}
-            return sa.create_engine(url, poolclass=sa.NullPool, connect_args=waiting)
+            # Without an encoding, a database in SQL_ASCII answers in bytes.
+            defaults = {"connect_timeout": 15, "client_encoding": "utf8"}
+            options = {name: value for name, value in defaults.items() if name not in url.query}
+            return sa.create_engine(url, poolclass=sa.NullPool, connect_args=options)
         except (ImportError, sa.exc.NoSuchModuleError):
             raise PadpyError("PostgreSQL needs a driver: install padpy with its extra [postgres].") from None
+
+    def _damaged(self, cause: str) -> DamagedStore:
+        return DamagedStore(
+            f"{self.name} is damaged ({cause}). Restore it from a copy, or replace it: download, convert or save to it "
+            "with overwrite=True (--overwrite)."
+        )
+
+    def check_intact(self, thoroughly: bool = False) -> None:
+        """SQLite reads the lost end of a page as zeros, and notices other damage only where it reads."""
+        if not isinstance(self.location, Path):
+            return
+        with self.transaction() as connection:
+            connection.exec_driver_sql("SELECT count(*) FROM sqlite_master").all()  # now no writer changes the file
+            if self.location.stat().st_size % (connection.exec_driver_sql("PRAGMA page_size").scalar() or 1):
+                raise self._damaged("it is cut short")
+            if thoroughly and connection.exec_driver_sql("PRAGMA quick_check(1)").scalar() != "ok":
+                raise self._damaged("it fails SQLite's check")
 
     @contextmanager
     def transaction(self, write: bool = False) -> Iterator[sa.Connection]:
@@ -74,7 +98,10 @@ class Connector:
                 yield connection
                 connection.commit()
         except sa.exc.SQLAlchemyError as error:
-            cause = str(getattr(error, "orig", None) or error).strip().splitlines()[0]
+            original = getattr(error, "orig", None) or error
+            cause = str(original).strip().partition("\n")[0]
+            if getattr(original, "sqlite_errorname", "").startswith(_DAMAGE):
+                raise self._damaged(cause) from None
             for secret in self._secrets:
-                cause = re.sub(rf"(?<!\w){re.escape(secret)}(?!\w)", "***", cause)
+                cause = re.sub(rf"(?<!\w){re.escape(secret)}(?!\w)", MASK, cause)
             raise PadpyError(f"{self.name} cannot be {'written' if write else 'read'}: {cause}") from None

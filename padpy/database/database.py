@@ -5,41 +5,77 @@ from __future__ import annotations
 import datetime
 import html
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from padpy.database import query
 from padpy.database.cells import table_name
+from padpy.database.changes import CHANGES, unchanged
 from padpy.database.citations import cite
 from padpy.database.columns import ESSENTIAL_TABLES, TABLES
 from padpy.database.entry import read_entry
 from padpy.database.export import proto_tables
 from padpy.database.formats import read_files, write_files
-from padpy.database.locations import SQLITE_SUFFIXES, is_sqlite, locate, public_name
+from padpy.database.locations import SQLITE_SUFFIXES, default_source, is_sqlite, locate
 from padpy.database.properties import derive
-from padpy.database.table import Row, Table, Tables, concatenate, content_hash, entry_ids, keep_entries, split_entries
+from padpy.database.selection import picked_ids
+from padpy.database.table import (
+    Row,
+    Table,
+    Tables,
+    blank_tables,
+    concatenate,
+    content_hash,
+    entry_ids,
+    keep_entries,
+    split_entries,
+)
 from padpy.errors import PadpyError, listing, suggest, unknown, warn
 from padpy.files import Location
+from padpy.masking import public_name
 from padpy.model.collection import Entry, ModelCollection
 from padpy.model.parts import Cell
 from padpy.model.proto import ProtoIPM
 from padpy.shipped import shipped
+from padpy.terminal import printable
 
 if TYPE_CHECKING:
     import pandas as pd
     import sqlalchemy as sa
 
     from padpy.database.connection import Connector
+    from padpy.database.sql_query import Clause
 
 Field = Cell | Iterable[Cell | None] | slice | None
 """What a field is to match: a value, any of several, or a range."""
 
+_ENTRIES_A_READ = 100
+# These describe one store as a whole, and must not make a subset of it pass for it.
+_FACTS_OF_THE_WHOLE = ("etags", "lengths_checked")
+
 
 @dataclass(frozen=True)
 class Provenance:
-    """Where the tables came from, when, and the SHA-256 of that source's content. A subset keeps its source's."""
+    """Where a database's tables came from. A subset keeps its source's.
+
+    Parameters
+    ----------
+    source : str
+        The file or address, without passwords or tokens.
+    date : str
+        When it was read.
+    content_hash : str
+        The SHA-256 of that source's eleven tables, which is the same in every format.
+
+    Examples
+    --------
+    >>> padpy.examples().provenance.source
+    "padpy's examples"
+    """
 
     source: str
     date: str
@@ -63,7 +99,22 @@ class Content(NamedTuple):
 class Database(ModelCollection):
     """PADRINO or part of it. Get one from ``padpy.load``, ``padpy.download`` or ``padpy.examples``.
 
-    A store is read only as far as it is used. Methods return new databases and never change this one.
+    A store is read only as far as it is used. Methods return new databases and never change this one. ``len``, ``in``
+    and loops work on the ids, ``db[name]`` gives a table, and ``a + b`` joins two databases.
+
+    Parameters
+    ----------
+    source, ids, facts, whole
+        Filled in by those functions: the tables or their store, the entries, the provenance, and whether this is all of
+        the source.
+
+    Examples
+    --------
+    >>> db = padpy.examples()
+    >>> len(db), "carpo1" in db
+    (10, True)
+    >>> db.subset(kingdom="Animalia").proto("sheep1").id
+    'sheep1'
     """
 
     def __init__(
@@ -77,24 +128,67 @@ class Database(ModelCollection):
 
     @classmethod
     def from_protos(cls, protos: ProtoIPM | Iterable[ProtoIPM]) -> Database:
-        """Models as PADRINO's tables, ready to save and submit."""
-        given = [protos] if isinstance(protos, ProtoIPM) else list(protos)
+        """Models as PADRINO's tables, ready to save and submit.
+
+        Parameters
+        ----------
+        protos : ProtoIPM, IPM, or several of them
+            The models, each with an id of its own. Of a built model, its proto is taken.
+
+        Returns
+        -------
+        Database
+            An entry for each model.
+
+        Examples
+        --------
+        >>> plant = padpy.examples().proto("carpo1").with_parameters(g_sd=0.7)
+        >>> padpy.Database.from_protos(plant).ids
+        ['carpo1']
+        """
+        several = isinstance(protos, Iterable) and not isinstance(protos, str)
+        given = [_proto_of(each) for each in (protos if several else [protos])]  # type: ignore[union-attr]
         _refuse_clashes([proto.id for proto in given])
-        tables = concatenate(map(proto_tables, given))
+        tables = concatenate(map(proto_tables, given)) or blank_tables()
         for table in tables.values():
             table.rows = [Row(row.table, number, row.cells) for number, row in enumerate(table.rows, 2)]
         return cls._of(tables, "models written in Python")
 
+    @contextmanager
+    def _as_opened(self, ids: Sequence[str] | None) -> Iterator[sa.Connection]:
+        """A transaction on the store, in which these entries, or all, still have the values of this provenance."""
+        from padpy.database.store import select_ids, select_provenance
+
+        assert not isinstance(self._source, dict)
+        with self._source.transaction() as connection:
+            present = set(select_ids(connection))
+            if (
+                not present.issuperset(self._ids)
+                or (ids is None and len(present) != len(self._ids))
+                or not unchanged(self._ids if ids is None else ids, self.facts, select_provenance(connection))
+            ):
+                raise PadpyError(f"{self._source.name} has changed since it was opened. Load it again.")
+            yield connection
+
     def _read(self, ids: list[str] | None, only: str | None = None) -> Tables:
         if isinstance(self._source, dict):
             return self._source if ids is None else keep_entries(self._source, ids)
-        from padpy.database.store import select_ids, select_tables
+        from padpy.database.store import select_tables
 
-        with self._source.transaction() as connection:
-            present = set(select_ids(connection))
-            if not present.issuperset(self._ids) or (ids is None and len(present) != len(self._ids)):
-                raise PadpyError(f"{self._source.name} has changed since it was opened. Load it again.")
+        with self._as_opened(ids) as connection:
             return select_tables(connection, ids, only)
+
+    def _records(self, table: str | None, columns: tuple[str, ...]) -> Iterable[tuple[str, query.Record]]:
+        """See ``query.Records``."""
+        if not self._in_memory:
+            from padpy.database.store import select_records
+
+            with self._as_opened(self._ids) as connection:
+                return select_records(connection, table, columns)
+        if table is None:
+            derived = ((ipm_id, derive(rows)) for ipm_id, rows in self.content.entries.items())
+            return [(ipm_id, tuple(values[name] for name in columns)) for ipm_id, values in derived]
+        return [(row["ipm_id"], tuple(row[name] for name in columns)) for row in self._table(table).rows]
 
     @cached_property
     def _tables(self) -> Tables:
@@ -102,11 +196,34 @@ class Database(ModelCollection):
 
     @cached_property
     def content(self) -> Content:
+        """The rows as they were read, by table and by entry. They must not be changed.
+
+        Returns
+        -------
+        Content
+            ``tables`` maps each name to a table, and ``entries`` each id to its rows in each table.
+
+        Examples
+        --------
+        >>> len(padpy.examples().content.entries["carpo1"]["IpmKernels"])
+        2
+        """
         return Content(self._tables, split_entries(self._tables))
 
     @property
     def in_store(self) -> bool:
-        """Whether the rows come from SQLite or PostgreSQL."""
+        """Whether the rows come from SQLite or PostgreSQL.
+
+        Returns
+        -------
+        bool
+            False for files and for models written in Python.
+
+        Examples
+        --------
+        >>> padpy.examples().in_store
+        False
+        """
         return not isinstance(self._source, dict)
 
     @property
@@ -115,15 +232,51 @@ class Database(ModelCollection):
 
     @property
     def ids(self) -> list[str]:
+        """The entries' ids.
+
+        Returns
+        -------
+        list of str
+            In the order of the Metadata table.
+
+        Examples
+        --------
+        >>> padpy.examples().ids[:2]
+        ['draco1', 'draco5']
+        """
         return list(self._ids)
 
     @property
     def table_names(self) -> list[str]:
-        """PADRINO's eleven tables, and any other sheets that the source had."""
+        """The tables that ``table`` can give.
+
+        Returns
+        -------
+        list of str
+            PADRINO's eleven tables, and any other sheets that the source had.
+
+        Examples
+        --------
+        >>> padpy.examples().table_names[:2]
+        ['Metadata', 'StateVariables']
+        """
         return list(dict.fromkeys([*TABLES, *self._read([])]))
 
     @cached_property
     def provenance(self) -> Provenance:
+        """Where the tables came from, to quote in a paper's methods.
+
+        Returns
+        -------
+        Provenance
+            The source, the date and the hash of the source's content.
+
+        Examples
+        --------
+        >>> db = padpy.examples()
+        >>> db.subset("carpo1").provenance.content_hash == db.provenance.content_hash
+        True
+        """
         facts = self.facts
         digest = facts.get("content_hash") or content_hash(
             self._source if isinstance(self._source, dict) else self._tables
@@ -131,16 +284,39 @@ class Database(ModelCollection):
         return Provenance(facts["source"], facts["date"], digest)
 
     def _table(self, name: str) -> Table:
+        if not isinstance(name, str):
+            raise PadpyError(
+                f"A table's name is needed, such as 'Metadata', not {type(name).__name__}. To pick entries, use subset."
+            )
         name = table_name(name)
         tables = self._tables if self._in_memory else self._read(None if self._whole else self._ids, name)
         if name not in tables and name not in TABLES:
+            if name in self._ids:
+                raise PadpyError(f"'{name}' is an entry, not a table. For its model, use proto('{name}').")
             raise unknown("table", name, self.table_names)
         return tables.get(name) or Table(name, [])
 
     def table(self, name: str, *, row_numbers: bool = False) -> pd.DataFrame:
-        """A table with proper types; ``row_numbers`` adds the column ``source_row``.
+        """One table, with proper types. ``db[name]`` does the same.
 
         A cell of the wrong type shows as missing, with a warning, and is listed in ``attrs["wrong_cells"]``.
+
+        Parameters
+        ----------
+        name : str
+            One of ``table_names``, in any letter case.
+        row_numbers : bool
+            Add the column ``source_row``, with each row's number in its file or sheet.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A copy: changing it does not change the database.
+
+        Examples
+        --------
+        >>> padpy.examples().subset("carpo1").table("IpmKernels")["kernel_id"].tolist()
+        ['P', 'F']
         """
         frame = self._table(name).to_frame(row_numbers)
         if wrong := frame.attrs.get("wrong_cells"):
@@ -154,8 +330,21 @@ class Database(ModelCollection):
         return self.table(name)
 
     def require(self, ids: Iterable[str]) -> None:
+        """Raise a PadpyError, with the nearest id, unless the database has all these entries.
+
+        Parameters
+        ----------
+        ids : str or iterable of str
+            The entries.
+
+        Examples
+        --------
+        >>> padpy.examples().require(["carpo1", "draco1"])
+        """
         known = set(self._ids)
-        for ipm_id in ids:
+        for ipm_id in ids if isinstance(ids, Iterable) and not isinstance(ids, str) else [ids]:
+            if not isinstance(ipm_id, str):
+                raise PadpyError(f"An entry's id is needed, as text, not {type(ipm_id).__name__}.")
             if ipm_id not in known:
                 raise PadpyError(
                     f"There is no entry '{ipm_id}' in "
@@ -163,21 +352,78 @@ class Database(ModelCollection):
                 )
 
     def proto(self, ipm_id: str) -> ProtoIPM:
+        """One entry's model, as a description that ``padpy.build`` and the analyses take.
+
+        Parameters
+        ----------
+        ipm_id : str
+            The entry.
+
+        Returns
+        -------
+        ProtoIPM
+            Its states, kernels, vital rates and parameters.
+
+        Examples
+        --------
+        >>> padpy.examples().proto("lupin1").id
+        'lupin1'
+        """
+        if not isinstance(ipm_id, str):
+            raise PadpyError(
+                f"proto takes one entry's id, as text, not {type(ipm_id).__name__}. For several entries, use "
+                "db.subset(ids), or [db.proto(each) for each in ids]."
+            )
         entries = self.content.entries if self._in_memory else split_entries(self._read([ipm_id]))
         if ipm_id not in entries or not entries[ipm_id]["Metadata"] or (not self._whole and ipm_id not in self._ids):
             self.require([ipm_id])
         return read_entry(ipm_id, entries[ipm_id])
 
     def metadata_columns(self) -> set[str]:
+        """The columns that ``padpy.analyze`` can add with ``metadata=``.
+
+        Returns
+        -------
+        set of str
+            PADRINO's Metadata columns, and any others that the source had.
+
+        Examples
+        --------
+        >>> "kingdom" in padpy.examples().metadata_columns()
+        True
+        """
         return {*TABLES["Metadata"], *self._table("Metadata").columns}
 
     def origin(self) -> str:
+        """The provenance in a line of text.
+
+        Returns
+        -------
+        str
+            The source, the date and the start of the content hash.
+
+        Examples
+        --------
+        >>> padpy.examples().origin().startswith("padpy's examples, retrieved")
+        True
+        """
         return str(self.provenance)
 
     def entries(self) -> Iterator[Entry]:
-        """Each entry's id and Metadata, with its model or the reason that it has none. A store is read in pieces."""
-        for start in range(0, len(self._ids), 100):
-            batch = self._ids[start : start + 100]
+        """Go through the entries, also those too faulty to give a model. A store is read in pieces.
+
+        Returns
+        -------
+        iterator of Entry
+            Each has an ``id``, its ``metadata``, and as ``model`` a ProtoIPM or the error that prevents one.
+
+        Examples
+        --------
+        >>> next(padpy.examples().entries()).id
+        'draco1'
+        """
+        for start in range(0, len(self._ids), _ENTRIES_A_READ):
+            batch = self._ids[start : start + _ENTRIES_A_READ]
             entries = self.content.entries if self._in_memory else split_entries(self._read(batch))
             for ipm_id in batch:
                 row = entries[ipm_id]["Metadata"][0]
@@ -189,40 +435,102 @@ class Database(ModelCollection):
 
     def subset(
         self,
-        *conditions: str | Iterable[str] | sa.ColumnElement[bool] | sa.TextClause,
+        *conditions: str | Iterable[str] | Iterable[bool] | pd.DataFrame | Clause | query.Condition,
         one_per_species: bool = False,
         **fields: Field,
     ) -> Database:
-        """The entries that meet all of: a list of ids, SQLAlchemy conditions on ``padpy.tables``, and fields.
+        """The entries that meet all the conditions. A value that no entry has warns, with the nearest that exist.
 
-        A field is a Metadata column, ``species``, ``kernel``, ``stochastic``, ``simple``, ``has_par_sets``,
-        ``density_dependent`` or ``n_states``. It takes a value, a list, or a pair ``(low, high)``. Text matches in
-        any letter case, with spaces or underscores. ``one_per_species`` then keeps the first entry of each species.
+        Parameters
+        ----------
+        *conditions : str, list of str, mask, DataFrame or SQLAlchemy condition
+            Ids given one by one form one list. A mask of True and False comes from one of this database's tables or its
+            summary, and a DataFrame gives its column ipm_id. A mask or a condition on ``padpy.tables`` keeps an entry
+            if one of its rows meets it.
+        one_per_species : bool
+            Then keep the first entry of each species.
+        **fields : value, list, or pair (low, high)
+            A Metadata column, ``species``, ``kernel``, ``stochastic``, ``simple``, ``has_par_sets``,
+            ``density_dependent`` or ``n_states``. Text matches in any letter case, with spaces or underscores, and None
+            matches what is missing.
+
+        Returns
+        -------
+        Database
+            Those entries, in this database's order.
+
+        Examples
+        --------
+        >>> db = padpy.examples()
+        >>> db.subset("draco1", "carpo1").ids
+        ['draco1', 'carpo1']
+        >>> db.subset(country=["ISR", "FIN"], pub_year=(2015, 2021)).ids
+        ['carpo1', 'lupin1']
+        >>> db.subset(db["Metadata"].kingdom == "Animalia").ids
+        ['sheep1']
         """
-        ids, written = self._ids, []
-        everything: list[object] = list(conditions)
+        named = [each for each in conditions if isinstance(each, str)]
+        given: list[object] = [each for each in conditions if not isinstance(each, str)]
+        if named:
+            given.append(named)
         if "ipm_id" in fields:
-            everything.append(fields.pop("ipm_id"))
-        for given in everything:
-            if isinstance(given, Iterable) and not hasattr(given, "compile"):
-                self.require(wanted := {given} if isinstance(given, str) else set(given))
-                ids = [ipm_id for ipm_id in ids if ipm_id in wanted]
+            given.append(fields.pop("ipm_id"))
+        given += [query.field_condition(name, value) for name, value in fields.items()]
+        known, clauses = set(self._ids), []
+        kept = set(known)
+        for each in given:
+            if isinstance(each, query.Condition):
+                kept &= query.matching_ids(each, self._records, known)
+            elif hasattr(type(each), "self_group"):  # SQLAlchemy's, told without importing it
+                clauses.append(each)
             else:
-                written.append(given)
-        if written or fields or one_per_species:
-            from padpy.database import query, store
-
-            clauses = [*map(query.check_condition, written), *(query.field_condition(*item) for item in fields.items())]
-            source = self._source
-            connector = store.in_memory(source, query.tables_read(clauses)) if isinstance(source, dict) else source
-            with connector.transaction() as connection:
-                matches = query.matching_ids(connection, clauses)
-                ids = [ipm_id for ipm_id in ids if ipm_id in matches]
-                ids = query.first_of_each_species(connection, ids) if one_per_species else ids
+                self.require(sorted(picked := picked_ids(each, self._ids, self._row_ids)))
+                kept &= picked
+        if clauses:
+            kept &= self._meeting(clauses)
+        ids = [ipm_id for ipm_id in self._ids if ipm_id in kept]
+        if one_per_species:
+            ids = query.first_of_each_species(ids, self._records)
         return Database(self._source, ids, self.facts, whole=False)
 
+    def _row_ids(self, table: str) -> list[str | None]:
+        return [row["ipm_id"] for row in self._table(table).rows]
+
+    def _meeting(self, given: Sequence[object]) -> set[str]:
+        from padpy.database import sql_query, store
+
+        clauses = [sql_query.check_clause(each) for each in given]
+        if isinstance(self._source, dict):
+            transaction = store.in_memory(self._source, sql_query.tables_read(clauses)).transaction()
+        else:
+            transaction = self._as_opened(self._ids)
+        with transaction as connection:
+            return sql_query.matching_ids(connection, clauses)
+
     def combine(self, *others: Database) -> Database:
-        """All the entries of these databases, which must not share an id. ``a + b`` does the same."""
+        """All the entries of several databases. ``a + b`` does the same.
+
+        Parameters
+        ----------
+        *others : Database
+            The other databases. No id may occur twice.
+
+        Returns
+        -------
+        Database
+            This one's entries, then theirs.
+
+        Examples
+        --------
+        >>> db = padpy.examples()
+        >>> db.subset("sheep1").combine(db.subset("carpo1")).ids
+        ['sheep1', 'carpo1']
+        """
+        if wrong := [other for other in others if not isinstance(other, Database)]:
+            raise PadpyError(
+                f"combine takes Databases, not {type(wrong[0]).__name__}. Open a file with padpy.load, and turn models "
+                "into one with padpy.Database.from_protos."
+            )
         parts = [self, *others]
         _refuse_clashes([ipm_id for part in parts for ipm_id in part.content.entries])
         sources = " + ".join(dict.fromkeys(part.facts["source"] for part in parts))
@@ -232,7 +540,24 @@ class Database(ModelCollection):
         return self.combine(other) if isinstance(other, Database) else NotImplemented
 
     def save(self, target: Location, *, overwrite: bool = False) -> None:
-        """Write to a .sqlite, .xlsx or .zip file, a folder of text tables, or an SQLAlchemy URL."""
+        """Write the tables, whole or not at all. What could not be loaded again is refused.
+
+        Parameters
+        ----------
+        target : str or path
+            A .sqlite, .xlsx or .zip file, a folder for text tables, or a PostgreSQL URL.
+        overwrite : bool
+            Replace the target if it exists.
+
+        Examples
+        --------
+        >>> import pathlib, tempfile
+        >>> folder = tempfile.TemporaryDirectory()
+        >>> padpy.examples().subset("carpo1").save(path := pathlib.Path(folder.name, "mine.zip"))
+        >>> padpy.load(path).ids
+        ['carpo1']
+        >>> folder.cleanup()
+        """
         location = locate(target)
         tables = {name: self._tables[name] for name in (*TABLES, *self._tables) if name in self._tables}
         if (
@@ -240,16 +565,27 @@ class Database(ModelCollection):
             and location.suffix.lower() not in SQLITE_SUFFIXES
             and not str(target).startswith("sqlite:")
         ):
-            write_files(tables or {"Metadata": Table("Metadata", ["ipm_id"])}, location, overwrite)
+            write_files(tables or blank_tables(), location, overwrite)
             return
         from padpy.database.store import write_store
 
-        # ETags describe the whole download, and must not make a subset pass for it.
-        facts = {name: value for name, value in self.facts.items() if self._whole or name != "etags"}
+        left_out = (CHANGES,) if self._whole else (CHANGES, *_FACTS_OF_THE_WHOLE)
+        facts = {name: value for name, value in self.facts.items() if name not in left_out}
         write_store(location, tables, {**facts, "content_hash": self.provenance.content_hash}, overwrite)
 
     def summary(self) -> pd.DataFrame:
-        """A row for each entry: species, publication and kind of model."""
+        """What ``padpy list`` shows.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each entry: species, publication and kind of model.
+
+        Examples
+        --------
+        >>> padpy.examples().subset("sheep1").summary()["kingdom"].tolist()
+        ['Animalia']
+        """
         import pandas as pd
 
         shown = {"species": "species_accepted", "kingdom": "kingdom", "authors": "authors", "pub_year": "pub_year"}
@@ -269,7 +605,23 @@ class Database(ModelCollection):
         return frame.astype({"pub_year": "Int64"})
 
     def cite(self, style: str = "apa") -> list[str]:
-        """One reference for each publication, then PADRINO's own; ``style`` is "apa" or "bibtex"."""
+        """The references to give for these entries.
+
+        Parameters
+        ----------
+        style : {"apa", "bibtex"}
+            The form of each reference.
+
+        Returns
+        -------
+        list of str
+            One for each publication, then PADRINO's own with the provenance.
+
+        Examples
+        --------
+        >>> padpy.examples().subset("draco1").cite()[0][:9]
+        'Merow, C.'
+        """
         return cite(self._table("Metadata").rows, style, str(self.provenance))
 
     def __len__(self) -> int:
@@ -290,10 +642,26 @@ class Database(ModelCollection):
         )
 
     def __repr__(self) -> str:
-        return f"<Database of {len(self)} entries from {self.facts['source']}: {listing(self._ids, 6)}>"
+        source = self.facts["source"]
+        if not isinstance(self._source, dict) and self._source.location and self._source.name != source:
+            source += f", stored in {self._source.name}"
+        return printable(f"<Database of {len(self)} entries from {source}: {listing(self._ids, 6)}>")
 
     def _repr_html_(self) -> str:
         return f"<p>{html.escape(repr(self)[1:-1])}</p>{self.summary().to_html(max_rows=12, index=False)}"
+
+
+def _proto_of(model: object) -> ProtoIPM:
+    if not isinstance(proto := getattr(model, "proto", model), ProtoIPM):
+        raise PadpyError(
+            f"A model is needed, as from db.proto(id), Model.proto() or padpy.build, not {type(model).__name__}."
+        )
+    return proto
+
+
+def as_database(given: object) -> Database:
+    """A Database as it is, and a model as a Database of one entry."""
+    return given if isinstance(given, Database) else Database.from_protos(_proto_of(given))
 
 
 def _refuse_clashes(ids: list[str]) -> None:
@@ -303,10 +671,12 @@ def _refuse_clashes(ids: list[str]) -> None:
         )
 
 
-def open_source(source: Location | Database) -> Database:
+def open_source(source: Location | Database | ProtoIPM) -> Database:
     """``load``, even if essential tables are missing."""
     if isinstance(source, Database):
         return source
+    if isinstance(getattr(source, "proto", source), ProtoIPM):
+        return as_database(source)
     location = locate(source)
     try:
         if isinstance(location, Path) and not is_sqlite(location):
@@ -318,11 +688,37 @@ def open_source(source: Location | Database) -> Database:
     connector = revisions.current(connection.Connector(location))
     with connector.transaction() as opened:
         facts = {"source": public_name(location), "date": today(), **store.select_provenance(opened)}
+        # Earlier releases recorded a mirror's token.
+        facts["source"] = " + ".join(map(public_name, facts["source"].split(" + ")))
         return Database(connector, store.select_ids(opened), facts)
 
 
-def load(source: Location) -> Database:
-    """Open a folder of text tables, a .zip, .xlsx, .rda or SQLite file, or an SQLAlchemy URL."""
+def load(source: Location | None = None) -> Database:
+    """Open a database.
+
+    Parameters
+    ----------
+    source : str or path, optional
+        A folder of text tables, a .zip, .xlsx, .xls, .ods, .rda or SQLite file, or a PostgreSQL URL. By default what
+        the command line opens: ``PADPY_DB``, else the store of ``padpy.download``, else the examples, with a warning.
+
+    Returns
+    -------
+    Database
+        Its entries. Files are read at once, and a store as far as it is used.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> folder = tempfile.TemporaryDirectory()
+    >>> padpy.examples().save(path := pathlib.Path(folder.name, "tables"))
+    >>> len(padpy.load(path))
+    10
+    >>> folder.cleanup()
+    """
+    if source is None and (source := default_source()) is None:
+        warn("Nothing has been downloaded, so these are padpy's built-in examples. For PADRINO, run padpy.download().")
+        return examples()
     database = open_source(source)
     if database.in_store:
         return database
@@ -333,9 +729,36 @@ def load(source: Location) -> Database:
     rows = [row for name, table in tables.items() if name in TABLES for row in table.rows]
     if lost := [row for row in rows if row.cells.get("ipm_id") not in known]:
         warn(f"{len(lost)} row(s) belong to no entry, first {lost[0].place()}. padpy validate lists them.")
+    _warn_of_lost_values(tables)
     return database
 
 
+def _warn_of_lost_values(tables: Tables) -> None:
+    """Such a cell would pass for empty, or for another range."""
+    marks = [mark for name in TABLES if name in tables for mark in tables[name].marks]
+    if unsaved := [mark.place for mark in marks if mark.kind == "unsaved-formula"]:
+        warn(
+            f"{len(unsaved)} spreadsheet formula(s) have no saved value and are read as empty, first {unsaved[0]}. "
+            "Open the workbook and save it again."
+        )
+    if times := [mark.place for mark in marks if mark.kind in ("time", "date") and mark.place.table != "Metadata"]:
+        warn(
+            f"The spreadsheet turned {len(times)} cell(s) into a time or date, first {times[0]}. Format them as text "
+            "and type them again."
+        )
+
+
 def examples() -> Database:
-    """The small database that comes with padpy: published models, and invented ones that say so."""
+    """The small database that comes with padpy.
+
+    Returns
+    -------
+    Database
+        Published models, and invented ones that say so.
+
+    Examples
+    --------
+    >>> padpy.examples().subset(kingdom="Animalia").ids
+    ['sheep1']
+    """
     return Database._of(read_files(shipped("fixtures")), "padpy's examples")  # noqa: SLF001

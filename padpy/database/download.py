@@ -1,25 +1,39 @@
 """Fetching PADRINO into a store."""
 
 import json
+import re
+import sys
 import time
 from email.utils import parsedate_to_datetime
 from pathlib import Path
+from typing import NamedTuple
 from urllib.parse import quote
 
 import requests
 
 from padpy.database.columns import TABLES
+from padpy.database.completeness import why_needed
 from padpy.database.database import Database, load, today
-from padpy.database.locations import downloaded_store, locate, public_name
+from padpy.database.formats import R_SUFFIXES, WORKBOOK_SUFFIXES
+from padpy.database.locations import downloaded_store, locate
 from padpy.database.store import has_store, write_store
 from padpy.database.table import Table, Tables, content_hash, entry_ids
 from padpy.database.text_files import read_table
-from padpy.errors import PadpyError, require_count, warn
+from padpy.errors import PadpyError, listing, require_count, warn
 from padpy.files import Location, already_there
-from padpy.progress import Progress
+from padpy.masking import public_name
+from padpy.progress import Progress, progress_bar
+from padpy.settings import limits
+from padpy.terminal import escaped
 
 UPSTREAM = "https://raw.githubusercontent.com/padrinoDB/Padrino/{ref}/padrino-database/clean"
 _LONGEST_WAIT = 120
+_PIECE = 2**16
+
+
+class _Answer(NamedTuple):
+    response: requests.Response
+    body: bytes
 
 
 class _Unreachable(PadpyError):
@@ -34,29 +48,65 @@ def download(
     overwrite: bool = False,
     timeout: float = 20,
     retries: int = 3,
-    progress: Progress | None = None,
+    progress: Progress | bool | None = None,
 ) -> Database:
-    """Fetch PADRINO into ``target`` (an SQLite file or a URL; by default padpy's own store) and open it.
+    """Fetch PADRINO into a store, say where that is, and open it.
 
-    ``url`` is a mirror's folder of tables, and may hold ``{ref}``; ``ref`` pins a commit or tag. Unchanged tables are
-    not fetched again. If the server cannot be reached, an earlier download from it is used, with a warning. A target
-    that holds anything else is replaced only with ``overwrite``.
+    Unchanged tables are not fetched again. If the server cannot be reached, an earlier download from it is used, with a
+    warning.
+
+    Parameters
+    ----------
+    target : str or path, optional
+        An SQLite file or a PostgreSQL URL. By default padpy's own store, which ``padpy.load()`` and the commands then
+        open.
+    url : str, optional
+        A mirror's folder of tables. It may hold ``{ref}``. A password or token in it is not recorded.
+    ref : str, optional
+        The commit or tag to fetch.
+    overwrite : bool
+        Replace a target that holds anything but a download from this source, or is damaged.
+    timeout : float
+        Seconds to wait for the server.
+    retries : int
+        Further attempts for each table.
+    progress : function of (done, total), or bool, optional
+        By default a terminal shows a bar. With a function or False, nothing is printed.
+
+    Returns
+    -------
+    Database
+        All the entries.
+
+    Examples
+    --------
+    >>> db = padpy.download()  # doctest: +SKIP
+    >>> db = padpy.download("padrino.sqlite", ref="main")  # doctest: +SKIP
     """
     require_count("retries", retries, 0)
+    if not isinstance(timeout, int | float | tuple | None) or (isinstance(timeout, int | float) and not timeout > 0):
+        raise PadpyError(f"timeout must be a positive number of seconds, not {timeout!r:.60}.")
+    if not isinstance(url, str | None) or not isinstance(ref, str | None):
+        raise PadpyError("url and ref must be text.")
     if url and ref and "{ref}" not in url:
         raise PadpyError("To pin a mirror to a ref, put {ref} in its URL.")
     base = (url or UPSTREAM).replace("{ref}", quote(ref or "main")).rstrip("/")
     location = downloaded_store() if target is None else locate(target)
-    if isinstance(location, Path) and location.suffix.lower() in (".xlsx", ".zip", ".rda"):
+    if isinstance(location, Path) and (
+        location.is_dir() or location.suffix.lower() in (".zip", *WORKBOOK_SUFFIXES, *R_SUFFIXES)
+    ):
         raise PadpyError("A download goes into an SQLite file or PostgreSQL. Use padpy convert afterwards.")
     earlier = load(location) if has_store(location) else None
     downloaded = earlier is not None and "etags" in earlier.facts
     same = downloaded and earlier is not None and earlier.facts["source"] == public_name(base)
     occupied = earlier is not None or (isinstance(location, Path) and location.exists())
     if occupied and not (overwrite or same or (downloaded and target is None)):
-        raise already_there(f"{public_name(location)}, which is not a download from this source,")
+        raise already_there(f"{public_name(location)}, which is damaged or no download from this source,")
+    # Earlier releases could store a cut table, which its ETag would keep for ever.
+    trusted = earlier if same and earlier is not None and "lengths_checked" in earlier.facts else None
     try:
-        tables, etags = _fetch_all(base, earlier if same else None, timeout, retries, progress)
+        with progress_bar("Downloading", progress) as report:
+            tables, etags = _fetch_all(base, trusted, timeout, retries, report)
     except _Unreachable as error:
         if earlier is None or not downloaded or (not same and (url or ref)):
             raise PadpyError(
@@ -70,10 +120,15 @@ def download(
         "date": today(),
         "content_hash": content_hash(tables),
         "etags": json.dumps(etags),
+        "lengths_checked": "yes",
     }
     if earlier is None or dict(earlier.facts) | {"date": facts["date"]} != facts:
         write_store(location, tables, facts, overwrite=occupied or target is None)
-    return load(location)
+    database = load(location)
+    if progress is None or progress is True:
+        place = public_name(location.absolute() if isinstance(location, Path) else location)
+        print(escaped(f"{len(database)} entries from {database.provenance}.\nStored in {place}"), file=sys.stderr)
+    return database
 
 
 def _fetch_all(
@@ -83,12 +138,13 @@ def _fetch_all(
     tables, etags = {}, {}
     with requests.Session() as session:
         for done, name in enumerate(TABLES, 1):
-            address = f"{base}/{name}.txt"
-            response = _get(session, address, {"If-None-Match": known[name]} if name in known else {}, timeout, retries)
+            address = _address(base, f"{name}.txt")
+            headers = {"If-None-Match": known[name]} if name in known else {}
+            response, body = _get(session, address, headers, timeout, retries)
             if response.status_code == 304 and earlier is not None and name in known:
                 tables[name], etags[name] = earlier.content.tables[name], known[name]
             elif response.status_code == 200:
-                tables[name] = _checked_table(name, response.content, public_name(address))
+                tables[name] = _checked_table(name, body, public_name(address))
                 etags |= {name: response.headers["ETag"]} if "ETag" in response.headers else {}
             elif response.status_code != 404 or name != "TestTargets":
                 raise PadpyError(
@@ -97,9 +153,29 @@ def _fetch_all(
                 )
             if progress:
                 progress(done, len(TABLES))
-    if not entry_ids(tables):
-        raise PadpyError(f"{public_name(base)} has no entries in its Metadata.")
+    _check_complete(tables, public_name(base))
     return tables, etags
+
+
+def _address(base: str, file: str) -> str:
+    """A token stays at the end, unless the query is what names the folder."""
+    folder, mark, query = base.partition("?")
+    if re.search(r"(^|&)(path|files?)=[^&]*$", query):
+        return f"{base}/{file}"
+    return f"{folder.rstrip('/')}/{file}{mark}{query}"
+
+
+def _check_complete(tables: Tables, source: str) -> None:
+    if not entry_ids(tables):
+        raise PadpyError(f"{source} has no entries in its Metadata.")
+    empty = [name for name, table in tables.items() if not table.rows]
+    if needed := {name: why for name in empty if (why := why_needed(name, tables))}:
+        raise PadpyError(
+            f"{source} gave only the header of {listing(needed)}, but {next(iter(needed.values()))}. Nothing was "
+            "stored; try again later, or check the mirror."
+        )
+    if empty:
+        warn(f"{source} gave only the header of {listing(empty)}.")
 
 
 def _checked_table(name: str, data: bytes, address: str) -> Table:
@@ -109,22 +185,20 @@ def _checked_table(name: str, data: bytes, address: str) -> Table:
     return table
 
 
-def _get(
-    session: requests.Session, address: str, headers: dict[str, str], timeout: float, retries: int
-) -> requests.Response:
+def _get(session: requests.Session, address: str, headers: dict[str, str], timeout: float, retries: int) -> _Answer:
     """Retried here and not by urllib3, whose retries do not cover a body that breaks off."""
     for attempt in range(retries + 1):
         wait = 0.5 * 2**attempt
         try:
-            response = session.get(address, headers=headers, timeout=timeout)
-            sized = "Content-Length" in response.headers or "Transfer-Encoding" in response.headers
-            if response.status_code == 200 and not sized and not response.content.endswith(b"\n"):
+            with session.get(address, headers=headers, timeout=timeout, stream=True) as response:
+                body = _body(response, public_name(address))
+            if response.status_code == 200 and _is_cut(response, body):
                 cause = "the connection was cut"
             elif response.status_code in (408, 429) or response.status_code >= 500:
                 cause = f"it answered {response.status_code} {response.reason}"
                 wait = max(wait, _retry_after(response))
             else:
-                return response
+                return _Answer(response, body)
         except requests.Timeout:
             cause = f"it timed out after {timeout:g} s"
         except requests.exceptions.SSLError:
@@ -145,6 +219,23 @@ def _get(
         if attempt < retries:
             time.sleep(wait)
     raise _Unreachable(f"{public_name(address)} could not be fetched: {cause}.")
+
+
+def _body(response: requests.Response, name: str) -> bytes:
+    body = bytearray()
+    for piece in response.iter_content(_PIECE):
+        body += piece
+        limits.check_file("max_unpacked_bytes", len(body), f"The bytes of {name}")
+    return bytes(body)
+
+
+def _is_cut(response: requests.Response, body: bytes) -> bool:
+    """urllib3 before version 2 does not compare the length with the stated one."""
+    if "Transfer-Encoding" in response.headers:
+        return False
+    if (stated := response.headers.get("Content-Length", "")).isdecimal():
+        return response.raw.tell() < int(stated)
+    return not body.endswith(b"\n")
 
 
 def _retry_after(response: requests.Response) -> float:

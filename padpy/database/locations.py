@@ -1,4 +1,4 @@
-"""Telling the kinds of place apart, and naming them without their passwords."""
+"""Telling the kinds of place apart."""
 
 import os
 import re
@@ -6,8 +6,12 @@ from pathlib import Path
 from urllib.parse import unquote
 
 from padpy.errors import PadpyError
+from padpy.files import as_path
+from padpy.masking import public_name
 
 SQLITE_SUFFIXES = (".sqlite", ".sqlite3", ".db")
+
+_MEANT_FOR_A_SERVER = re.compile(r"(?i)^(postgres[\w+]*|https?):|(^|\s)(host|hostaddr|dbname|password|service)\s*=")
 
 
 def locate(given: object) -> Path | str:
@@ -15,16 +19,18 @@ def locate(given: object) -> Path | str:
     if hasattr(given, "render_as_string"):
         given = given.render_as_string(hide_password=False)
     if not isinstance(given, str | os.PathLike) or given == "":
-        raise PadpyError(f"A path or a database URL is needed, not {given!r}.")
+        raise PadpyError(f"A path or a database URL is needed, not {type(given).__name__} {given!r:.60}.")
     text = os.fspath(given)
     if sqlite := re.fullmatch(r"sqlite(?:\+\w+)?:///([^?]+)(\?.*)?", text):
-        return Path(unquote(sqlite[1]).removeprefix("file:"))
-    return text if "://" in text else Path(text).expanduser()
-
-
-def public_name(location: object) -> str:
-    text = re.sub(r"(:/+[^:/@]*):.*@", r"\1:***@", str(location), flags=re.DOTALL)
-    return re.sub(r"(?i)(password=)[^&]*", r"\1***", text)
+        return as_path(unquote(sqlite[1]).removeprefix("file:"))
+    if "://" in text:
+        return text
+    # Taken for a path, a mistyped address would become the name of a folder, password and all.
+    if (_MEANT_FOR_A_SERVER.search(text) or public_name(text) != text) and not os.path.exists(text):
+        raise PadpyError(
+            f"{public_name(text)} is neither a file nor a database URL. Write it as postgresql://user@host/name."
+        )
+    return as_path(text)
 
 
 def is_sqlite(path: Path) -> bool:
@@ -38,4 +44,11 @@ def downloaded_store() -> Path:
     """Where ``padpy download`` keeps PADRINO: in PADPY_HOME, else in the user's data folder."""
     from platformdirs import user_data_path
 
-    return Path(os.environ.get("PADPY_HOME") or user_data_path("padpy", appauthor=False)) / "padrino.sqlite"
+    return as_path(os.environ.get("PADPY_HOME") or user_data_path("padpy", appauthor=False)) / "padrino.sqlite"
+
+
+def default_source() -> str | Path | None:
+    """What is opened if nothing is named: PADPY_DB, else the download. None stands for the examples."""
+    if source := os.environ.get("PADPY_DB"):
+        return source
+    return store if (store := downloaded_store()).exists() else None

@@ -71,4 +71,10 @@ provenance = sa.Table(
 )
 
 tables = SimpleNamespace(**padrino)
-"""The eleven tables for use in conditions: ``db.subset(padpy.tables.StateVectors.c.n_bins <= 100)``."""
+"""The eleven tables as SQLAlchemy's, for conditions in ``Database.subset``.
+
+Examples
+--------
+>>> padpy.examples().subset(padpy.tables.IpmKernels.c.model_family == "DD").ids
+['bank01']
+"""

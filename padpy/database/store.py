@@ -2,8 +2,9 @@
 
 import json
 import math
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+import re
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,24 +12,26 @@ import sqlalchemy as sa
 
 from padpy.database import schema
 from padpy.database.columns import TABLES
-from padpy.database.connection import Connector
+from padpy.database.connection import Connector, DamagedStore
 from padpy.database.locations import is_sqlite
 from padpy.database.properties import derive
+from padpy.database.query import Record
 from padpy.database.revisions import revision_of, upgrade
 from padpy.database.table import Row, Table, Tables, split_entries
 from padpy.errors import PadpyError
-from padpy.files import already_there, new_file
+from padpy.files import AlreadyThere, already_there, new_file, taking_turns
 
 _IDS_A_QUERY = 500
+_NOT_IN_SQL = re.compile("[\0\ud800-\udfff]")
 
 
 def _fits(value: Any, kind: type) -> bool:
-    """SQLite loses the sign of −0, and PostgreSQL refuses the NUL character."""
+    """SQLite loses the sign of −0, PostgreSQL refuses the NUL character, and both refuse half a character."""
     if type(value) is not kind:
         return False
     if isinstance(value, float):
         return value != 0 or math.copysign(1, value) > 0
-    return not isinstance(value, str) or "\0" not in value
+    return not isinstance(value, str) or not _NOT_IN_SQL.search(value)
 
 
 def _record(row: Row, row_id: int, kinds: Mapping[str, type]) -> dict[str, Any]:
@@ -41,6 +44,10 @@ def _record(row: Row, row_id: int, kinds: Mapping[str, type]) -> dict[str, Any]:
 
 def insert_tables(connection: sa.Connection, tables: Mapping[str, Table], only: Collection[str] | None = None) -> None:
     """Append rows to a store that has none of their ids. ``only`` leaves out tables that a query will not read."""
+    for table in tables.values():
+        for row in table.rows:
+            if _NOT_IN_SQL.search(row.cells.get("ipm_id", "")):
+                raise PadpyError("The id holds a character that a store cannot.", place=row.place("ipm_id"))
     found = split_entries(tables)
     for table in tables.values():
         for row in table.rows if table.name not in TABLES else ():
@@ -117,6 +124,13 @@ def select_tables(connection: sa.Connection, ids: Sequence[str] | None = None, o
     return tables
 
 
+def select_records(connection: sa.Connection, table: str | None, columns: Sequence[str]) -> list[tuple[str, Record]]:
+    """See ``query.Records``."""
+    source = schema.entries if table is None else schema.padrino[table]
+    query = sa.select(source.c.ipm_id, *(source.c[column].label(f"c{at}") for at, column in enumerate(columns)))
+    return [(row[0], tuple(row[1:])) for row in connection.execute(query.order_by(*source.primary_key))]
+
+
 def select_provenance(connection: sa.Connection) -> dict[str, str]:
     return {row.name: row.value for row in connection.execute(schema.provenance.select())}
 
@@ -135,40 +149,74 @@ def in_memory(tables: Mapping[str, Table], only: Collection[str]) -> Connector:
 
 
 def has_store(location: Path | str) -> bool:
-    if isinstance(location, Path) and not is_sqlite(location):
+    """A damaged store is none."""
+    if isinstance(location, Path) and not _is_sound(location):
         return False
     connector = Connector(location)
     with connector.transaction() as connection:
         return revision_of(connection, connector.name) is not None
 
 
-@contextmanager
-def writing(location: Path | str, replace_other_files: bool = False) -> Iterator[sa.Connection]:
-    """One transaction on a store at the current revision, which is made if there is none."""
-    if isinstance(location, Path) and not is_sqlite(location):
-        with (
-            new_file(location, replace_other_files) as scratch,
-            Connector(scratch, create=True).transaction(write=True) as connection,
-        ):
-            upgrade(connection)
-            yield connection
-        return
+def _is_sound(path: Path) -> bool:
+    if not is_sqlite(path):
+        return False
+    try:
+        Connector(path).check_intact(thoroughly=True)
+    except DamagedStore:
+        return False
+    return True
+
+
+Change = Callable[[sa.Connection], None]
+
+
+def change_store(location: Path | str, change: Change) -> None:
+    """Make a change in one transaction, in a store at the current revision, which is made if there is none."""
+    if isinstance(location, Path):
+        if not location.exists():
+            # If another writer makes the file first, the change is made again in that one.
+            with suppress(AlreadyThere):
+                _make_file(location, change, overwrite=False)
+                return
+        if not location.is_file() or (location.stat().st_size and not is_sqlite(location)):
+            raise PadpyError(f"{location} is not an SQLite database. It was left untouched; choose another name.")
     connector = Connector(location)
+    connector.check_intact()
+    _transact(connector, change)
+
+
+def _transact(connector: Connector, change: Change) -> None:
     with connector.transaction(write=True) as connection:
         if revision_of(connection, connector.name) != schema.REVISION:
             upgrade(connection)
-        yield connection
+        change(connection)
+
+
+def _make_file(path: Path, change: Change, overwrite: bool) -> None:
+    with new_file(path, overwrite) as scratch:
+        connector = Connector(scratch, create=True)
+        connector.name = str(path)
+        _transact(connector, change)
+        if overwrite:
+            # SQLite would play the old file's journal into the new one.
+            for ending in ("-journal", "-wal", "-shm"):
+                Path(f"{path.resolve()}{ending}").unlink(missing_ok=True)
 
 
 def write_store(location: Path | str, tables: Mapping[str, Table], facts: Mapping[str, str], overwrite: bool) -> None:
-    if isinstance(location, Path) and location.exists() and not overwrite:
-        raise already_there(location)
-    if any("\0" in row.cells.get("ipm_id", "") for table in tables.values() for row in table.rows):
-        raise PadpyError("An ipm_id holds a NUL character.")
-    with writing(location, overwrite) as connection:
+    def fill(connection: sa.Connection) -> None:
         if not overwrite and _headers(connection):
             raise already_there(f"A store in {Connector(location).name}")
         for table in reversed(schema.metadata.sorted_tables):
             connection.execute(table.delete())
         insert_tables(connection, tables)
         set_provenance(connection, facts)
+
+    if isinstance(location, Path) and location.is_file():
+        if not overwrite:
+            raise already_there(location)
+        with taking_turns(location.resolve().parent):
+            if not _is_sound(location):
+                _make_file(location, fill, overwrite=True)
+                return
+    change_store(location, fill)

@@ -6,13 +6,16 @@ import hashlib
 import re
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from padpy.database.columns import TABLES
 from padpy.errors import Place
 
 if TYPE_CHECKING:
     import pandas as pd
+
+TABLE_ATTRIBUTE = "padpy_table"
+"""The key in a DataFrame's ``attrs`` that names its table. pandas passes it on to masks."""
 
 
 @dataclass(slots=True)
@@ -37,13 +40,26 @@ def is_wrong(table: str, column: str, value: object) -> bool:
     return value is not None and known is not None and type(value) is not known.type
 
 
+class Mark(NamedTuple):
+    """What a spreadsheet did to a cell, which its value no longer shows.
+
+    A time or date is in the row as text. A formula without a saved value is missing from it. So is a merged cell,
+    whose value the spreadsheet keeps in the cell ``merged_with``.
+    """
+
+    kind: Literal["time", "date", "merged", "unsaved-formula"]
+    place: Place
+    merged_with: Place | None = None
+
+
 @dataclass
 class Table:
-    """``columns`` are those that the source had, in its order."""
+    """``columns`` are those that the source had, in its order. Only a table read from a workbook has ``marks``."""
 
     name: str
     columns: list[str]
     rows: list[Row] = field(default_factory=list)
+    marks: tuple[Mark, ...] = ()
 
     def add(self, **cells: Any) -> None:
         cells = {column: value for column, value in cells.items() if value is not None}
@@ -61,6 +77,7 @@ class Table:
                 [row[name] for row in self.rows], dtype=types[known[name].type] if name in known else None
             )
         frame = pd.DataFrame(columns)
+        frame.attrs[TABLE_ATTRIBUTE] = self.name
         if row_numbers:
             frame.insert(0, "source_row", [row.number for row in self.rows])
         if wrong := [
@@ -86,13 +103,17 @@ def entry_ids(tables: Mapping[str, Table]) -> list[str]:
 
 
 def keep_entries(tables: Mapping[str, Table], ids: Collection[str]) -> Tables:
-    """A table without an ipm_id column belongs to no entry, and is kept whole."""
+    """A table without an ipm_id column belongs to no entry, and is kept whole. So are the marks.
+
+    A row that lost its id to a merged cell belongs to no entry, and only its mark tells which entry misses it.
+    """
     wanted = set(ids)
     return {
         name: Table(
             name,
             table.columns,
             [row for row in table.rows if "ipm_id" not in table.columns or row.cells.get("ipm_id") in wanted],
+            table.marks,
         )
         for name, table in tables.items()
     }

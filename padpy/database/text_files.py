@@ -1,21 +1,18 @@
-"""Folders and zip files of delimited text, one file a table."""
+"""One table as delimited text."""
 
 import codecs
 import csv
 import io
 import re
-import zipfile
-from collections.abc import Callable, Iterator, Mapping
-from pathlib import Path, PurePath
-from typing import Any
+from collections.abc import Iterator, Mapping
+from itertools import zip_longest
 
-from padpy.database.cells import as_text, is_header, make_table, table_name
+from padpy.database.cells import as_text, is_header, make_table
 from padpy.database.columns import TABLES
-from padpy.database.table import Table, Tables
-from padpy.errors import PadpyError, Place, listing, warn
+from padpy.database.table import Table
+from padpy.errors import PadpyError, Place, warn
+from padpy.settings import limits
 
-SUFFIXES = (".txt", ".tsv", ".csv")
-_LARGEST_MEMBER = 2**30
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -69,11 +66,15 @@ def _split_as_r_wrote(text: str, delimiter: str) -> list[list[str]] | None:
 
 
 def _split(text: str, delimiter: str, name: str) -> list[list[str]]:
+    limits.check_file("max_rows", max(text.count("\n"), text.count("\r")), f"The lines of {name}")
+    limits.check_file("max_table_cells", text.count(delimiter), f"The cells of {name}")
     if '\\"' in text and (escaped := _split_as_r_wrote(text, delimiter)):
         return escaped
     rows: list[list[str]] = []
     # A space after a line's last quote is no part of the cell.
     text = re.sub(r'"[ \u00a0]+(?=\r|\n|\Z)', '"', text) if '" \n' in text or '" \r' in text else text
+    if len(text) > csv.field_size_limit():
+        csv.field_size_limit(min(len(text), 2**31 - 1))  # it is never lowered again: another thread may be reading
     try:
         rows.extend(csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, strict=True, skipinitialspace=True))
     except csv.Error as error:
@@ -90,58 +91,17 @@ def read_table(name: str, data: bytes, file_name: str = "") -> Table:
     delimiter = _delimiter(text)
     rows = _split(text, delimiter, file_name or name)
     header = next((number for number, row in enumerate(rows) if is_header(row)), 0)
+    width = len(rows[header]) if rows else 0
     for number, row in enumerate(rows[header:], header + 1):
-        if name in TABLES and any(cell.strip() for cell in row[len(rows[header]) :]):
-            message = f"The row has {len(row)} cells and the header {len(rows[header])}."
+        if len(row) > width and name in TABLES and any(cell.strip() for cell in row[width:]):
+            message = f"The row has {len(row)} cells and the header {width}."
             raise PadpyError(
                 f"{message} A cell that holds {delimiter!r} must be in quotes.", place=Place(file_name or name, number)
             )
     return make_table(name, enumerate(rows, 1), delimiter)
 
 
-def _read_files(files: Mapping[PurePath, Callable[[], bytes]], source: Path) -> Tables:
-    texts = [path for path in files if path.suffix.lower() in SUFFIXES and not path.name.startswith((".", "~$"))]
-    homes = [path.parent for path in texts if table_name(path.stem) == "Metadata"]
-    if len(set(homes)) > 1:
-        homes = [home for home in homes if home.name == "clean"] or homes
-    if len(set(homes)) != 1:
-        found = f"several, in {listing(homes)}" if homes else "none"
-        raise PadpyError(
-            f"{source} should hold one Metadata.txt (or .tsv or .csv) beside PADRINO's other tables, but has {found}."
-        )
-    tables: Tables = {}
-    for path in sorted(path for path in texts if path.parent == homes[0]):
-        name, data = table_name(path.stem), files[path]()
-        if name in tables:
-            raise PadpyError(f"{source} has more than one file for the table {name}. Remove {path.name} or its twin.")
-        # A file of notes beside the tables is no table.
-        if name in TABLES or data.startswith(b'"') or b"ipm_id" in data[:2000]:
-            tables[name] = read_table(name, data, path.name)
-    return {name: tables[name] for name in (*TABLES, *tables) if name in tables}
-
-
-def read_folder(folder: Path) -> Tables:
-    return _read_files({path: path.read_bytes for path in folder.iterdir() if path.is_file()}, folder)
-
-
-def read_zip(path: Path) -> Tables:
-    try:
-        with zipfile.ZipFile(path) as archive:
-
-            def reader(member: zipfile.ZipInfo) -> Callable[[], bytes]:
-                def read() -> bytes:
-                    if member.file_size > _LARGEST_MEMBER:
-                        raise PadpyError(f"{member.filename} in {path} unpacks to more than 1 GB.")
-                    return archive.read(member)
-
-                return read
-
-            return _read_files({PurePath(member.filename): reader(member) for member in archive.infolist()}, path)
-    except (zipfile.BadZipFile, RuntimeError) as error:
-        raise PadpyError(f"{path} cannot be read as a zip file: {error}.") from None
-
-
-def _field(value: Any, missing: str) -> str:
+def _field(value: object, missing: str) -> str:
     if value is None:
         return missing
     return '"' + value.replace('"', '\\"') + '"' if isinstance(value, str) else as_text(value)
@@ -150,15 +110,23 @@ def _field(value: Any, missing: str) -> str:
 def table_files(tables: Mapping[str, Table]) -> Iterator[tuple[str, bytes]]:
     """Each table as R's write.table gives it, which is how PADRINO publishes them."""
     for name, table in tables.items():
-        if re.search(r'[/\\:*?"<>|]|^\.', name):
+        if re.search(r'[/\\:*?"<>|\x00-\x1f]|^\.|^~\$|^$', name):
             raise PadpyError(f"The sheet '{name}' cannot be the name of a file. Rename it.")
         missing = ['"NULL"' if column in ("env_range", "env_function") else "NA" for column in table.columns]
-        lines = ["\t".join(_field(column, "") for column in table.columns)]
-        lines += ["\t".join(map(_field, map(row.cells.get, table.columns), missing)) for row in table.rows]
-        yield f"{name}.txt", "".join(f"{line}\n" for line in lines).encode()
+        grid: list[list] = [table.columns, *(list(map(row.cells.get, table.columns)) for row in table.rows)]
+        text = "".join("\t".join(map(_field, cells, missing)) + "\n" for cells in grid)
+        _check_readable(name, text, grid)
+        yield f"{name}.txt", text.encode()
 
 
-def write_zip(tables: Mapping[str, Table], path: Path) -> None:
-    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, data in table_files(tables):
-            archive.writestr(name, data)
+def _check_readable(name: str, text: str, grid: list[list]) -> None:
+    """R's way of quoting is ambiguous for a cell with a backslash before a quote or at its end."""
+    if found := re.search("[\ud800-\udfff]", text):
+        raise PadpyError(f"A cell holds U+{ord(found[0]):04X}, which is half a character.", place=Place(name))
+    for number, (cells, read) in enumerate(zip_longest(grid, _split(text, "\t", name), fillvalue=()), 1):
+        for position, (cell, again) in enumerate(zip_longest(cells, read)):
+            if isinstance(cell, str) and cell.strip() != (again or "").strip():
+                raise PadpyError(
+                    "As text, this cell would not be read back as it is. Save as .sqlite or .xlsx instead.",
+                    place=Place(name, number, grid[0][position]),
+                )

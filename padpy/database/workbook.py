@@ -1,91 +1,132 @@
-"""Curators' workbooks, a sheet a table."""
+"""Curators' .xlsx workbooks, a sheet a table."""
 
 import math
+import re
 import warnings
-import zipfile
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
+from io import BytesIO
 from pathlib import Path
-from typing import Any
+from xml.etree.ElementTree import iterparse
 
 from openpyxl import Workbook, load_workbook
-from openpyxl.cell import WriteOnlyCell
-from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
-from openpyxl.utils.exceptions import InvalidFileException
+from openpyxl.cell import Cell, WriteOnlyCell
+from openpyxl.reader.excel import ExcelReader
+from openpyxl.utils.cell import coordinate_to_tuple, range_boundaries
 
-from padpy.database.cells import as_text, make_table, table_name
+from padpy.database.archives import check_zip, damage_explained
+from padpy.database.cells import as_text
+from padpy.database.sheets import Sheet, Span, sheet_tables
 from padpy.database.table import Table, Tables
 from padpy.errors import PadpyError, Place
+from padpy.settings import limits
 
-_LONGEST_TEXT = 32_767
+NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+# What Excel allows.
+_LONGEST_TEXT, _LONGEST_TITLE = 32_767, 31
+_MOST_ROWS, _MOST_COLUMNS = 1_048_576, 16_384
+_CARRIAGE_RETURN = "_x000D_"  # Excel's spelling; XML would turn the character itself into a newline
+_ELSEWHERE = "Save as .sqlite instead, which holds anything."
 
 
-def open_workbook(path: Path, **options: bool) -> Any:
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)  # about Excel features that hold no data
-            return load_workbook(path, **options)
-    except (zipfile.BadZipFile, InvalidFileException, KeyError, SyntaxError, ValueError) as error:
-        raise PadpyError(
-            f"{path} cannot be read as an .xlsx workbook ({error}). Open it and save it again as .xlsx."
-        ) from None
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    with damage_explained(path, "an .xlsx workbook", "Open it and save it again as .xlsx."), warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # about Excel features that hold no data
+        check_zip(path)
+        yield
+
+
+def open_workbook(path: Path, data_only: bool = False) -> Workbook:
+    """The whole workbook, to be changed: with its formulas, or with their saved values."""
+    with _reading(path):
+        return load_workbook(path, data_only=data_only)
 
 
 def read_workbook(path: Path) -> Tables:
-    book = open_workbook(path, read_only=True, data_only=True)
-    tables: Tables = {}
-    try:
-        for sheet in book.worksheets:
-            table = _read_sheet(name := table_name(sheet.title), sheet)
-            if name not in tables or not tables[name].rows:
-                tables[name] = table
-            elif table.rows:
-                raise PadpyError(f"{path} has two sheets for the table {name}. Merge '{sheet.title}' with its twin.")
-    except (zipfile.BadZipFile, SyntaxError) as error:
-        raise PadpyError(f"{path} is damaged ({error}).") from None
-    finally:
-        book.close()
-    return tables
+    with _reading(path), path.open("rb") as file:
+        reader = ExcelReader(file, read_only=True, data_only=True, keep_links=False)
+        with closing(reader.archive):
+            reader.read()
+            parts = {sheet.name: relation.target for sheet, relation in reader.parser.find_sheets()}
+            sheets = []
+            for source in reader.wb.worksheets:
+                sheets.append(sheet := Sheet(source.title))
+                # The stated size may be a million rows for one stray cell; without it, empty rows cost nothing.
+                source.reset_dimensions()
+                for number, cells in enumerate(source.iter_rows(values_only=True), 1):
+                    if cells or number > limits.max_rows:
+                        sheet.add(number, [_unescaped(cell) for cell in cells])
+                _note_merges_and_formulas(sheet, reader.archive.read(parts[source.title]))
+    return sheet_tables(sheets, path)
 
 
-def _read_sheet(name: str, sheet: Any) -> Table:
-    # The stated size may be a million rows for one stray cell; without it, empty rows cost nothing.
-    sheet.reset_dimensions()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)
-        return make_table(
-            name, ((number, cells) for number, cells in enumerate(sheet.iter_rows(values_only=True), 1) if cells)
-        )
+def _unescaped(cell: object) -> object:
+    return cell.replace(_CARRIAGE_RETURN, "\r") if isinstance(cell, str) else cell
 
 
-def set_cell(cell: Any, value: Any, place: Place) -> Any:
+def _note_merges_and_formulas(sheet: Sheet, xml: bytes) -> None:
+    """openpyxl tells these only at the price of loading every cell twice."""
+    if not re.search(rb"[<:](?:f|mergeCell)[\s/>]", xml):
+        return
+    for _, element in iterparse(BytesIO(xml)):
+        tag = element.tag.rpartition("}")[2]
+        if tag == "mergeCell":
+            left, top, right, bottom = range_boundaries(element.attrib["ref"])
+            sheet.merge(Span(top or 1, left or 1, bottom or _MOST_ROWS, right or _MOST_COLUMNS))
+        elif tag == "c" and element.find("{*}f") is not None and "r" in element.attrib:
+            # Empty text is a saved value.
+            if not element.findtext("{*}v") and element.get("t") not in ("str", "inlineStr"):
+                sheet.unsaved.append(coordinate_to_tuple(element.attrib["r"]))
+        elif tag == "row":
+            element.clear()
+
+
+def set_cell(cell: Cell, value: object, place: Place) -> Cell:
     """Text stays text even if it starts with '=', and a float keeps all its bits."""
     if isinstance(value, float) and math.isfinite(value):
         cell.value, cell.data_type = repr(float(value)), "n"
     elif isinstance(value, str | float):
-        text = as_text(value)
-        if ILLEGAL_CHARACTERS_RE.search(text) or len(text) > _LONGEST_TEXT:
-            raise PadpyError(
-                "A workbook cannot hold this cell: it has a control character or is too long.", place=place
-            )
+        text = as_text(value).replace("\r", _CARRIAGE_RETURN)
+        if found := NOT_IN_XML.search(text):
+            raise PadpyError(f"A workbook cannot hold the character U+{ord(found[0]):04X}. {_ELSEWHERE}", place=place)
+        if len(text) > _LONGEST_TEXT:
+            message = f"The cell has {len(text):,} characters, and a workbook holds {_LONGEST_TEXT:,}. {_ELSEWHERE}"
+            raise PadpyError(message, place=place)
         cell.value, cell.data_type = text, "s"
     else:
         cell.value = value
     return cell
 
 
-def write_sheets(sheets: Mapping[str, Iterable[Iterable[Any]]], path: Path) -> None:
+def check_sheet(name: str, rows: int, columns: int) -> None:
+    """Refuse a sheet that a spreadsheet, or padpy, could not open."""
+    if not 0 < len(name) <= _LONGEST_TITLE or re.search(r"[][:*?/\\]", name) or NOT_IN_XML.search(name):
+        raise PadpyError(f"'{name}' cannot be the name of a sheet. Rename that table.")
+    if rows > _MOST_ROWS or columns > _MOST_COLUMNS:
+        raise PadpyError(
+            f"{name} has {rows:,} rows and {columns:,} columns, and a sheet holds {_MOST_ROWS:,} and "
+            f"{_MOST_COLUMNS:,}. Use .sqlite for a database, or csv for results."
+        )
+    limits.check_file("max_table_cells", rows * columns, f"The cells of {name}")
+
+
+def write_sheets(sheets: Mapping[str, Sequence[Sequence[object]]], path: Path) -> None:
+    for name, rows in sheets.items():
+        check_sheet(name, len(rows), max(map(len, rows), default=0))
     book = Workbook(write_only=True)
     try:
         for name, rows in sheets.items():
-            if len(name) > 31 or set(name) & set("[]:*?/\\"):
-                raise PadpyError(f"'{name}' cannot be the name of a sheet. Rename that table.")
             sheet = book.create_sheet(name)
             sheet.freeze_panes = "A2"
             for number, row in enumerate(rows, 1):
                 sheet.append(
                     [
-                        None if value is None else set_cell(WriteOnlyCell(sheet), value, Place(name, number))
-                        for value in row
+                        None
+                        if value is None
+                        else set_cell(WriteOnlyCell(sheet), value, Place(name, number, str(title)))
+                        for title, value in zip(rows[0], row, strict=True)
                     ]
                 )
     finally:
@@ -93,6 +134,8 @@ def write_sheets(sheets: Mapping[str, Iterable[Iterable[Any]]], path: Path) -> N
 
 
 def write_workbook(tables: Mapping[str, Table], path: Path) -> None:
+    for name, table in tables.items():
+        check_sheet(name, len(table.rows) + 1, len(table.columns))
     write_sheets(
         {
             name: [table.columns, *(list(map(row.cells.get, table.columns)) for row in table.rows)]

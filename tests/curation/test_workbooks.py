@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import openpyxl
 import pytest
 from helpers import edited
@@ -46,3 +48,18 @@ def test_adding_is_all_or_nothing(examples, store):
     padpy.add(pair, store)
     assert padpy.load(store).ids == ["carpo1", "griffA", "griffB"]
     assert padpy.load(store).proto("carpo1") == changed
+
+
+def test_the_marked_copy_keeps_formulas_with_their_values(examples, tmp_path):
+    source = Path(__file__).parent.parent / "database" / "book.xlsx"
+    padpy.validate(source).annotate(copy := tmp_path / "marked.xlsx")
+    assert padpy.load(copy).provenance.content_hash == padpy.load(source).provenance.content_hash
+    assert openpyxl.load_workbook(copy)["ParameterValues"]["E2"].value.startswith("=")
+
+
+def test_the_marked_copy_of_a_passing_workbook_passes_and_keeps_every_bit(examples, tmp_path):
+    database = edited(examples.subset("carpo1"), "Metadata", "carpo1", lat=0.1 + 0.2)
+    database.save(source := tmp_path / "mine.xlsx")
+    padpy.validate(source).annotate(copy := tmp_path / "marked.xlsx")
+    assert padpy.validate(copy).ok
+    assert padpy.load(copy).provenance.content_hash == database.provenance.content_hash

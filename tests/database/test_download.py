@@ -1,4 +1,5 @@
 import hashlib
+import os
 import subprocess
 import sys
 import threading
@@ -7,16 +8,19 @@ from importlib import import_module
 from types import SimpleNamespace
 
 import pytest
+import urllib3
 from helpers import assert_same_tables, command
 
 import padpy
 from padpy import PadpyError
+from padpy.database.columns import TABLES
+from padpy.database.store import write_store
 from padpy.database.text_files import table_files
 
 
 class Mirror(BaseHTTPRequestHandler):
     def do_GET(self):
-        server, name = self.server, self.path.rpartition("/")[2]
+        server, name = self.server, self.path.partition("?")[0].rpartition("/")[2]
         fault = server.faults.pop(0) if server.faults and name == "IpmKernels.txt" else None
         body = b"<!DOCTYPE html><p>Sign in" if fault == "html" else server.files.get(name, b"")
         tag = f'"{hashlib.sha256(body).hexdigest()}"'
@@ -116,3 +120,72 @@ def test_the_command_and_a_kill_in_mid_download(mirror):
     listed = command("list")
     assert "downloaded store" in listed.stderr
     assert "carpo1" in listed.stdout
+
+
+def test_a_cut_is_seen_even_if_urllib3_lets_it_pass(mirror, monkeypatch):
+    """As urllib3 1.26 does."""
+    original = urllib3.HTTPResponse.__init__
+    monkeypatch.setattr(
+        urllib3.HTTPResponse,
+        "__init__",
+        lambda self, *args, **options: original(self, *args, **options | {"enforce_content_length": False}),
+    )
+    mirror.faults = ["cut"]
+    with pytest.raises(PadpyError, match="the connection was cut"):
+        padpy.download(url=mirror.url, retries=0)
+
+
+@pytest.mark.parametrize("name", [name for name in TABLES if name != "TestTargets"])
+def test_a_table_that_lost_its_rows(mirror, tmp_path, name):
+    mirror.files[f"{name}.txt"] = mirror.files[f"{name}.txt"].partition(b"\n")[0] + b"\n"
+    with pytest.raises(PadpyError, match=name):
+        padpy.download(tmp_path / "a.sqlite", url=mirror.url)
+    assert not list(tmp_path.iterdir())
+
+
+def test_tables_that_no_entry_needs_may_be_empty(mirror, examples):
+    mirror.files = dict(table_files(examples.subset("carpo1", "bank01", "crowd1")._tables))
+    with pytest.warns(padpy.PadpyWarning, match="only the header of EnvironmentalVariables, ParSetIndices"):
+        assert len(padpy.download(url=mirror.url)) == 3
+
+
+def test_the_etags_of_an_earlier_release_are_not_trusted(mirror, examples, tmp_path):
+    facts = dict(padpy.download(path := tmp_path / "a.sqlite", url=mirror.url).facts)
+    del facts["lengths_checked"]
+    write_store(path, examples.subset("carpo1")._tables, facts, overwrite=True)
+    assert padpy.download(path, url=mirror.url).ids == examples.ids
+
+
+@pytest.mark.parametrize("form", ["http://hunter2@{}", "http://me:hunter2@{}", "http://{}?private_token=hunter2"])
+def test_a_mirrors_token_is_not_recorded(mirror, tmp_path, capsys, form):
+    url = form.format(mirror.url.removeprefix("http://"))
+    padpy.download(path := tmp_path / "a.sqlite", url=url)
+    database = padpy.download(path, url=url)
+    assert mirror.log[-1][1] == 304
+    assert "hunter2" not in f"{database!r} {database.cite()} {capsys.readouterr()}"
+    assert b"hunter2" not in path.read_bytes()
+
+
+def test_it_says_where_it_stored_and_load_opens_that(mirror, tmp_path, capsys, monkeypatch, examples):
+    with pytest.warns(padpy.PadpyWarning, match="built-in examples"):
+        padpy.load()
+    padpy.download(url=mirror.url)
+    assert f"Stored in {tmp_path / 'home' / 'padrino.sqlite'}" in capsys.readouterr().err
+    assert padpy.load().provenance.source == mirror.url
+    examples.subset("carpo1").save(tmp_path / "own")
+    monkeypatch.setenv("PADPY_DB", str(tmp_path / "own"))
+    assert padpy.load().ids == ["carpo1"]
+
+
+def test_a_damaged_download_is_replaced_on_request(mirror, examples, tmp_path):
+    padpy.download(url=mirror.url)
+    os.truncate(tmp_path / "home" / "padrino.sqlite", 20_000)
+    with pytest.raises(PadpyError, match="damaged.*--overwrite"):
+        padpy.download(url=mirror.url)
+    assert padpy.download(url=mirror.url, overwrite=True).ids == examples.ids
+
+
+def test_an_endless_answer(mirror, monkeypatch):
+    monkeypatch.setattr(padpy.limits, "max_unpacked_bytes", 1000)
+    with pytest.raises(PadpyError, match="max_unpacked_bytes"):
+        padpy.download(url=mirror.url)

@@ -1,6 +1,7 @@
 import csv
 import io
 import math
+import shutil
 from pathlib import Path
 
 import openpyxl
@@ -150,3 +151,56 @@ def test_what_would_change_a_model_unnoticed_is_said(examples, tmp_path):
         padpy.load(tmp_path / "a.zip")
     with pytest.raises(PadpyError, match="unclear whether to correct"):
         edited(examples, "Metadata", "carpo1", eviction_used=None).proto("carpo1")
+
+
+@pytest.mark.parametrize("name", ["folder", "a.zip", "a.xlsx", "a.sqlite"])
+@pytest.mark.parametrize(
+    "text", ["x" * 140_000, "a\ufffeb", "a\ud800b", "a\rb", "a\0b", 'a\\"\tb', "a\\"], ids=lambda text: ascii(text[:4])
+)
+def test_what_is_saved_loads_again_or_is_refused(examples, tmp_path, name, text):
+    database = edited(examples.subset("carpo1"), "Metadata", "carpo1", remark=text)
+    try:
+        database.save(tmp_path / name)
+    except PadpyError as error:
+        assert name != "a.sqlite" and error.place.table == "Metadata"
+        assert not list(tmp_path.iterdir())
+    else:
+        assert padpy.load(tmp_path / name).content.entries["carpo1"]["Metadata"][0]["remark"] == text
+
+
+def test_more_rows_than_a_sheet_holds(examples, tmp_path):
+    database = edited(examples, "Metadata", "carpo1")
+    database._tables["TestTargets"].rows = database._tables["TestTargets"].rows[:1] * 1_048_576
+    for write in (database.save, lambda path: padpy.template(path, database)):
+        with pytest.raises(PadpyError, match="1,048,577 rows"):
+            write(tmp_path / "a.xlsx")
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("name", ["a.zip", "a.xlsx", "book.ods", "book.xls"])
+def test_damage_anywhere_gives_a_plain_error(examples, tmp_path, name):
+    path, sample = tmp_path / name, Path(__file__).with_name(name)
+    shutil.copy(sample, path) if sample.exists() else examples.subset("carpo1").save(path)
+    whole, refused = path.read_bytes(), 0
+    for at in range(0, len(whole), len(whole) // 12):
+        for data in (whole[:at], whole[:at] + b"\xff" * 40 + whole[at + 40 :]):
+            path.write_bytes(data)
+            try:
+                padpy.load(path)
+            except PadpyError:
+                refused += 1
+    assert refused >= 10
+
+
+def test_the_csv_files_that_libreoffice_exports(examples, tmp_path):
+    for book, ipm_id in (("book", "carpo1"), ("book-2", "lupin1")):
+        examples.subset(ipm_id).save(tmp_path / "tables")
+        resave(tmp_path / "tables")
+        for path in (tmp_path / "tables").iterdir():
+            path.rename(tmp_path / f"{book}-{path.name}")
+        if book == "book":
+            assert_same_tables(padpy.load(tmp_path), examples.subset("carpo1"))
+    with pytest.raises(PadpyError, match="several sets of tables"):
+        padpy.load(tmp_path)
+    assert_same_tables(padpy.load(tmp_path / "book-Metadata.csv"), examples.subset("carpo1"))
+    assert padpy.load(tmp_path / "book-2-Metadata.csv").ids == ["lupin1"]

@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import pytest
 from helpers import edited
 
@@ -10,6 +13,15 @@ def check_subsets(database):
     kernels, values = tables.IpmKernels.c, tables.ParameterValues.c
     for conditions, fields, expected in [
         ([["carpo1", "draco1"]], {}, "draco1 carpo1"),
+        (["carpo1", "draco1"], {}, "draco1 carpo1"),
+        ([["carpo1", "draco1"], ["carpo1", "sheep1"]], {}, "carpo1"),
+        ([database["Metadata"].country == "ISR"], {}, "carpo1"),
+        ([database["Metadata"].sort_values("ipm_id").pub_year >= 2018], {}, "carpo1"),
+        ([database["IpmKernels"].model_family == "DD"], {}, "bank01"),
+        ([database.summary().set_index("ipm_id").density_dependent], {}, "crowd1"),
+        ([database.summary().has_par_sets.to_numpy()], {}, "lupin1"),
+        ([database.summary().query("kingdom == 'Animalia'")], {}, "sheep1"),
+        ([], {"species": [*(f"Genus s{n}" for n in range(150_000)), "Ovis aries"]}, "sheep1"),
         ([], {"species": "ovis ARIES"}, "sheep1"),
         ([], {"country": ["ISR", "FIN"]}, "carpo1 lupin1"),
         ([], {"pub_year": (2015, 2016)}, "sheep1"),
@@ -49,6 +61,19 @@ def test_subsets_of_stores(examples, store):
         (lambda db: db.subset(["carpo2"]), "Did you mean 'carpo1'"),
         (lambda db: db.subset("draco1").proto("carpo1"), "no entry"),
         (lambda db: db.subset(pub_year="late"), "must be a number"),
+        (lambda db: db.subset([True, False]), "mask's 2 rows are not the 10 entries"),
+        (lambda db: db.subset(db["Metadata"].head(3).pub_year > 0), "not the 10 rows of Metadata"),
+        (lambda db: db.subset(3), "subset takes ids"),
+        (lambda db: db.subset([db.proto("carpo1")]), "not ProtoIPM"),
+        (lambda db: db.subset(tables.Metadata), "no condition"),
+        (lambda db: db.proto(["carpo1"]), "one entry's id"),
+        (lambda db: db["carpo1"], "use proto"),
+        (lambda db: db[db["Metadata"].pub_year > 0], "use subset"),
+        (lambda db: db.combine("a.xlsx"), "takes Databases"),
+        (lambda db: db.save(3), "path or a database URL"),
+        (lambda db: padpy.Database.from_protos("carpo1"), "A model is needed"),
+        (lambda db: padpy.template("a.xlsx", "carpo1"), "A model is needed"),
+        (lambda db: padpy.template(db), "name of a file"),
         (lambda db: db["Metdata"], "Did you mean 'Metadata'"),
         (lambda db: db + db.subset("carpo1"), "more than once: carpo1"),
     ],
@@ -82,3 +107,35 @@ def test_citations(examples):
     record = edited(examples, "Metadata", "draco1", journal="R&D {100%}").subset("draco1").cite("bibtex")[0]
     assert r"journal = {R\&D \{100\%\}}" in record
     assert "title = {{Advancing population ecology with integral projection models: a practical guide}}" in record
+
+
+@pytest.mark.parametrize(
+    ("fields", "message"),
+    [
+        ({"species": ["Ovis aries", "Lupinus polyphylus"]}, "species 'Lupinus polyphylus'.*: 'Lupinus_polyphyllus'"),
+        ({"species": "Ovis"}, "nearest that exist: 'Ovis_aries'"),
+        ({"pub_year": 2030}, "nearest that exist: 2021"),
+        ({"kingdom": "xyz"}, "Those that exist: 'Animalia', 'Plantae'"),
+    ],
+)
+def test_a_value_that_no_entry_has(examples, fields, message):
+    with pytest.warns(padpy.PadpyWarning, match=message):
+        examples.subset(**fields)
+
+
+@pytest.mark.filterwarnings("error")
+def test_values_that_exist_do_not_warn(examples):
+    database = edited(examples, "Metadata", "carpo1", journal="Birds, Bees")
+    assert database.subset(parse_condition("journal=birds, bees")).ids == ["carpo1"]
+    assert database.subset(parse_condition("country=ISR|FIN"), kingdom="Animalia").ids == []
+
+
+def test_a_mask_follows_its_own_table(examples):
+    pair = edited(examples.subset("carpo1", "lupin1"), "StateVectors", "carpo1", n_bins=7)
+    pair._tables["StateVectors"].rows.reverse()
+    assert pair.subset(pair["StateVectors"].n_bins == 7).ids == ["carpo1"]
+
+
+def test_fields_need_no_sql():
+    script = "import sys, padpy; padpy.examples().subset(stochastic=False); print('sqlalchemy' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "False"
