@@ -1,6 +1,8 @@
 """Running independent tasks here, on several cores or on a cluster, with the same results."""
 
 import os
+import sys
+import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent import futures
@@ -8,15 +10,18 @@ from contextlib import contextmanager, nullcontext
 from copy import copy
 from dataclasses import dataclass, fields
 from functools import cache
-from threading import Lock
+from threading import Lock, Thread
 from typing import Any, Protocol, TypeVar, runtime_checkable
 
-from padpy.errors import PadpyError, require_count
+from padpy.errors import PadpyError, require_count, warn
 from padpy.progress import Progress
 from padpy.settings import ONE_THREAD, Limits, limits
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+
+_SECONDS_BETWEEN_LOOKS = 0.5
+_SECONDS_BEFORE_ASKING_DASK = 3
 
 
 @runtime_checkable
@@ -85,8 +90,11 @@ def local_pool(jobs: int, fork: bool = False) -> Iterator[futures.Executor]:
 
     from loky import ProcessPoolExecutor
 
+    limits.check_file("max_jobs", jobs, "The worker processes")
     context = multiprocessing.get_context("fork") if fork else None
-    pool = ProcessPoolExecutor(jobs, context=context, initializer=_ignore_interrupts, env=ONE_THREAD)
+    pool = ProcessPoolExecutor(
+        jobs, context=context, initializer=_start_worker, initargs=(os.getpid(),), env=ONE_THREAD
+    )
     try:
         yield pool
     finally:
@@ -107,11 +115,35 @@ def _pool(jobs: int, executor: Executor | None) -> Iterator[tuple[futures.Execut
         raise PadpyError("executor must be a concurrent.futures executor or a Dask client.")
 
 
-def _ignore_interrupts() -> None:
-    """Ctrl-C reaches the whole process group, but only the parent should answer it."""
+def _start_worker(parent: int) -> None:
     import signal
 
+    # Ctrl-C reaches the whole process group, but only the parent should answer it.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    Thread(target=_end_with, args=(parent,), daemon=True).start()
+
+
+def _end_with(parent: int) -> None:
+    """A parent that is killed cannot end its workers, so they watch it."""
+    if sys.platform == "win32":
+        import _winapi
+
+        _winapi.WaitForSingleObject(_winapi.OpenProcess(_winapi.SYNCHRONIZE, False, parent), _winapi.INFINITE)
+    else:
+        while os.getppid() == parent:
+            time.sleep(_SECONDS_BETWEEN_LOOKS)
+    os._exit(1)
+
+
+def _result(future: futures.Future[Result], executor: Executor | None) -> Result:
+    """A cluster without workers may yet get some, so it is waited for, but not in silence."""
+    if not future.done() and isinstance(executor, DaskClient):
+        while not futures.wait([future], _SECONDS_BEFORE_ASKING_DASK).done:
+            if not executor.nthreads():
+                warn("The Dask cluster has no workers. Waiting for one; start it with: dask worker ADDRESS")
+                break
+    return future.result()
 
 
 def run_tasks(
@@ -143,9 +175,9 @@ def _results(
             for item in items:
                 pending.append(pool.submit(_work, function, item, copy(limits)))
                 while len(pending) >= window or (pending and pending[0].done()):
-                    yield pending.popleft().result()
+                    yield _result(pending.popleft(), executor)
             while pending:
-                yield pending.popleft().result()
+                yield _result(pending.popleft(), executor)
         except futures.BrokenExecutor as error:
             raise PadpyError("A worker process died, perhaps for lack of memory. Try fewer jobs.") from error
         finally:

@@ -82,3 +82,26 @@ def test_ctrl_c_leaves_nothing_behind(examples, tmp_path):
     finally:
         with suppress(ProcessLookupError):
             os.killpg(process.pid, signal.SIGKILL)
+
+
+@pytest.mark.parametrize("fork", [False, True] if sys.platform == "linux" else [False])
+def test_workers_end_with_a_killed_parent(fork):
+    script = (
+        "import os, time; from padpy.parallel import local_pool\n"
+        f"with local_pool(2, fork={fork}) as pool:\n"
+        "    pool.submit(time.sleep, 100); print(pool.submit(os.getpid).result(), flush=True); time.sleep(100)"
+    )
+    process = psutil.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
+    process.stdout.readline()
+    workers = process.children()
+    process.kill()
+    process.communicate(timeout=60)  # the pipe closes when the last worker has ended
+    assert len(workers) >= 2
+
+
+def test_a_scheduler_without_workers(monkeypatch):
+    monkeypatch.setenv("PADPY_MAX_WORKER_WAIT", "1")
+    with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None) as cluster:
+        result = command("analyze", "carpo1", "--scheduler", cluster.scheduler_address, timeout=100)
+    assert result.returncode == 2
+    assert "has no workers" in result.stderr and "dask worker" in result.stderr

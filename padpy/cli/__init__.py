@@ -5,16 +5,20 @@ import os
 import signal
 import sys
 import warnings
-from typing import Annotated, Any
+from collections.abc import Callable
+from typing import Annotated
 
 import typer
 
 import padpy
 from padpy.cli import analysis, curation, data, present
+from padpy.cli.guard import guarded
 from padpy.errors import ModelError, PadpyError, PadpyWarning, UndefinedError
+from padpy.masking import masked, public_name
+from padpy.terminal import Filtered, escaped
 
 app = typer.Typer(rich_markup_mode=None, pretty_exceptions_enable=False, no_args_is_help=True, add_completion=False)
-_COMMANDS: dict[str, Any] = {
+_COMMANDS: dict[str, Callable[..., None]] = {
     "download": data.download,
     "convert": data.convert,
     "list": data.list_entries,
@@ -31,7 +35,7 @@ _COMMANDS: dict[str, Any] = {
     "report": present.report,
 }
 for _name, _command in _COMMANDS.items():
-    app.command(_name)(_command)
+    app.command(_name)(guarded(_command))
 
 
 def _print_version(wanted: bool) -> None:
@@ -53,15 +57,31 @@ def _options(
     """
 
 
-def _show_warning(message: Any, *_: Any, **__: Any) -> None:
+def _show_warning(message: object, *_: object, **__: object) -> None:
     print(f"Warning: {message}", file=sys.stderr)
+
+
+def _filter_streams() -> None:
+    """No text from a table reaches the terminal as a command, and no message repeats a secret that was given."""
+    given = [*sys.argv[1:], os.environ.get("PADPY_DB", "")]
+    values = [text.partition("=")[2] if text.startswith("--") else text for text in given]
+    secrets = {value: public for value in values if (public := public_name(value)) != value}
+
+    def without_secrets(text: str) -> str:
+        for value, public in secrets.items():
+            text = text.replace(value, public)
+        return escaped(masked(text))
+
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(encoding="utf-8", errors="replace")
+    sys.stdout = Filtered(sys.stdout, escaped)
+    sys.stderr = Filtered(sys.stderr, without_secrets)
 
 
 def main() -> None:
     debug = "--debug" in sys.argv
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(encoding="utf-8", errors="replace")
+    _filter_streams()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     warnings.showwarning = _show_warning
     warnings.simplefilter("once", PadpyWarning)

@@ -17,12 +17,11 @@ from padpy.cli.options import (
     Source,
     Where,
     open_database,
-    protect_source,
     remark,
 )
 from padpy.cli.output import choose_format, write_frame, write_text
 from padpy.errors import PadpyError
-from padpy.progress import progress_bar
+from padpy.masking import public_name
 
 
 class Style(StrEnum):
@@ -46,11 +45,7 @@ def download(
 
     Example: padpy download --db padrino.sqlite
     """
-    with progress_bar("Downloading", True) as report:
-        database = padpy.download(
-            db, url=url, ref=ref, overwrite=overwrite, timeout=timeout, retries=retries, progress=report
-        )
-    remark(f"{len(database)} entries from {database.provenance}.")
+    padpy.download(db, url=url, ref=ref, overwrite=overwrite, timeout=timeout, retries=retries, progress=True)
 
 
 def convert(
@@ -65,8 +60,6 @@ def convert(
 
     Example: padpy convert padrino.sqlite plants.xlsx --where kingdom=Plantae
     """
-    from padpy.database.locations import public_name
-
     database = open_database(source, ids, where, one_per_species)
     if where and not database.ids:
         raise PadpyError("Nothing was written.")
@@ -86,7 +79,6 @@ def list_entries(
 
     Example: padpy list --where "species=ovis aries"
     """
-    protect_source(output, db)
     write_frame(open_database(db, ids, where, one_per_species).summary(), choose_format(format, output), output)
 
 
@@ -112,6 +104,5 @@ def cite(
 
     Example: padpy cite carpo1 lupin1 --style bibtex
     """
-    protect_source(output, db)
     style = style or (Style.bibtex if output and output.suffix == ".bib" else Style.apa)
     write_text("\n\n".join(open_database(db, ids, where, one_per_species).cite(style)) + "\n", output)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import sys
 from collections.abc import Sequence
 from enum import StrEnum
@@ -12,7 +11,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import padpy
+from padpy.cli.guard import protect_source as protect_source
 from padpy.errors import PadpyError
+from padpy.masking import public_name
 
 if TYPE_CHECKING:
     from padpy.database.database import Database
@@ -28,13 +29,13 @@ class Format(StrEnum):
 
 Id = Annotated[str, typer.Argument(metavar="ID", help="The entry.")]
 Ids = Annotated[list[str] | None, typer.Argument(metavar="[ID]...", help="The entries; all by default.")]
-Source = Annotated[str, typer.Argument(help="A folder, .zip, .xlsx, .rda, .sqlite or database URL.")]
+Source = Annotated[str, typer.Argument(help="A folder, .zip, workbook, .rda, .sqlite or database URL.")]
 Db = Annotated[
     str | None,
     typer.Option(
         "--db",
         metavar="SOURCE",
-        help="A folder, .zip, .xlsx, .rda, .sqlite or URL. Default: PADPY_DB, else the download, else the examples.",
+        help="A folder, .zip, workbook, .rda, .sqlite or URL. Default: PADPY_DB, else the download, else the examples.",
     ),
 ]
 Where = Annotated[
@@ -85,17 +86,17 @@ def open_database(
 
 
 def _default_database() -> Database:
-    from padpy.database.locations import downloaded_store, public_name
+    from padpy.database.locations import default_source
 
-    if source := os.environ.get("PADPY_DB"):
+    if (source := default_source()) is None:
+        remark("Using padpy's built-in examples. For PADRINO itself, run: padpy download")
+        return padpy.examples()
+    if not isinstance(source, Path):
         remark(f"Using {public_name(source)}, from PADPY_DB.")
         return padpy.load(source)
-    if downloaded_store().exists():
-        database = padpy.load(downloaded_store())
-        remark(f"Using the downloaded store: {database.provenance}.")
-        return database
-    remark("Using padpy's built-in examples. For PADRINO itself, run: padpy download")
-    return padpy.examples()
+    database = padpy.load(source)
+    remark(f"Using the downloaded store: {database.provenance}.")
+    return database
 
 
 def assignments(texts: Sequence[str] | None) -> dict[str, float]:
@@ -123,14 +124,3 @@ def built(
     if random and not fixed:
         raise PadpyError(f"The model has random variables. Fix each with --set: {', '.join(random)}.").within(ipm_id)
     return padpy.build(proto.with_parameters(values), level, environment=fixed, population=population)
-
-
-def protect_source(output: Path | None, source: str | None) -> None:
-    """Results replace earlier results, but never the database that they come from, nor any other store."""
-    from padpy.database.locations import is_sqlite, locate
-
-    if output is None or not output.exists():
-        return
-    origin = locate(given) if (given := source or os.environ.get("PADPY_DB")) else None
-    if is_sqlite(output) or (isinstance(origin, Path) and origin.exists() and origin.samefile(output)):
-        raise PadpyError(f"{output} is a database, and is not replaced by results. Choose another name.")

@@ -7,14 +7,16 @@ import io
 import json
 import math
 import re
+import shutil
 import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from padpy.cli.options import Format
 from padpy.errors import PadpyError
 from padpy.files import new_file
+from padpy.terminal import escaped, unfiltered
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -29,18 +31,24 @@ def choose_format(given: Format | None, output: Path | None) -> Format:
 
 
 def write_text(text: str, output: Path | None) -> None:
+    """Text for people to read, in which escape characters are written out."""
+    _write_data(escaped(text), output)
+
+
+def _write_data(text: str, output: Path | None) -> None:
+    """Text for programs to read, which stays exact unless it goes to a terminal."""
     if output is None:
-        sys.stdout.write(text)
+        (sys.stdout if sys.stdout.isatty() else unfiltered(sys.stdout)).write(text)
         return
     with new_file(output, overwrite=True) as scratch:
-        scratch.write_text(text, encoding="utf-8")
+        scratch.write_text(text, encoding="utf-8", errors="replace")
 
 
 def write_frame(frame: pd.DataFrame, form: Format, output: Path | None) -> None:
     write_rows(list(frame.columns), frame.astype(object).where(frame.notna(), None).to_numpy().tolist(), form, output)
 
 
-def write_rows(columns: Sequence[str], given: Iterable[Sequence[Any]], form: Format, output: Path | None) -> None:
+def write_rows(columns: Sequence[str], given: Iterable[Sequence[object]], form: Format, output: Path | None) -> None:
     rows = [[None if isinstance(value, float) and math.isnan(value) else value for value in row] for row in given]
     if form == Format.xlsx and output:
         from padpy.database.workbook import write_sheets
@@ -52,45 +60,26 @@ def write_rows(columns: Sequence[str], given: Iterable[Sequence[Any]], form: For
             {name: None if value in (math.inf, -math.inf) else value for name, value in zip(columns, row, strict=True)}
             for row in rows
         ]
-        write_text(json.dumps(records, indent=1, ensure_ascii=False) + "\n", output)
+        _write_data(json.dumps(records, indent=1, ensure_ascii=False) + "\n", output)
     elif form == Format.csv:
-        text = io.StringIO()
-        csv.writer(text, lineterminator="\n").writerows([[_inert(value) for value in row] for row in (columns, *rows)])
-        write_text(text.getvalue(), output)
+        _write_data("".join(map(_csv_line, (columns, *rows))), output)
     else:
-        write_text(_table(columns, rows), output)
+        from padpy.cli.tables import fitted_table, whole_table
+
+        if output is None and sys.stdout.isatty():
+            write_text(fitted_table(columns, rows, shutil.get_terminal_size().columns), output)
+        else:
+            write_text(whole_table(columns, rows), output)
 
 
-def _inert(value: Any) -> Any:
+def _csv_line(row: Sequence[object]) -> str:
+    # The csv module quotes only the characters of its line ending, and a bare carriage return would start a row.
+    csv.writer(line := io.StringIO(), lineterminator="\r\n").writerow(map(_inert, row))
+    return line.getvalue().removesuffix("\r\n") + "\n"
+
+
+def _inert(value: object) -> object:
     """A spreadsheet would run text that starts like a formula."""
-    risky = isinstance(value, str) and value.startswith(("=", "+", "-", "@")) and not re.fullmatch(r"[-+\d._]+", value)
-    return f"'{value}" if risky else value
-
-
-def _table(columns: Sequence[str], rows: list[list[Any]]) -> str:
-    """Aligned columns that are never cut short. Notes are long, so they become numbered footnotes."""
-    notes: dict[str, int] = {}
-
-    def cell(name: str, value: Any) -> str:
-        if name == "note" and value:
-            return ",".join(f"[{notes.setdefault(part, len(notes) + 1)}]" for part in value.split(" | "))
-        text = "" if value is None else f"{value:.7g}" if isinstance(value, float) else str(value)
-        return re.sub(r"[\x00-\x1f\x7f]", " ", text)
-
-    cells = [list(columns), *([cell(name, value) for name, value in zip(columns, row, strict=True)] for row in rows)]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    numeric = [
-        any(type(row[at]) is not bool and isinstance(row[at], int | float) for row in rows)
-        for at in range(len(columns))
-    ]
-    cells.insert(1, ["─" * width for width in widths])
-    lines = [
-        "  ".join(
-            text.rjust(width) if right else text.ljust(width)
-            for text, width, right in zip(row, widths, numeric, strict=True)
-        ).rstrip()
-        for row in cells
-    ]
-    return (
-        "\n".join([*lines, *([""] if notes else []), *(f"[{number}] {note}" for note, number in notes.items())]) + "\n"
-    )
+    if isinstance(value, str) and re.match(r"\s*[-=+@]", value) and not re.fullmatch(r"[-+\d._]+", value):
+        return f"'{value}"
+    return value

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
+from padpy.cli.options import remark
 from padpy.errors import PadpyError
 
 if TYPE_CHECKING:
@@ -26,6 +27,7 @@ def workers(jobs: int | None, scheduler: str | None, tasks: int) -> Iterator[Exe
         jobs = available_cores() if tasks >= _WORTH_WORKERS else 1
     if scheduler:
         with _dask_client(scheduler) as client:
+            _wait_for_a_worker(client, scheduler)
             yield client
     elif min(jobs, tasks) > 1:
         with local_pool(min(jobs, tasks), fork=sys.platform == "linux") as pool:
@@ -43,3 +45,18 @@ def _dask_client(address: str) -> Client:
         return Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise PadpyError(f"No Dask scheduler answers at {address} ({error}).") from None
+
+
+def _wait_for_a_worker(client: Client, address: str) -> None:
+    from padpy.settings import limits
+
+    if client.nthreads():
+        return
+    remark(f"The Dask scheduler at {address} has no workers. Waiting up to {limits.max_worker_wait} s for one.")
+    try:
+        # An adaptive cluster starts a worker only when it has a task.
+        client.submit(int, pure=False).result(timeout=limits.max_worker_wait)
+    except TimeoutError:
+        raise PadpyError(
+            f"No worker came. Start one with: dask worker {address}. To wait longer, set PADPY_MAX_WORKER_WAIT."
+        ) from None

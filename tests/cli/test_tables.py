@@ -1,0 +1,56 @@
+"""Tables in a terminal."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+from rich.cells import cell_len
+
+from padpy.cli.tables import fitted_table, whole_table
+
+TRAITS = ["lambda", "R0", "generation_time", "mean_parent_age", "life_expectancy", "lifespan_variance", "damping_ratio"]
+NAMES = ["ipm_id", "species", "level", *TRAITS, "verdict", "flags", "note"]
+NOTES = " | ".join(f"Note {n} " + "is long " * 20 for n in range(12))
+ROWS = [
+    ["a1", "Dracocephalum_austriacum_var_longum", "a_very_long_site_2004", *[1.23456789] * 7, "suspect", "x;y", NOTES],
+    ["a2", "羊" * 20, "a_very_long_site_2005", 1234567.8, None, *[-1.2345e-120] * 5, "ok", "", ""],
+]
+
+
+@pytest.mark.parametrize("width", [40, 60, 80, 120, 200])
+def test_every_line_fits_and_what_is_left_out_is_named(width):
+    lines = fitted_table(NAMES, ROWS, width).splitlines()
+    assert max(map(cell_len, lines)) <= width
+    assert "suspect" in next(line for line in lines if line.startswith("a1"))
+    shown = len(next(line for line in lines if line.startswith("─")).split())
+    left_out = " ".join(lines).partition("Left out: ")[2].partition(".")[0].split(", ")
+    assert shown + len(set(left_out) & set(NAMES)) == len(NAMES)
+
+
+def test_few_digits_and_levels_that_stay_apart():
+    text = fitted_table(NAMES, ROWS, 80)
+    assert all(part in text for part in (" 1.235 ", " 1234568", "2004", "2005", "--format=csv"))
+
+
+def test_a_file_gets_everything():
+    assert all(part in whole_table(NAMES, ROWS) for part in (*NAMES, "1.234568", ROWS[0][1], "[12] Note 11"))
+
+
+def test_a_last_column_of_prose_is_wrapped():
+    text = fitted_table(["trait", "definition"], [["R0", "word " * 40]], 60)
+    assert (text.count("word"), "…" in text) == (40, False)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
+def test_a_command_fits_its_terminal():
+    import termios
+
+    screen, terminal = os.openpty()
+    termios.tcsetwinsize(terminal, (24, 70))
+    environment = {name: value for name, value in os.environ.items() if name != "COLUMNS"}
+    subprocess.run([sys.executable, "-m", "padpy", "list", "draco1"], stdout=terminal, env=environment, check=True)
+    lines = os.read(screen, 10_000).decode().splitlines()
+    os.close(screen)
+    os.close(terminal)
+    assert 60 < max(map(len, lines)) <= 70
