@@ -16,6 +16,12 @@ settings.register_profile(
 settings.load_profile("padpy")
 
 
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if {"reference", "browser"} & set(item.fixturenames) or item.path.name == "test_project.py":
+            item.add_marker(pytest.mark.slow)
+
+
 @pytest.fixture(autouse=True)
 def own_home(tmp_path, monkeypatch):
     monkeypatch.setenv("PADPY_HOME", str(tmp_path / "home"))
