@@ -2,22 +2,30 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import reduce
 from operator import or_
-from typing import Any
 
-from padpy.compiler.eviction import Density, sizes, widths
+from padpy.compiler.axes import sizes, sizes_within, widths
+from padpy.compiler.bin_widths import BinWidths
+from padpy.compiler.densities import DensityFinder, Owner
 from padpy.compiler.layout import Placement, slot_names
-from padpy.compiler.level_scope import Census, LevelScope, Named
+from padpy.compiler.level_scope import Census, LevelScope
+from padpy.compiler.rewriting import Named
+from padpy.compiler.shapes import BuiltIn, Shapes
 from padpy.errors import ModelError, Place, listing, suggest
 from padpy.graph import vectors
 from padpy.graph.calls import Scope
 from padpy.graph.distributions import Use
 from padpy.graph.foreign import python_call
+from padpy.graph.functions import OPERATIONS
 from padpy.graph.nodes import BEFORE, NEXT, NOW, Node
 from padpy.model.levels import at_max_age, has_part, spell
 from padpy.model.parts import Kernel, State, VitalRate
-from padpy.syntax.tree import Call, Expression, Name, factors, names
+from padpy.syntax.tree import Call, Expression, names
+
+_DISTRIBUTION = replace(OPERATIONS["label"], name="distribution")
+"""Keeps a distribution's formula together, so that it is not taken for a product that the user wrote."""
 
 
 class KernelScope(Scope):
@@ -39,9 +47,13 @@ class KernelScope(Scope):
                     where = f", here and in row {first.place.row}" if first.place else ""
                     message = f"'{rate.name}' is defined twice for kernel '{placement.kernel.name}'{where}."
                     level.problems.append(ModelError(message, "repeated-rate", rate.place, rate.name))
-        self._compiled: dict[tuple[Any, ...], Node] = {}
-        self._owner: VitalRate | None = None
-        self._width_axis = NEXT
+        self._compiled: dict[tuple[str, int, bool], Node] = {}
+        kernel = placement.kernel
+        self._owner = Owner(placement.name, kernel.name, kernel.place, self._proto.correction_of(kernel))
+        self._owner_template = placement.template
+        self._owners: dict[Node, Owner] = {}
+        self._shapes = Shapes(level, placement.end_state)
+        self._width_axis, self._in_sum = NEXT, False
         self._off_mesh: dict[Node, str] = {}
 
     def _spelled(self, name: str) -> str:
@@ -52,43 +64,36 @@ class KernelScope(Scope):
         return self.level.define(f"kernel {kernel.name}", kernel.place, self._kernel)
 
     def _kernel(self) -> Node:
-        formula, end = self.placement.kernel.formula, self.placement.end_state
+        kernel, end = self.placement.kernel, self.placement.end_state
+        node = self._on_mesh(self.compile(kernel.formula))
+        written_widths = BinWidths(self.level, kernel, self._width(end, NEXT), f"d_{end.name}")
+        finder = DensityFinder(self.level, self.placement, self._shapes, self._owners, written_widths)
         if self._proto.several_states or not end.continuous:
-            return self._on_mesh(self.compile(formula))
-        return self.graph.apply("*", self._on_mesh(self._without_width(formula)), widths(self.graph, end, NEXT))
+            return finder.corrected(node, self._owner)
+        density = finder.corrected(written_widths.removed(node), self._owner)
+        return self.graph.apply("*", density, widths(self.graph, end, NEXT))
 
-    def _without_width(self, expression: Expression) -> Node:
-        """With one state the bin width is applied once whatever is written, so take it out wherever it is a factor."""
-        if isinstance(expression, Name):
-            expression = Name(self._for_this_age(expression.name))
-            if (rate := self._rates.get(self._spelled(expression.name))) is not None:
-                # In sum(x) * d_z the width belongs to that integral.
-                integral = any(isinstance(each, Call) and each.function == "sum" for each in factors(rate.formula))
-                return self._rate(rate, without_width=not integral)
-            if expression.name.startswith("d_") and self._continuous(expression.name[2:]):
-                return self.graph.one
-        elif isinstance(expression, Call) and not expression.keywords:
-            carriers = {"*": (1, 1), "+": (1, 1), "-": (1, 1), "/": (1, 0), "ifelse": (0, 1, 1)}.get(
-                expression.function, ()
-            )
-            if carriers and len(carriers) == len(expression.arguments):
-                pairs = zip(carriers, expression.arguments, strict=True)
-                return self.apply(
-                    expression.function,
-                    *[self._without_width(x) if carries else self.compile(x) for carries, x in pairs],
-                )
-        return self.compile(expression)
+    def _width(self, state: State, axis: int) -> Node:
+        """Unlike a number of the same value, a written width can be traced: it counts as an input."""
+        plain = widths(self.graph, state, axis)
+        key = ("written width", state.mesh_key, plain.axes, plain.length)
+        node = self.graph.leaf(key, plain.value, plain.axes, plain.length, is_input=True)
+        self.level.width_marks.add(node)
+        return node
 
-    def _rate(self, rate: VitalRate, without_width: bool = False) -> Node:
+    def _rate(self, rate: VitalRate) -> Node:
         name = self._spelled(rate.name)
-        if (key := (name, without_width, self._width_axis)) in self._compiled:
+        if (key := (name, self._width_axis, self._in_sum)) in self._compiled:
             return self._compiled[key]
-        outer, self._owner = self._owner, rate
-        compile = self._without_width if without_width else self.compile
-        node = self.level.define(rate.name, rate.place, lambda: compile(rate.formula))
-        self._owner = outer
-        self._compiled[key] = self._label(node, rate.name, "rate", rate.place)
-        return self._compiled[key]
+        method = rate.eviction or self._proto.correction_of(self.placement.kernel)
+        owner = Owner(name, rate.name, rate.place, method, is_rate=True, stated=bool(rate.eviction))
+        outer = self._owner, self._owner_template
+        self._owner, self._owner_template = owner, spell(rate.name, self.placement.age)
+        node = self.level.define(rate.name, rate.place, lambda: self.compile(rate.formula))
+        self._owner, self._owner_template = outer
+        self._compiled[key] = label = self._label(node, rate.name, "rate", rate.place)
+        self._owners[label] = owner
+        return label
 
     def _label(self, node: Node, written: str, kind: str, place: Place | None) -> Node:
         template = spell(written, self.placement.age)
@@ -155,9 +160,16 @@ class KernelScope(Scope):
         if name.startswith("d_") and (state := self._continuous(name[2:])):
             sides = [(NEXT, end), (NOW, start)][:: 1 if self._width_axis == NEXT else -1]
             axis = next((axis for axis, side in sides if self._is(state, side)), 0)
-            return self._noting(widths(self.graph, state, axis), name)
+            return self._noting(self._width(state, axis), name)
         if name[-2:] in ("_0", "_1", "_2") and (state := self._continuous(name[:-2])):
             axis, side = {"0": (BEFORE, start), "1": (NOW, start), "2": (NEXT, end)}[name[-1]]
+            if side.rule == "bin_to_bin" and self._is(state, side) and axis != NEXT:
+                if axis == BEFORE:
+                    raise ModelError(
+                        f"The rule bin_to_bin cannot follow the earlier size {name}. Use cdf.", "integration-rule"
+                    )
+                if not self._in_sum:
+                    return sizes_within(self.graph, state)
             return self._noting(sizes(self.graph, state, axis if self._is(state, side) else 0), name)
         return None
 
@@ -178,19 +190,21 @@ class KernelScope(Scope):
         axis = NOW if state is self.placement.start_state and state.bins > 1 else 0
         length = state.bins if state.bins > 1 and not axis else 0
         node = self.graph.leaf(("census", label, axis), None, axis, length, is_input=True)
-        if (census := Census(tuple(slots), node)) not in self.level.censuses:
+        if (census := Census(tuple(slots), node, state.bins)) not in self.level.censuses:
             self.level.censuses.append(census)
         return self._noting(node, name)
 
     def summand(self, expression: Expression) -> Node:
         """Inside a sum, a bin width is that of the size summed over."""
-        outer, self._width_axis = self._width_axis, NOW
+        self.level.has_sums = True
+        outer = self._width_axis, self._in_sum
         try:
+            self._width_axis, self._in_sum = NOW, True
             node = self.compile(expression)
             self._width_axis = NEXT
             return self.compile(expression) if node.axes & NEXT else node
         finally:
-            self._width_axis = outer
+            self._width_axis, self._in_sum = outer
 
     def foreign(self, call: Call) -> Node:
         """A vector beside a function of size is passed whole, unless it has a value for each cell of the kernel."""
@@ -221,39 +235,24 @@ class KernelScope(Scope):
             pending += [argument for argument in current.arguments if argument.length]
         return vectors.lay_out(self.graph, node, placement.end_state.bins, placement.start_state.bins)
 
-    def _correction(self, rate: VitalRate | None) -> str:
-        return rate.eviction if rate and rate.eviction else self._proto.correction_of(self.placement.kernel)
-
     def density(self, call: Call, use: Use) -> Node:
-        end, kernel, rate = self.placement.end_state, self.placement.kernel, self._owner
-        following = sizes(self.graph, end, NEXT)
+        end, kernel = self.placement.end_state, self.placement.kernel
         if use.point is None and not end.continuous and end.bins == 1:
             message = (
                 f"{call} is a density over the next size, but kernel '{kernel.name}' ends in the discrete '{end.name}'."
             )
             raise ModelError(message, "wrong-state")
-        point = following if use.point is None else self.compile(use.point)
+        point = self._shapes.following if use.point is None else self.compile(use.point)
         if not point.axes & NEXT or use.log:
             return self.law(use, {}).density(point)
-        owner = spell(rate.name, self.placement.age) if rate else self.placement.template
         arguments = {}
         for key, expression in use.arguments.items():
             node = self._on_mesh(self.compile(expression))
-            arguments[key] = (
-                node
-                if node in self.level.named
-                else self._label(node, f"{owner}.{key}", "argument", (rate or kernel).place)
-            )
-        density = Density(
-            self.graph,
-            spell(owner, self.level.values),
-            self.placement,
-            self.law(use, arguments),
-            point,
-            self._correction(rate),
-            (rate or kernel).name,
-            (rate or kernel).place,
-        )
-        node = density.corrected()
-        self.level.densities.setdefault(node, density)
+            if node not in self.level.named:
+                node = self._label(node, f"{self._owner_template}.{key}", "argument", self._owner.place)
+            arguments[key] = node
+        law = self.law(use, arguments)
+        node = self.graph.apply(_DISTRIBUTION, law.density(point), tag=self._owner.name)
+        self._shapes.built_in[node] = BuiltIn(law, point, implied_point=use.point is None)
+        self._owners[node] = self._owner
         return node

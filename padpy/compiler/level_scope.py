@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from padpy.compiler.eviction import Density
+from padpy.compiler.rewriting import Named, Rewriter
 from padpy.errors import ModelError, Place, listing, suggest
 from padpy.graph import distributions, vectors
 from padpy.graph.calls import Scope
@@ -26,19 +27,6 @@ _UNSTORABLE = {"gam", "gamm", "spline", "loess", "glm", "glmm"}
 
 
 @dataclass(frozen=True)
-class Named:
-    """A node that the user knows by name. ``kind`` is rate, argument, parameter, index or environment."""
-
-    name: str
-    template: str
-    kind: str
-    place: Place | None = None
-    kernel: str = ""
-    stem: str = ""
-    """The name as written, which is the same at every age."""
-
-
-@dataclass(frozen=True)
 class Draw:
     variable: EnvironmentalVariable
     sample: Callable[..., Value]
@@ -51,6 +39,7 @@ class Census:
 
     slots: tuple[str, ...]
     node: Node
+    bins: int
 
 
 class LevelScope(Scope):
@@ -61,6 +50,10 @@ class LevelScope(Scope):
         self.proto, self.values, self.supplied = proto, values, supplied
         self.variables = {spell(variable.name, values): variable for variable in proto.environment}
         self.named: dict[Node, Named] = {}
+        self.rewriter = Rewriter(self.graph, self.named)
+        self.width_marks: set[Node] = set()
+        """The nodes that stand for a bin width as the user wrote it."""
+        self.has_sums = False
         self.inputs: dict[str, Node] = {}
         self.draws: dict[str, Draw] = {}
         self.censuses: list[Census] = []

@@ -40,7 +40,7 @@ def _mesh(lower: float, upper: float, bins: int, rule: str) -> Mesh:
         # Averaging the edges, as R users do, decides on which side of a threshold a node falls.
         edges = np.linspace(lower, upper, bins + 1)
         nodes, weights = (edges[:-1] + edges[1:]) / 2, np.full(bins, span / bins)
-    uniform = rule in ("midpoint", "cdf")
+    uniform = rule in ("midpoint", "cdf", "bin_to_bin")
     if not uniform:
         edges = np.concatenate([[lower], lower + np.cumsum(weights[:-1]), [upper]])
     for array in (nodes, weights, edges):

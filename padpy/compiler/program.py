@@ -6,6 +6,7 @@ from functools import cached_property, reduce
 
 import numpy as np
 
+from padpy.compiler.axes import WITHIN, WITHIN_POINTS, averaged_within
 from padpy.compiler.kernel_scope import KernelScope
 from padpy.compiler.layout import Placement, make_slots, place_kernels
 from padpy.compiler.level_scope import LevelScope
@@ -54,6 +55,7 @@ class Program:
             self.products = [_factorize(scope.graph, each, KernelScope(scope, each).kernel()) for each in placements]
         except RecursionError:
             raise ModelError("The definitions are nested too deeply inside one another.", "too-large") from None
+        scope.rewriter.forget_replaced(product.whole for product in self.products)
         lagged = {each.placement.start_state.name for each in self.products if each.whole.axes & BEFORE}
         self.slots = make_slots(proto, lagged)
         self.size = max((slot.span.stop for slot in self.slots.values() if not slot.state.passing), default=0)
@@ -67,7 +69,8 @@ class Program:
 
     @staticmethod
     def _cells(placement: Placement, core: Node) -> int:
-        return placement.end_state.bins * placement.start_state.bins ** (2 if core.axes & BEFORE else 1)
+        within = WITHIN_POINTS if placement.start_state.rule == "bin_to_bin" else 1
+        return within * placement.end_state.bins * placement.start_state.bins ** (2 if core.axes & BEFORE else 1)
 
     @cached_property
     def roles(self) -> list[str]:
@@ -136,7 +139,7 @@ def _factorize(graph: Graph, placement: Placement, whole: Node) -> Product:
             columns.append(node)
         elif node.axes == NEXT:
             rows.append(node)
-        elif node.is_a("*", "label"):
+        elif node.is_a("*", "label", "distribution"):
             pending += reversed(node.arguments)
         elif node.is_a("/") and (node.arguments[1].axes == NEXT or not node.arguments[1].axes & NEXT):
             pending += [graph.apply("/", graph.one, node.arguments[1]), node.arguments[0]]
@@ -148,4 +151,11 @@ def _factorize(graph: Graph, placement: Placement, whole: Node) -> Product:
         ordered = sorted(nodes, key=lambda node: (node.axes, node.inputs.bit_length()))
         return reduce(lambda left, right: graph.apply("*", left, right), ordered, graph.one)
 
+    if whole.axes & WITHIN:
+        # The mean of a product is not the product of its factors' means.
+        varying = cores + [node for node in columns if node.axes & WITHIN]
+        columns = [node for node in columns if not node.axes & WITHIN]
+        mean = averaged_within(graph, product(varying))
+        cores, columns = ([mean], columns) if cores else ([], [*columns, mean])
+        whole = averaged_within(graph, whole)
     return Product(placement, whole, product(rows), product(cores) if cores else None, product(columns))

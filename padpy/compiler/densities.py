@@ -1,0 +1,238 @@
+"""Finding the densities in a kernel by what they are: functions of the next size that integrate to 1."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import reduce
+
+from padpy.compiler.bin_widths import BinWidths
+from padpy.compiler.eviction import Density
+from padpy.compiler.layout import Placement
+from padpy.compiler.level_scope import LevelScope
+from padpy.compiler.quadrature import along_next_size
+from padpy.compiler.shapes import Shapes
+from padpy.errors import ModelError, Place, listing
+from padpy.graph.nodes import NEXT, Node
+
+
+@dataclass(frozen=True)
+class Owner:
+    """The vital rate or kernel in whose formula something stands, and the correction that holds there."""
+
+    name: str
+    template: str
+    place: Place | None
+    method: str
+    is_rate: bool = False
+    stated: bool = False
+    """Whether the user named this very rate as a density."""
+
+
+class DensityFinder:
+    """For one kernel. ``owners`` knows the label of each rate, and each call to a distribution."""
+
+    def __init__(
+        self, level: LevelScope, placement: Placement, shapes: Shapes, owners: Mapping[Node, Owner], widths: BinWidths
+    ) -> None:
+        self._level, self._graph, self._placement = level, level.graph, placement
+        self._shapes, self._owners, self._widths = shapes, owners, widths
+        self._found: dict[Node, Node] = {}
+
+    def corrected(self, kernel: Node, owner: Owner) -> Node:
+        """The kernel with each density put on the mesh and corrected. They are recorded in the level's scope."""
+        if kernel.axes & NEXT:
+            self._search(kernel, owner, [])
+        return (
+            self._level.rewriter.replaced(kernel, self._replacement) if self._shapes.built_in or self._found else kernel
+        )
+
+    def _replacement(self, node: Node) -> Node | None:
+        if node not in self._found and self._shapes.slope(node):
+            self._take(node, self._owners[node])  # one that the search did not reach, as inside a sum
+        if node in self._found:
+            return self._found[node]
+        return node if not node.axes & NEXT and not self._level.has_sums else None
+
+    def _take(self, node: Node, owner: Owner, total: Node | None = None, in_kernel: bool = True) -> None:
+        if node in self._found:
+            return
+        density = Density(
+            self._graph,
+            self._shapes,
+            node,
+            owner.name,
+            self._placement,
+            owner.method,
+            owner.template,
+            owner.place,
+            total,
+        )
+        result = density.corrected()
+        if in_kernel or result is not node:
+            self._found[node] = result
+        else:
+            # Its loss is wanted, but the rates inside it stay what a perturbation acts on.
+            result = self._graph.apply("label", node, tag="loss")
+        self._level.densities.setdefault(result, density)
+
+    def _doubt(self, owner: Owner, message: str) -> None:
+        if owner.method != "none" and not self._level.problems:
+            advice = (
+                "Name the density with densities="
+                if owner.is_rate
+                else "Name each density, as a vital rate, with densities="
+            )
+            message = f"{message} {advice}, or in the column evict_type of VitalRateExpr."
+            self._level.notes.append(ModelError(message, "eviction-type", owner.place, owner.template))
+
+    def _owner_of(self, node: Node) -> Owner | None:
+        return self._owners.get(self._level.rewriter.first_form(node)) if node.is_a("label") else None
+
+    def _rates_in(self, node: Node) -> list[Owner]:
+        return [owner for each in along_next_size(node) if (owner := self._owner_of(each))]
+
+    def _search(self, node: Node, owner: Owner, multiples: list[Node]) -> None:
+        """``multiples`` are the nodes on the way here that differ from this one only by a factor."""
+        shapes = self._shapes
+        if rate := self._owner_of(node):
+            if rate.stated:
+                return self._take_stated(node.arguments[0], rate)
+            owner = rate
+        branches = shapes.branches(node)
+        if shapes.slope(node):
+            self._take(node, owner)
+        elif not branches:
+            self._search_leaf(node, owner, multiples)
+        elif len(branches) == 2 and node.is_a("+", "-"):
+            self._search_sum(node, owner, multiples)
+        else:
+            for branch in branches:
+                self._search(branch, owner, [*multiples, node] if len(branches) == 1 else [])
+
+    def _is_density(self, node: Node, multiples: list[Node]) -> bool:
+        nearest_first = [node, *reversed(multiples)]
+        return any(self._shapes.has_mass(each, self._unit(each)) for each in nearest_first)
+
+    def _unit(self, node: Node) -> Node:
+        """The total of a density: 1, or the bin width where a model with several states has it written in."""
+        return (
+            self._widths.width
+            if self._level.proto.several_states and self._widths.count(node).least > 0
+            else self._graph.one
+        )
+
+    def _take_stated(self, node: Node, owner: Owner) -> None:
+        shapes, one = self._shapes, self._graph.one
+        if hidden := [rate.template for rate in self._rates_in(node) if rate.stated]:
+            message = f"'{owner.template}' is corrected as a whole, in place of {listing(hidden)} inside it."
+            self._level.notes.append(ModelError(message, "eviction-type", owner.place, owner.template))
+        leaves = list(shapes.leaves(node))
+        plain = all(shapes.slope(leaf) is one for leaf in leaves)
+        is_density = owner.method == "none" or shapes.has_mass(node, self._unit(node))
+        if plain and not (is_density and len(leaves) > 1):
+            for leaf in leaves:
+                self._take(leaf, owner)
+            outcome = "only the distributions in it are corrected, and its factors stay"
+        else:
+            self._take(node, owner, None if owner.method == "none" else self._unit(node))
+            outcome = "the correction makes it do so"
+        if not is_density and shapes.total(node) and not self._level.problems:
+            message = f"'{owner.template}' is named as a density but does not integrate to 1: {outcome}."
+            self._level.notes.append(ModelError(message, "eviction-type", owner.place, owner.template))
+
+    def _search_sum(self, node: Node, owner: Owner, multiples: list[Node]) -> None:
+        rates = self._rates_in(node)
+        uncorrected = owner.method == "none"
+        if not rates and (owner.is_rate if uncorrected else self._is_density(node, multiples)):
+            return self._take(node, owner)
+        for branch in self._shapes.branches(node):
+            self._search(branch, owner, [])
+        if uncorrected and owner.is_rate and node not in self._found:
+            self._record_loss(node, owner)
+        all_stated = rates and all(rate.stated for rate in rates)
+        if len(set(self._shapes.leaves(node))) > 1 and not all_stated:
+            self._doubt(owner, f"'{owner.template}' adds several densities, and each is corrected by itself.")
+
+    def _record_loss(self, node: Node, owner: Owner) -> None:
+        density = Density(
+            self._graph, self._shapes, node, owner.name, self._placement, "none", owner.template, owner.place
+        )
+        if not any(rate.stated for rate in self._rates_in(node)):
+            self._level.densities.setdefault(self._graph.apply("label", node, tag="loss"), density)
+
+    def _search_leaf(self, node: Node, owner: Owner, multiples: list[Node]) -> None:
+        """A function of the next size that is no single distribution: a product, a formula or a Python function."""
+        shapes, rates = self._shapes, self._rates_in(node)
+        self._note_misplaced_draws(node)
+        if not owner.is_rate and (parted := self._parted(node)) is not node:
+            self._search(parted, owner, multiples)
+            self._found[node] = self._level.rewriter.replaced(parted, self._replacement)
+            return
+        smooth = shapes.smooth(node) and not any(rate.stated for rate in rates)
+        visible = owner.is_rate or any(each in shapes.built_in for each in along_next_size(node))
+        if smooth and ((owner.method == "none" and not rates) or self._is_density(node, multiples)):
+            return self._take(node, owner, in_kernel=visible)
+        self._refuse_moving_arguments(node)
+        if parts := list(dict.fromkeys(self._densities_in(node))):
+            for part in parts:
+                self._search(part, owner, [])
+            if not any(rate.stated for rate in rates):
+                corrected = listing(f"'{rate.template}'" for each in parts if (rate := self._owner_of(each)))
+                message = f"'{owner.template}' varies with the next size beyond {corrected or 'its distribution'}"
+                self._doubt(owner, f"{message}, which alone is corrected.")
+        elif smooth and (owner.method == "none" or shapes.total(node)):
+            self._take(node, owner, in_kernel=visible)
+            self._doubt(
+                owner, f"'{owner.template}' does not integrate to 1. It is corrected so as to keep its integral."
+            )
+        elif shapes.following in along_next_size(node):  # values listed for each bin have nothing outside the domain
+            self._doubt(owner, f"'{owner.template}' is not corrected, since no density can be found in it.")
+
+    def _densities_in(self, node: Node) -> Iterator[Node]:
+        for part in (each for each in node.arguments if each.axes & NEXT):
+            rate = self._owner_of(part)
+            if self._shapes.slope(part) or (rate and (rate.stated or self._is_density(part, []))):
+                yield part
+            else:
+                yield from self._densities_in(part)
+
+    def _parted(self, node: Node) -> Node:
+        """A product with the rates that do not vary with the next size taken out in front, as s from s * 2 * a * b."""
+        graph, pending = self._graph, [node]
+        rates: list[Node] = []
+        rest: list[Node] = []
+        while pending:
+            part = pending.pop()
+            if part.is_a("*"):
+                pending += reversed(part.arguments)
+            elif part.is_a("/") and part.arguments[0] is not graph.one:
+                pending += [graph.apply("/", graph.one, part.arguments[1]), part.arguments[0]]
+            else:
+                (rates if self._owner_of(part) and not part.axes & NEXT else rest).append(part)
+        if not rates:
+            return node
+        front, back = (reduce(lambda left, right: graph.apply("*", left, right), each) for each in (rates, rest))
+        return graph.apply("*", front, back)
+
+    def _refuse_moving_arguments(self, node: Node) -> None:
+        for part in along_next_size(node):
+            call = self._shapes.built_in.get(part)
+            moving = call and any(each.axes & NEXT for each in call.law.arguments.values())
+            if call and moving and self._owners[part].method == "truncated_distributions":
+                message = f"The arguments of the density in '{self._owners[part].name}' depend on the next size"
+                hint = " If the gamma function is meant, write gamma()." if call.law.name == "Gamma" else ""
+                message = f"{message}, so it has no distribution function over the domain.{hint}"
+                raise ModelError(message, "arguments", self._owners[part].place)
+
+    def _note_misplaced_draws(self, node: Node) -> None:
+        """Norm(0, 1) in a linear predictor was meant as a draw."""
+        built_in = self._shapes.built_in
+        for part in along_next_size(node):
+            inner = along_next_size(part)[1:] if part.is_a("exp", "expit") or part in built_in else []
+            calls = [each for each in inner if each in built_in and built_in[each].implied_point]
+            if calls and not any(each.is_a("ln") for each in inner):
+                rate, name = self._owners[calls[0]], built_in[calls[0]].law.name
+                message = f"{name}() in '{rate.template}' is a density over the next size, not a random draw."
+                advice = "For a draw, make it an environmental variable."
+                self._level.notes.append(ModelError(f"{message} {advice}", "arguments", rate.place, rate.template))
