@@ -18,9 +18,12 @@ from padpy.dynamics.simulation import one_run
 from padpy.engine.build import assemble
 from padpy.engine.ipm import IPM
 from padpy.errors import PadpyError, UndefinedError
+from padpy.graph.nodes import upstream
 from padpy.model.proto import ProtoIPM
 
 SAMPLED_STEPS = 20
+_FEW_BINS = 128  # up to here, building a model costs about the same on any mesh
+_JUMPS = ("<", "<=", ">", ">=", "==", "!=", "floor", "ceiling", "round")
 
 
 @dataclass
@@ -46,6 +49,8 @@ class Case:
     """Whether messages give values in years."""
     built: IPM | None = None
     """The model, if it came already built."""
+    known: Measured | None = None
+    """Its traits, if they were found without building it."""
 
     def members(self) -> Iterator[IPM]:
         """The model in each step; a density-dependent one when it is rare."""
@@ -65,6 +70,8 @@ class Case:
 
     @cached_property
     def measured(self) -> Measured:
+        if self.known:
+            return self.known
         measured, history = Measured(), self.history
         for name, trait in self.traits.items():
             try:
@@ -97,6 +104,24 @@ class Case:
         if self.crowded:
             raise PadpyError("The model was built at a given population, which cannot be carried over.")
         return replace(self, proto=proto, traits={name: self.traits[name] for name in traits}, built=None)
+
+    def rebinned(self, factor: float, traits: Iterable[str]) -> Case:
+        states = (
+            replace(each, bins=math.ceil(each.bins * factor)) if each.continuous else each for each in self.proto.states
+        )
+        return self.variant(replace(self.proto, states=tuple(states)), traits)
+
+    @cached_property
+    def coarse(self) -> Case | None:
+        """The case with half the bins or fewer, if that saves time and would show what finer bins change.
+
+        It would not where a rate jumps at some size, since two meshes can happen to cut there alike.
+        """
+        bins = max((state.bins for state in self.proto.states if state.continuous), default=0)
+        nodes = upstream(product.whole for product in self.history.ipm.program.products) if bins > _FEW_BINS else []
+        if not nodes or any(node.axes and node.is_a(*_JUMPS) for node in nodes):
+            return None
+        return self.rebinned(min(0.5, (_FEW_BINS - 1) / bins), self.measured.values)
 
     @property
     def years_a_step(self) -> float:

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from padpy.analysis.life_history.traits import COHORT_TRAITS
-from padpy.checks.case import Case
+from padpy.checks.case import Case, Measured
 from padpy.checks.changes import moved
 from padpy.checks.finding import Finding, warning
 from padpy.checks.thresholds import Thresholds
@@ -32,12 +32,27 @@ def check_eviction(case: Case, thresholds: Thresholds, rebuild: bool) -> Iterato
     )
     for method in _CORRECTIONS if rebuild else ():
         with suppress(PadpyError):
-            corrected = case.variant(case.proto.with_eviction(method), case.measured.values)
+            corrected = _corrected(case, method, thresholds)
             changed = moved(case, corrected, thresholds.mesh_lambda_caution, thresholds.mesh_trait_caution)
             effect = case.describe_changes(corrected, changed) if changed else "no trait moves much"
             yield replace(finding, message=f"{finding.message}; with {method}, {effect}").caution(changed)
             return
     yield finding.caution()
+
+
+def _corrected(case: Case, method: str, thresholds: Thresholds) -> Case:
+    """Where a coarse mesh gives the same traits, what the correction does to them is measured there."""
+    values = case.measured.values
+    corrected = case.variant(case.proto.with_eviction(method), values)
+    with suppress(PadpyError):
+        coarse = case.coarse
+        if coarse and not moved(case, coarse, thresholds.mesh_lambda_caution, thresholds.mesh_lambda_caution):
+            before = coarse.measured.values
+            after = coarse.variant(coarse.proto.with_eviction(method), values).measured.values
+            if all(before.get(name, 0) > 0 for name in values):
+                scaled = {name: value * values[name] / before[name] for name, value in after.items()}
+                return replace(corrected, known=Measured(scaled))
+    return corrected
 
 
 def _heavy_losses(case: Case, most: float) -> dict[Name, str]:
@@ -70,7 +85,7 @@ def _visits(case: Case) -> np.ndarray | None:
     """The steps that a newborn spends at each node, if some trait follows a cohort."""
     if any(name in case.measured.values for name in case.called(COHORT_TRAITS)):
         with suppress(UndefinedError):
-            return case.history.cycle.cohort_lifetime.right(case.history.newborns)
+            return case.history.cycle.cohort_lifetime.visits(case.history.newborns)
     return None
 
 

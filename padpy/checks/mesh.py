@@ -1,8 +1,7 @@
 """Whether results change with the number of bins, and why."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 
@@ -16,12 +15,12 @@ from padpy.model.parts import Kernel
 from padpy.model.proto import ProtoIPM
 from padpy.syntax.tree import Call, Expression, names, walk
 
-_WORTH_SCREENING = 128  # with fewer bins, building the model costs about the same on any mesh
+_WORTH_HALVING = 400
 _IN_ONE_BIN = 0.6  # a normal density puts this much into one bin when its sd is 0.6 of the width
 
 
 def check_mesh(case: Case, thresholds: Thresholds) -> Iterator[Finding]:
-    """Double the bins. Half as many cost far less and err more, so traits that survive halving need no doubling."""
+    """Double the bins. Fewer cost far less and err more, so a trait that stays put with fewer needs no doubling."""
     continuous = [state for state in case.proto.states if state.continuous]
     if not continuous:
         return
@@ -31,13 +30,15 @@ def check_mesh(case: Case, thresholds: Thresholds) -> Iterator[Finding]:
         min(thresholds.mesh_trait_caution, thresholds.mesh_trait),
     )
     doubtful = list(case.measured.values)
-    if doubtful and max(state.bins for state in continuous) > _WORTH_SCREENING:
-        with suppress(PadpyError):
-            doubtful = moved(case, case.variant(_rebinned(case.proto, lambda bins: -(-bins // 2)), doubtful), *slight)
+    with suppress(PadpyError):
+        if coarse := case.coarse:
+            doubtful = moved(case, coarse, *slight)
+            if doubtful and max(state.bins for state in continuous) >= _WORTH_HALVING:
+                doubtful = moved(case, case.rebinned(0.5, doubtful), *slight)
     if not doubtful:
         return
     try:
-        finer = case.variant(_rebinned(case.proto, lambda bins: 2 * bins), doubtful)
+        finer = case.rebinned(2, doubtful)
         changed = moved(case, finer, *slight)
     except PadpyError as fault:
         yield note(
@@ -57,11 +58,6 @@ def check_mesh(case: Case, thresholds: Thresholds) -> Iterator[Finding]:
     if mild:
         message = case.describe_changes(finer, mild) + (" when the bins double" if grave else ending)
         yield note(message, "mesh-dependence", place).caution(mild)
-
-
-def _rebinned(proto: ProtoIPM, count: Callable[[int], int]) -> ProtoIPM:
-    states = (replace(each, bins=count(each.bins)) if each.continuous else each for each in proto.states)
-    return replace(proto, states=tuple(states))
 
 
 def _formulas(proto: ProtoIPM, kernel: Kernel) -> dict[str, Expression]:

@@ -10,6 +10,8 @@ from padpy.errors import UndefinedError
 
 _MOST_STEPS = 100_000
 _LONGEST_TABLE = 10_000_000
+_SETTLED = 1e-13
+_SMALL = 256  # up to this size, calling NumPy costs more than the arithmetic, so steps are taken in batches
 _LOG_NEGLIGIBLE = -45  # a share that is lost in rounding, even if it then lives very long
 
 
@@ -20,6 +22,9 @@ class Cohort:
         self._log_alive = [0.0]
         self._recruits = [float(cycle.recruits_by_size @ self._share)]
         self._log_tail: float | None = None
+        small = cycle.survival.size <= _SMALL
+        self._survive = cycle.survival.dense().dot if small else cycle.survival.apply
+        self._batch = 16 if small else 2
 
     def _follow(self, enough: Callable[[int, float], bool]) -> None:
         while self._log_tail is None and not enough(len(self._log_alive) - 1, self._log_alive[-1]):
@@ -27,16 +32,23 @@ class Cohort:
                 raise UndefinedError(
                     f"a cohort has neither died out nor settled after {_MOST_STEPS:,} steps; cap its survival"
                 )
-            following = self._cycle.survival.apply(self._share)
+            self._advance()
+
+    def _advance(self) -> None:
+        shares, log_survival = [self._share], 0.0
+        for _ in range(self._batch):
+            following = self._survive(shares[-1])
             if not (survival := following.sum()) > 0:
                 self._log_tail = -math.inf
-                return
-            following /= survival
-            if np.abs(following - self._share).sum() < 1e-13:
-                self._log_tail = math.log(survival)
-            self._share = following
-            self._log_alive.append(self._log_alive[-1] + math.log(survival))
-            self._recruits.append(float(self._cycle.recruits_by_size @ following))
+                break
+            shares.append(following / survival)
+            log_survival = math.log(survival)
+            self._log_alive.append(self._log_alive[-1] + log_survival)
+        else:
+            if np.abs(shares[-1] - shares[-2]).sum() < _SETTLED:
+                self._log_tail = log_survival
+        self._share = shares[-1]
+        self._recruits += (np.array(shares)[1:] @ self._cycle.recruits_by_size).tolist()
 
     def schedule(self, last_age: int) -> tuple[np.ndarray, np.ndarray]:
         """log l_x and m_x from age 0 to this one."""

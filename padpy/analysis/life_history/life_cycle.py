@@ -22,6 +22,7 @@ T = TypeVar("T")
 NEWBORNS = ("established", "smallest")
 Newborns = Population | str
 """A cohort: one of ``NEWBORNS``, counts for each node, or a mapping of those by state."""
+_FEW_KERNELS = 4
 _GIVE_A_COHORT = 'give a cohort, as with newborns="smallest" in analyze, life_history or life_table'
 
 
@@ -197,6 +198,24 @@ class LifeCycle:
         return Composed(
             r.size, lambda x: r.apply(n.right(x)), lambda v: n.left(r.apply_left(v)), lambda: n.left(r.dense().T).T
         )
+
+    @cached_property
+    def between_birth_kinds(self) -> Operator:
+        """An operator with the spectral radius of (F + C)·N, which is tiny if no offspring takes after its parent.
+
+        Each kernel is then one distribution of offspring times one number of them by size.
+        """
+        program = self.ipm.program
+        blocks = self.ipm.part({"fecundity", "clonal"}).blocks
+        plain = not program.periodic and not any(slot.lagged for slot in program.slots.values())
+        if not plain or len(blocks) > _FEW_KERNELS or any(block.core is not None for block in blocks):
+            return self.next_generation
+        offspring, numbers = np.zeros((2, len(blocks), program.size))
+        for kind, block in enumerate(blocks):
+            offspring[kind, program.slots[block.product.placement.end].span] = block.rows
+            numbers[kind, program.slots[block.product.placement.start].span] = block.columns
+        in_a_life = np.maximum([self.offspring_lifetime.left(each) for each in numbers], 0)
+        return from_matrix(in_a_life @ offspring.T)
 
     def trait(self, state: str | None) -> State:
         continuous = {each.name: each for each in self.ipm.proto.states if each.continuous and not each.passing}

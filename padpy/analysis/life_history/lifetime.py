@@ -1,6 +1,7 @@
 """Sums over a lifetime: products with N = (I − U)⁻¹, which is never formed."""
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
@@ -9,23 +10,27 @@ from padpy.engine.operators import Operator
 from padpy.errors import UndefinedError
 
 _LONGEST_LIFE = 1e9  # beyond it, survival is 1 within rounding
+_CHEAP_TO_FACTOR = 400  # up to this size, an LU factorization costs less than three iterative solves
+_KRYLOV_STEPS = 40  # a smooth kernel needs about half as many
+_RESIDUAL = 1e-12
+_LONGEST_ITERATED_LIFE = 1e4  # the error is about this times the residual
+Step = Callable[[np.ndarray], np.ndarray]
 
 
 class Lifetime:
-    """Products with N = (I − U)⁻¹ = I + U + U² + …, from one factorization, or iteratively for a large model."""
+    """Products with N = I + U + U² + …: by a short iteration where that proves exact, else from one factorization."""
 
     def __init__(self, survival: Operator) -> None:
-        from scipy.linalg.lapack import dgetrf
-
-        self._survival, self._factors = survival, None
-        singular = 0
-        if survival.size <= eigen.LARGEST_DENSE:
-            matrix = np.negative(dense := survival.dense(), out=dense)
-            matrix.flat[:: survival.size + 1] += 1
-            *self._factors, singular = dgetrf(matrix.T, overwrite_a=True)
-        elif eigen.dominant(survival)[0] >= 1:
-            singular = 1
-        self.expectancy = np.zeros(1) if singular else self.left(np.ones(survival.size))
+        self._survival = survival
+        ones, size = np.ones(survival.size), survival.size
+        found = _iterated(survival.apply_left, ones) if _CHEAP_TO_FACTOR < size <= eigen.LARGEST_DENSE else None
+        self._smooth = False
+        if found is not None and found.min() > 0.5 and found.max() < _LONGEST_ITERATED_LIFE:
+            self._smooth, self.expectancy = True, found
+        else:
+            singular = eigen.dominant(survival)[0] >= 1 if size > eigen.LARGEST_DENSE else self._factors[2]
+            self.expectancy = np.zeros(1) if singular else self.left(ones)
+        self.expectancy.setflags(write=False)
         # The solution is positive exactly if the series converges.
         if not (self.expectancy.min() > 0.5 and self.expectancy.max() < _LONGEST_LIFE):
             raise UndefinedError(
@@ -33,6 +38,15 @@ class Lifetime:
                 "infinite; cap it, as with cap_survival=0.98 (--cap-survival 0.98) or ipm.with_survival_cap(0.98)",
                 "immortal",
             )
+
+    @cached_property
+    def _factors(self) -> tuple[np.ndarray, np.ndarray, int]:
+        """LU of (I − U)ᵀ, its pivots, and whether it is singular."""
+        from scipy.linalg.lapack import dgetrf
+
+        matrix = np.negative(dense := self._survival.dense(), out=dense)
+        matrix.flat[:: len(matrix) + 1] += 1
+        return dgetrf(matrix.T, overwrite_a=True)
 
     def left(self, v: np.ndarray) -> np.ndarray:
         """vN."""
@@ -42,17 +56,52 @@ class Lifetime:
         """Nx."""
         return self._solve(x, self._survival.apply, 1)
 
-    def _solve(self, given: np.ndarray, step: Callable[[np.ndarray], np.ndarray], transpose: int) -> np.ndarray:
-        if self._factors is not None:
+    def visits(self, cohort: np.ndarray) -> np.ndarray:
+        """Nc for sums over many nodes, in which its tiniest elements need not be right."""
+        found = _iterated(self._survival.apply, cohort, by_element=False) if self._smooth else None
+        return self.right(cohort) if found is None else found
+
+    def _solve(self, given: np.ndarray, step: Step, transpose: int) -> np.ndarray:
+        if self._smooth and given.ndim == 1 and given.min() >= 0 and (found := _iterated(step, given)) is not None:
+            return found
+        if self._survival.size <= eigen.LARGEST_DENSE:
             from scipy.linalg.lapack import dgetrs
 
-            return dgetrs(*self._factors, given, trans=transpose)[0]
+            return dgetrs(*self._factors[:2], given, trans=transpose)[0]
         if given.ndim == 2:
             return np.column_stack([self._solve(column, step, transpose) for column in given.T])
         from scipy.sparse.linalg import LinearOperator, gmres
 
         system = LinearOperator((len(given),) * 2, lambda x: x - step(x), dtype=float)
-        solution, failed = gmres(system, given, rtol=1e-12, restart=200, maxiter=20)
+        solution, failed = gmres(system, given, rtol=_RESIDUAL, restart=200, maxiter=20)
         if failed:
             raise UndefinedError("the sum over a lifetime did not converge; survival may be very near 1")
         return solution
+
+
+def _iterated(step: Step, given: np.ndarray, by_element: bool = True) -> np.ndarray | None:
+    """x = given + step(x) by Arnoldi's method, or None unless every element satisfies that to its own last digits.
+
+    SciPy's solvers test only the norm of the residual, and take longer to import than these solves take.
+    """
+    if not 0 < (length := np.sqrt(given @ given)) < np.inf:
+        return None
+    basis, hessenberg = np.empty((_KRYLOV_STEPS + 1, len(given))), np.zeros((_KRYLOV_STEPS + 1, _KRYLOV_STEPS))
+    basis[0] = given / length
+    for count in range(1, _KRYLOV_STEPS + 1):
+        vector, known = step(basis[count - 1]), basis[:count]
+        for _ in range(2):
+            overlap = known @ vector
+            vector = vector - overlap @ known
+            hessenberg[:count, count - 1] += overlap
+        hessenberg[count, count - 1] = norm = np.sqrt(vector @ vector)
+        try:
+            weights = np.linalg.solve(np.eye(count) - hessenberg[:count, :count], np.eye(count)[0])
+        except np.linalg.LinAlgError:
+            return None
+        if not norm * abs(weights[-1]) > _RESIDUAL / 100 * np.abs(weights).max():
+            solution = length * weights @ known
+            scale = np.abs(solution) if by_element else np.abs(solution).max()
+            return solution if (np.abs(given + step(solution) - solution) <= _RESIDUAL * scale).all() else None
+        basis[count] = vector / norm
+    return None
