@@ -3,9 +3,9 @@ from .analysis.life_history.history import life_history as life_history
 from .analysis.life_history.life_table import life_table as life_table
 from .analysis.perturbation.ltre import ltre as ltre
 from .analysis.perturbation.ltre import random_ltre as random_ltre
-from .analysis.perturbation.sensitivity import elasticity as elasticity
-from .analysis.perturbation.sensitivity import sensitivity as sensitivity
 from .analysis.perturbation.uncertainty import uncertainty as uncertainty
+from .compare.perturbation import elasticity as elasticity
+from .compare.perturbation import sensitivity as sensitivity
 from .compare.table import analyze as analyze
 from .curation.add import add as add
 from .curation.template import template as template
@@ -23,6 +23,7 @@ from .errors import PadpyError as PadpyError
 from .errors import PadpyWarning as PadpyWarning
 from .errors import UndefinedError as UndefinedError
 from .model.builder import Model as Model
+from .model.matrices import from_matrices as from_matrices
 from .model.proto import ProtoIPM as ProtoIPM
 from .model.seasons import seasons as seasons
 from .present import plot as plot

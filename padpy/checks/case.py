@@ -53,7 +53,6 @@ class Case:
     """Its traits, if they were found without building it."""
 
     def members(self) -> Iterator[IPM]:
-        """The model in each step; a density-dependent one when it is rare."""
         projector = Projector(self.proto, {}) if self.drawn else None
         for step in self.steps:
             if self.built:
@@ -61,7 +60,7 @@ class Case:
             elif projector:
                 ipm = projector.at(step, np.zeros(projector.program(step.level).size))
             else:
-                ipm = assemble(self.proto, step.level, step.values, population=0)
+                ipm = as_it_stands(self.proto, step.level)
             yield ipm if self.cap_survival is None else ipm.with_survival_cap(self.cap_survival)
 
     @cached_property
@@ -93,16 +92,8 @@ class Case:
     def sampled_members(self) -> Iterable[IPM]:
         return self.sample.members() if len(self.steps) > 1 else [self.history.ipm]
 
-    @cached_property
-    def crowded(self) -> bool:
-        """Whether the model was built at some density other than 0."""
-        ipm = self.built
-        return ipm is not None and any(np.any(ipm.values[census.node]) for census in ipm.program.scope.censuses)
-
     def variant(self, proto: ProtoIPM, traits: Iterable[str]) -> Case:
         """Some of the same traits, in the same environments, of a changed model."""
-        if self.crowded:
-            raise PadpyError("The model was built at a given population, which cannot be carried over.")
         return replace(self, proto=proto, traits={name: self.traits[name] for name in traits}, built=None)
 
     def rebinned(self, factor: float, traits: Iterable[str]) -> Case:
@@ -145,6 +136,21 @@ class Case:
         if self.years and self.years_a_step:
             value = self.traits[name].in_years(value, self.years_a_step)
         return f"{value:.{5 if self.traits[name].name == 'lambda' else 4}g}"
+
+
+def as_it_stands(proto: ProtoIPM, level: str | None) -> IPM:
+    """In the environment and at the population that a built model's proto remembers, or else when rare."""
+    return assemble(proto, level, population=None if "population" in proto.fixed else 0)
+
+
+def is_crowded(proto: ProtoIPM) -> bool:
+    """Whether the model was built at some density other than 0."""
+    return bool(proto.fixed.get("population"))
+
+
+def is_random(proto: ProtoIPM) -> bool:
+    """Whether the model has random variables that building it has not fixed."""
+    return proto.stochastic and "environment" not in proto.fixed
 
 
 def seeded_run(proto: ProtoIPM, level: str | None, steps: int, seed: int, cap_survival: float | None = None) -> Run:

@@ -60,4 +60,11 @@ CODES = {
     "target-missed": "λ misses its published value",
     "target-unchecked": "A published value cannot be compared",
     "not-computable": "λ cannot be computed",
+    "matrix-gaps": "A matrix has missing values",
+    "matrix-unsplit": "A matrix is not split into survival and reproduction",
+    "matrix-sum": "U, F and C do not add up to the published A",
+    "matrix-seasonal": "A matrix describes one season, not a whole step",
+    "matrix-no-fecundity": "A matrix's fecundity was not measured",
+    "matrix-unreachable": "No newborn reaches some stage of a matrix",
+    "step-length": "The length of a matrix's step is ambiguous",
 }

@@ -18,13 +18,15 @@ from padpy.engine import eigen
 from padpy.engine.ipm import IPM
 from padpy.errors import PadpyError, UndefinedError, listing
 from padpy.graph.nodes import NEXT
+from padpy.model.matrices import UNSPLIT
 
 _NO_DECAY = 1 - 1e-9
 
 
 def check_life_cycle(case: Case, thresholds: Thresholds, rebuild: bool) -> Iterator[Finding]:
     proto = case.proto
-    if unclear := [kernel for kernel in proto.kernels if proto.roles[kernel.name] is None]:
+    roles = proto.roles
+    if unclear := [kernel for kernel in proto.kernels if roles[kernel.name] is None and kernel.name != UNSPLIT]:
         message = f"it is unclear whether {listing(each.name for each in unclear)} is survival or reproduction"
         advice = "Check the rates' demographic_parameter, or add a column 'role'."
         yield warning(message, "kernel-role", unclear[0].place, advice=advice)

@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
-from padpy.checks.case import seeded_run
+from padpy.checks.case import as_it_stands, seeded_run
 from padpy.checks.finding import Finding, error
 from padpy.dynamics.simulation import DEFAULT_STEPS
-from padpy.engine.build import assemble
 from padpy.errors import Place
 from padpy.model.proto import ProtoIPM
 
@@ -30,7 +30,7 @@ def target_name(level: str) -> str:
 def growth_as_published(proto: ProtoIPM, level: str) -> float:
     if proto.stochastic:
         return math.exp(seeded_run(proto, level, DEFAULT_STEPS, seed=0).log_lambda_s)
-    return assemble(proto, level, population=0).lambda_
+    return as_it_stands(replace(proto, survival_cap=None), level).lambda_
 
 
 def check_target(

@@ -1,8 +1,10 @@
 """Commands that rebuild and analyse models."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -29,6 +31,10 @@ from padpy.cli.output import choose_format, write_frame, write_rows
 from padpy.cli.workers import workers
 from padpy.errors import PadpyError, listing
 from padpy.progress import progress_bar
+
+if TYPE_CHECKING:
+    from padpy.dynamics.equilibrium import Equilibrium
+    from padpy.dynamics.run import Run
 
 
 class Target(StrEnum):
@@ -117,12 +123,7 @@ def analyze(
     write_rows(result.columns, result.rows, form, output)
     for message in result.warnings:
         remark(f"Warning: {message}")
-    if result.failed:
-        remark(
-            f"{len(result.failed)} of {len(database)} entries failed: {listing(result.failed)}. See their "
-            "notes, or run padpy validate."
-        )
-        raise typer.Exit(1)
+    _exit_if_failed(result.failed, len(database))
 
 
 def simulate(
@@ -134,14 +135,27 @@ def simulate(
     weight: Annotated[
         list[str] | None, typer.Option(metavar="LEVEL=WEIGHT", help="Draw levels with these weights. Repeatable.")
     ] = None,
+    sequence: Annotated[str | None, typer.Option(metavar="A,B", help="The level of each step.")] = None,
+    transitions: Annotated[
+        Path | None,
+        typer.Option(
+            exists=True, dir_okay=False, help="A csv file: a column of levels, then the chance of each next level."
+        ),
+    ] = None,
     environment: Annotated[
         Path | None,
         typer.Option(exists=True, dir_okay=False, help="A csv file with a row a step, such as this command's output."),
     ] = None,
     initial: Annotated[float, typer.Option(help="The individuals at the start, spread evenly.")] = 1,
+    sizes: Annotated[
+        str | None, typer.Option(metavar="X,Y", help="Start with individuals of these sizes instead.")
+    ] = None,
     burn_in: Annotated[int | None, typer.Option(min=0, help="Steps to leave out of log λ_s. Default: a tenth.")] = None,
     replicates: Annotated[int | None, typer.Option(min=1, help="Independent runs.")] = None,
     threshold: Annotated[float | None, typer.Option(help="Report the share of runs that fall below this size.")] = None,
+    states: Annotated[
+        str | None, typer.Option(metavar="A,B", help="The states that count towards --threshold. Default: all.")
+    ] = None,
     fix: Fix = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
@@ -157,9 +171,13 @@ def simulate(
     proto = open_database(db).proto(ipm_id).with_parameters(options.assignments(fix))
     if threshold is not None and replicates is None:
         raise PadpyError("--threshold needs --replicates.")
+    if states and threshold is None:
+        raise PadpyError("--states needs --threshold.")
     with workers(jobs, scheduler, replicates or 1) as pool, progress_bar("Simulating", True) as report:
         result: Any = padpy.simulate(
-            proto, steps, seed=seed, level=level, weights=options.assignments(weight) or None, initial=initial,
+            proto, steps, seed=seed, level=level, weights=options.assignments(weight) or None,
+            initial=None if sizes and initial == 1 else initial, sizes=_listed(sizes), sequence=_listed(sequence),
+            transitions=_read_transitions(transitions) if transitions else None,
             environment=_read_environment(environment) if environment else None,
             burn_in=burn_in, replicates=replicates, progress=report, executor=pool,
         )  # fmt: skip
@@ -168,7 +186,20 @@ def simulate(
     if replicates is None and result.growth[-1] > 0 and not result.converged:
         remark("Growth has not been shown to converge; for log λ_s, use more steps.")
     if threshold is not None:
-        remark(f"Quasi-extinction: {result.quasi_extinction(threshold)[-1]:.1%} of the runs fell below {threshold:g}.")
+        share = result.quasi_extinction(threshold, _listed(states))[-1]
+        remark(f"Quasi-extinction: {share:.1%} of the runs fell below {threshold:g}.")
+
+
+def _listed(text: str | None) -> list[str] | None:
+    return [part.strip() for part in text.split(",")] if text else None
+
+
+def _read_transitions(path: Path) -> dict[str, dict[str, float]]:
+    (_, current), *chances = _read_environment(path).items()
+    try:
+        return {level: {name: float(column[at]) for name, column in chances} for at, level in enumerate(current)}
+    except (TypeError, ValueError):
+        raise PadpyError(f"{path}: after the first column, every cell must be a number.") from None
 
 
 def _read_environment(path: Path) -> dict[str, list[Any]]:
@@ -179,59 +210,75 @@ def _read_environment(path: Path) -> dict[str, list[Any]]:
 
 
 def perturb(
-    ipm_id: Id,
+    ids: Ids = None,
     db: Db = None,
+    where: Where = None,
+    one_per_species: OnePerSpecies = False,
     to: To = Target.parameters,
     of: Annotated[
-        str, typer.Option(help="The trait, for --to parameters; or log_lambda_s, along a seeded simulation.")
+        str,
+        typer.Option(help="The trait, for --to parameters; log_lambda_s, along a seeded simulation; or equilibrium."),
     ] = "lambda",
     compensation: Annotated[str, typer.Option(help="For densities: proportional, stasis or none.")] = "proportional",
+    moment: Annotated[
+        str | None, typer.Option(metavar="mean|sd", help="Along a simulation, perturb only the mean or the spread.")
+    ] = None,
     level: Level = None,
     fix: Fix = None,
     population: Population = None,
-    steps: Annotated[int, typer.Option(min=1, help="Steps, for log_lambda_s.")] = 1000,
-    seed: Annotated[int, typer.Option(min=0, help="The seed, for log_lambda_s.")] = 0,
+    steps: Annotated[int, typer.Option(min=1, help="The steps of a simulation.")] = 1000,
+    seed: Annotated[int, typer.Option(min=0, help="The seed of a simulation.")] = 0,
     cells: Cells = False,
+    checks: Checks = True,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
     format: FormatOption = None,
     output: Output = None,
 ) -> None:
-    """Give sensitivities and elasticities.
+    """Give sensitivities and elasticities: of one entry, or of many as one long table.
 
     Example: padpy perturb carpo1 --to vital_rates
     """
-    import pandas as pd
-
-    from padpy.analysis.perturbation.surfaces import Surface, Surfaces
+    from padpy.cli.perturbation import of_one
+    from padpy.compare.long_table import Perturbation, perturb_many
+    from padpy.parallel import Workers
 
     form = choose_format(format, output)
     options.protect_source(output, db)
-    database = open_database(db)
-    model: Any
-    if of == "log_lambda_s":
-        model = padpy.simulate(
-            database.proto(ipm_id).with_parameters(options.assignments(fix)),
-            steps,
-            seed=seed,
-            level=level,
-            keep_distribution=True,
-        )
-    else:
-        model = options.built(database, ipm_id, level, fix, population)
-    absolute: Any
-    relative: Any
-    absolute, relative = (
-        each(model, to, of=of, compensation=compensation) for each in (padpy.sensitivity, padpy.elasticity)
-    )
-    if to == Target.parameters:
-        frame = pd.concat([absolute, relative], axis=1).reset_index()
-    else:
-        absolute, relative = (Surfaces([each]) if isinstance(each, Surface) else each for each in (absolute, relative))
-        if cells:
-            frame = absolute.to_frame().assign(elasticity=relative.to_frame()["elasticity"])
+    asked = Perturbation(["sensitivity", "elasticity"], to.value, of, compensation, moment)
+    if ids and len(ids) == 1 and not where and not one_per_species:
+        _refuse("several entries", {"--no-checks": not checks, "--jobs": jobs, "--scheduler": scheduler})
+        database = open_database(db)
+        model: padpy.IPM | Run | Equilibrium
+        if of in ("log_lambda_s", "equilibrium") or moment:
+            _refuse("a fixed model", {"--population": population is not None})
+            proto = database.proto(ids[0]).with_parameters(options.assignments(fix))
+            if of == "equilibrium":
+                model, asked = padpy.equilibrium(proto, level), replace(asked, of="lambda")
+            else:
+                model = padpy.simulate(proto, steps, seed=seed, level=level, keep_distribution=True)
         else:
-            frame = relative.summary().add_prefix("elasticity_").rename(columns={"elasticity_sum": "elasticity"})
-            frame = pd.concat([absolute.sums().rename("sensitivity"), frame], axis=1).rename_axis("name").reset_index()
-    write_frame(frame, form, output)
+            model = options.built(database, ids[0], level, fix, population)
+        write_frame(of_one(model, asked, cells), form, output)
+        return
+    alone = {"--level": level, "--set": fix, "--population": population is not None, "--cells": cells}
+    _refuse("one entry", alone | {"--of equilibrium": of == "equilibrium"})
+    database = open_database(db, ids, where, one_per_species)
+    with workers(jobs, scheduler, len(database)) as pool, progress_bar("Perturbing", True) as report:
+        table = perturb_many(database, asked, steps, seed, checks, Workers(executor=pool), report)
+    write_frame(table, form, output)
+    _exit_if_failed(table.attrs["failed"], len(database))
+
+
+def _refuse(purpose: str, given: Mapping[str, object]) -> None:
+    if names := [name for name, value in given.items() if value]:
+        raise PadpyError(f"{listing(names)} is only for {purpose}.")
+
+
+def _exit_if_failed(failed: list[str], entries: int) -> None:
+    if failed:
+        remark(f"{len(failed)} of {entries} entries failed: {listing(failed)}. See their notes, or run padpy validate.")
+        raise typer.Exit(1)
 
 
 def ltre(
@@ -244,6 +291,9 @@ def ltre(
     ] = None,
     db: Db = None,
     to: To = Target.parameters,
+    method: Annotated[
+        str, typer.Option(metavar="midway|exact", help="With exact, the contributions sum to the difference.")
+    ] = "midway",
     fix: Fix = None,
     population: Population = None,
     cells: Cells = False,
@@ -259,6 +309,7 @@ def ltre(
     database = open_database(db)
     result: Any
     if second is None:
+        _refuse("two models", {"--method": method != "midway"})
         result = padpy.random_ltre(
             [options.built(database, first, each, fix, population) for each in database.proto(first).levels], to
         )
@@ -267,7 +318,7 @@ def ltre(
             options.built(database, name, level or None, fix, population)
             for name, _, level in (first.partition(":"), second.partition(":"))
         )
-        result = padpy.ltre(one, other, to)
+        result = padpy.ltre(one, other, to, method=method)
     write_frame(
         result.surfaces.to_frame()
         if cells and getattr(result, "surfaces", None)

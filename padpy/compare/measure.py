@@ -4,8 +4,10 @@ import math
 from contextlib import suppress
 from dataclasses import replace
 
-from padpy.checks.case import SAMPLED_STEPS, Case, seeded_run
+from padpy.checks.case import SAMPLED_STEPS, Case, is_crowded, is_random, seeded_run
+from padpy.checks.finding import Finding
 from padpy.checks.formulas import check_program
+from padpy.checks.matrices import check_matrix
 from padpy.checks.review import review
 from padpy.checks.targets import allowed_miss, check_target, growth_as_published, target_name
 from padpy.compare.request import Request
@@ -16,6 +18,7 @@ from padpy.dynamics.environments import Step
 from padpy.dynamics.simulation import DEFAULT_STEPS
 from padpy.engine.ipm import IPM
 from padpy.errors import PadpyError, UndefinedError
+from padpy.model.matrices import survival_only
 from padpy.model.proto import ProtoIPM
 
 MEAN_LEVEL = "mean"
@@ -25,7 +28,7 @@ _NO_PERIODICITY = "the length of a step is unknown; give the model a periodicity
 
 def measure_item(request: Request, item: Item) -> list[Row]:
     model, levels = item.model, item.levels
-    random = isinstance(model, ProtoIPM) and model.stochastic
+    random = isinstance(model, ProtoIPM) and is_random(model)
     if request.levels == "mean" and (len(levels) > 1 or random):
         return [measure_row(request, item, None)]
     return [measure_row(request, item, level) for level in levels]
@@ -37,7 +40,7 @@ def measure_row(request: Request, item: Item, level: str | None) -> Row:
     try:
         if isinstance(item.model, PadpyError):
             raise item.model
-        _Measurement(request, item.model, level, row).fill()
+        _Measurement(request, item.model, item.levels if level is None else [level], level is None, row).fill()
     except Exception as error:  # whatever goes wrong with one entry, the others go on
         row.values.clear()
         row.findings.clear()
@@ -46,27 +49,29 @@ def measure_row(request: Request, item: Item, level: str | None) -> Row:
 
 
 class _Measurement:
-    def __init__(self, request: Request, model: ProtoIPM | IPM, level: str | None, row: Row) -> None:
-        self._request, self._level, self._row = request, level, row
+    def __init__(self, request: Request, model: ProtoIPM | IPM, levels: list[str], mean: bool, row: Row) -> None:
+        self._request, self._levels, self._mean, self._row = request, levels, mean, row
         self._published = proto = proto_of(model)
-        self._built = built = model if isinstance(model, IPM) else None
-        self._levels = (proto.levels or [""]) if level is None else [level]
-        cap, environment = request.cap_survival, {}
-        if request.eviction is not None:
-            proto = proto.with_eviction(request.eviction)
-        if built:
-            scope = built.program.scope
-            environment = {name: built.values[scope.inputs[name]] for name in scope.supplied if name in scope.inputs}
-            cap = min(filter(None, (cap, built.survival_cap)), default=None)
-            built = built if request.eviction is None else built.with_correction(request.eviction)
-        steps = [Step(each, environment) for each in self._levels]
-        self._case = Case(proto, steps, request.traits, False, cap, request.newborns, request.years, built)
+        self._case = Case(
+            proto if request.eviction is None else proto.with_eviction(request.eviction),
+            [Step(level, {}) for level in levels],
+            request.traits,
+            cap_survival=request.cap_survival,
+            newborns=request.newborns,
+            years=request.years,
+            built=model if isinstance(model, IPM) and request.eviction is None else None,
+        )
 
     def fill(self) -> None:
         row, request = self._row, self._request
-        random = self._published.stochastic and not self._built
+        random = is_random(self._published)
+        doubts = list(check_matrix(self._published, request.traits, request.years, request.newborns))
+        row.findings += doubts
+        self._leave_out_gaps([each for each in doubts if each.code == "matrix-gaps"])
+        if not self._case.traits:
+            return
         try:
-            growth = self._simulate() if random and self._level is not None else self._build(random)
+            growth = self._simulate() if random and not self._mean else self._build(random)
         except UndefinedError as reason:
             row.gaps = dict.fromkeys(request.traits, reason.message) | row.gaps
             return
@@ -74,11 +79,26 @@ class _Measurement:
         for program in self._programs():
             row.findings += [each for each in check_program(program) if each not in row.findings]
             row.warnings += [cause.message for cause in program.notes]
-        row.findings += review(case, growth, request.thresholds, rebuild=request.checks, mesh=request.checks)
+        found = review(case, growth, request.thresholds, rebuild=request.checks, mesh=request.checks)
+        # What is left of a matrix with gaps in its reproduction has no λ to judge.
+        whole = len(case.proto.kernels) == len(self._published.kernels)
+        row.findings += [each for each in found if whole or each.code not in ("no-reproduction", "implausible-lambda")]
+        for unsplit in (each for each in doubts if each.code == "matrix-unsplit"):
+            row.gaps |= {name: unsplit.message for name, reason in row.gaps.items() if "role of kernel" in reason}
         self._compare_with_targets(growth)
-        if case.cap_survival:
-            row.remarks.append(f"survival capped at {case.cap_survival:g}")
+        if caps := [cap for cap in (case.cap_survival, case.proto.survival_cap) if cap]:
+            row.remarks.append(f"survival capped at {min(caps):g}")
         self._to_years()
+
+    def _leave_out_gaps(self, gaps: list[Finding]) -> None:
+        """A matrix whose gaps are all in reproduction still gives the survival of a cohort that is named."""
+        if not gaps:
+            return
+        case, reason = self._case, " ".join(each.message for each in gaps)
+        self._row.gaps = {name: reason for name in case.traits if any(each.touches(name) for each in gaps)}
+        self._row.findings = [each for each in self._row.findings if each not in gaps]
+        traits = {name: trait for name, trait in case.traits.items() if name not in self._row.gaps}
+        self._case = replace(case, proto=survival_only(case.proto), traits=traits)
 
     def _programs(self) -> list[Program]:
         if len(self._levels) == 1:
@@ -95,12 +115,14 @@ class _Measurement:
             row.remarks.append(f"the mean kernel of {len(self._levels)} levels")
         case = self._case
         ipm = case.history.ipm
-        if case.crowded:
+        if is_crowded(case.proto):
             row.remarks.append("density dependent: these are the values at the population that it was built with")
+        elif ipm.program.scope.censuses and next(iter(case.sampled_members())).frequency_dependent:
+            row.remarks.append("frequency dependent: these are the values where the frequencies settle")
         elif ipm.program.scope.censuses:
             row.remarks.append("density dependent: these are the values when rare (population 0)")
         growth = ipm.lambda_
-        row.values, row.gaps = dict(case.measured.values), dict(case.measured.gaps)
+        row.values, row.gaps = dict(case.measured.values), row.gaps | case.measured.gaps
         for name, error in case.measured.faults.items():
             row.fail(error, name)
         return growth
@@ -111,9 +133,12 @@ class _Measurement:
         row.gaps = {name: _RANDOM for name in request.traits if name not in rates}
         if not rates:
             raise UndefinedError(_RANDOM)
-        run = seeded_run(case.proto, self._level, request.steps, request.seed, case.cap_survival)
+        run = seeded_run(case.proto, self._levels[0], request.steps, request.seed, case.cap_survival)
         growth = math.exp(run.log_lambda_s)
-        rate = "λ_s when rare" if case.proto.density_dependent else "λ_s"
+        traits = {name: request.traits[name] for name in rates}
+        self._case = replace(case, steps=run.plan[:SAMPLED_STEPS], traits=traits, drawn=True)
+        by_frequency = next(self._case.members()).frequency_dependent
+        rate = "λ_s when rare" if case.proto.density_dependent and not by_frequency else "λ_s"
         row.remarks.append(
             f"stochastic: lambda is {rate}, simulated for {request.steps} steps with seed {request.seed}, "
             f"standard error {growth * run.standard_error:.3g}"
@@ -121,16 +146,14 @@ class _Measurement:
         if not run.converged:
             row.remarks.append("the simulation has not converged; raise steps")
         row.values = dict.fromkeys(rates, growth)
-        traits = {name: request.traits[name] for name in rates}
-        self._case = replace(case, steps=run.plan[:SAMPLED_STEPS], traits=traits, drawn=True)
         return growth
 
     def _compare_with_targets(self, growth: float) -> None:
         """Published values are those of the entry as it stands, whatever the request changes."""
         proto, request, case = self._published, self._request, self._case
-        if self._built and (proto.stochastic or case.crowded):
+        if "environment" in proto.fixed or is_crowded(proto):
             return
-        at_hand = self._level is not None and request.eviction is None and case.cap_survival is None
+        at_hand = not (self._mean or request.eviction or case.cap_survival or proto.survival_cap)
         if proto.stochastic and (request.steps, request.seed) != (DEFAULT_STEPS, 0):
             at_hand = False
         for level in self._levels:

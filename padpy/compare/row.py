@@ -58,7 +58,9 @@ class Row:
     @property
     def note(self) -> str:
         doubts = self.doubts
-        harmless = [each.message for each in self.findings if each not in doubts]
+        harmless = [
+            each.message for each in self.findings if each not in doubts and each.message not in self.gaps.values()
+        ]
         gaps = [f"no {', '.join(names)}: {reason}" for reason, names in by_reason(self.gaps).items()]
         return join_notes([*map(self._sentence, doubts), *self.remarks, *harmless, *gaps])
 

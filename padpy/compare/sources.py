@@ -24,10 +24,11 @@ class Item(NamedTuple):
     @property
     def levels(self) -> list[str]:
         """The levels that get a row. A faulty entry has one, to hold the reason."""
-        if isinstance(self.model, IPM):
-            return [self.model.level]
+        if isinstance(self.model, PadpyError):
+            return [""]
+        proto = proto_of(self.model)
         try:
-            return [""] if isinstance(self.model, PadpyError) else self.model.levels or [""]
+            return [str(proto.fixed["level"])] if "level" in proto.fixed else proto.levels or [""]
         except PadpyError:
             return [""]
 

@@ -63,8 +63,8 @@ class _Species:
         doubts = suspicions + [each for found in cautions.values() for each in found]
         # The verdict is on the numbers shown. That others were left out is reason for caution.
         verdict = "caution" if doubts else "ok"
-        if not used and suspicions:
-            verdict = "failed" if all(each.verdict == "failed" for each in suspicions) else "suspect"
+        if not used:
+            verdict = "suspect" if any(each.verdict == "suspect" for each in suspicions) else "failed"
         return [
             _name(self._rows[0]),
             *map(self._described, request.metadata),

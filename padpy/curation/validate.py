@@ -12,6 +12,7 @@ from padpy.checks.case import SAMPLED_STEPS, Case, seeded_run
 from padpy.checks.codes import CODES
 from padpy.checks.finding import SEVERITIES, Finding, error, from_error
 from padpy.checks.formulas import check_program
+from padpy.checks.matrices import check_matrix
 from padpy.checks.review import review
 from padpy.checks.targets import target_name
 from padpy.checks.thresholds import Thresholds, choose_thresholds
@@ -216,6 +217,7 @@ def _observe(ipm_id: str, rows: Rows, options: _Options) -> Iterator[tuple[str |
     if not sound:
         return
     yield from ((None, each) for each in check_unused(rows, proto, programs, idle))
+    yield from ((None, each) for each in check_matrix(proto, choose_traits(None)))
     growth: dict[str, float] = {}
     for level in proto.levels or [""]:
         try:

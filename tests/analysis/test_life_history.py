@@ -29,6 +29,7 @@ def test_closed_forms_for_constant_rates(s):
         "demetrius_entropy": -np.log(1 - q) - q * np.log(q) / (1 - q), "shape_survival": 0, "shape_reproduction": 0,
         "mean_survival": s, "mean_fecundity": f, "elasticity_survival": q, "elasticity_fecundity": 1 - q,
         "elasticity_clonal": 0, "reactivity": 1, "inertia": 1, "keyfitz_delta": 0,
+        "keyfitz_entropy_discrete": 1, "elasticity_stasis": q, "elasticity_growth": 0, "elasticity_transition": 0,
     }  # fmt: skip
     row = padpy.analyze(stages([[s]], [[f]]), list(expected)).iloc[0]
     assert row[list(expected)].to_dict() == pytest.approx(expected, rel=1e-8, abs=1e-9)
@@ -107,3 +108,60 @@ def test_collapsing_keeps_lambda_and_the_stable_distribution(examples, ipm_id):
         ipm.lambda_ * small.stable_distribution.to_numpy()
     )
     assert small.U.sum().max() <= 1.001
+
+
+def test_a_matrix_by_process_and_by_cohort():
+    survival = np.array([[0.2, 0, 0], [0.3, 0.4, 0.1], [0.1, 0.3, 0.7]])
+    whole = survival + np.outer([1, 0, 0], [0, 0, 2])
+    proto = padpy.from_matrices(survival, whole - survival, stage_kinds="prop;active;active")
+    values, vectors = np.linalg.eig(whole)
+    first = np.argmax(values.real)
+    shares = (np.outer(np.linalg.inv(vectors)[first], vectors[:, first]) * survival / values[first]).real
+    history = padpy.life_history(proto)
+    assert [history.elasticity_growth, history.elasticity_shrinkage, history.elasticity_stasis] == pytest.approx(
+        [np.tril(shares, -1).sum(), np.triu(shares, 1).sum(), np.trace(shares)]
+    )
+    assert padpy.life_history(proto, newborns="established").newborns == pytest.approx([0, 0.75, 0.25])
+    assert padpy.life_history(proto, newborns="smallest").newborns == pytest.approx([0, 1, 0])
+    assert padpy.life_table(proto, newborns="smallest")["lx"][1] == pytest.approx(0.7)
+    alive = np.array([np.linalg.matrix_power(survival, age)[:, 0].sum() for age in range(400)])
+    ahead = np.cumsum(alive[::-1])[::-1] / alive
+    assert history.keyfitz_entropy_discrete == pytest.approx(-np.diff(alive) @ ahead[:-1] / ahead[0])
+
+
+def test_an_immortal_state_that_nobody_reaches():
+    history = padpy.life_history(stages([[0.5, 0], [0, 1]], [[0.7, 0], [0, 0]]))
+    assert (history.life_expectancy, history.R0, history.longevity) == pytest.approx((2, 1.4, 7))
+    with pytest.raises(UndefinedError, match="never decays"):
+        _ = history.life_expectancy_by_size
+
+
+@pytest.mark.parametrize("sd", [0.7, 0.02])
+def test_large_kernels_match_a_dense_solve(sd):
+    ipm = padpy.build(plant(500).proto().with_parameters(sd=sd))
+    history, fundamental = padpy.life_history(ipm), np.linalg.inv(np.eye(500) - ipm.kernels["P"])
+    assert history.life_expectancy_by_size == pytest.approx(fundamental.sum(axis=0), rel=1e-10)
+    assert pytest.approx(np.trace(ipm.kernels["F"] @ fundamental), rel=1e-10) == history.R0
+
+
+def test_the_advice_works_and_the_values_show():
+    immortal = stages([[1]], [[1]])
+    assert "cap_survival=0.98" in repr(padpy.life_history(immortal))
+    history = padpy.life_history(immortal, cap_survival=0.98)
+    assert "life_expectancy    50" in repr(history)
+    assert "<th>life_expectancy</th><td>50</td>" in history._repr_html_()
+    assert padpy.life_table(immortal, cap_survival=0.98)["px"][0] == pytest.approx(0.98)
+    barren = stages([[0.5]], [[0]])
+    with pytest.raises(UndefinedError, match='newborns="smallest"'):
+        padpy.life_table(barren)
+    assert padpy.life_history(barren, newborns="smallest").life_expectancy == pytest.approx(2)
+
+
+def test_writing_into_a_result_changes_no_later_one():
+    history = padpy.life_history(plant().proto())
+    curve = history.size_at_death()
+    arrays = [name for name in dir(history) if name.endswith(("_by_size", "_operator", "_kernel", "newborns"))]
+    for owner, name in [*((history, name) for name in arrays), (curve, "by_size")]:
+        before = getattr(owner, name).copy()
+        getattr(owner, name)[...] = -1
+        assert np.array_equal(getattr(owner, name), before), name

@@ -15,6 +15,7 @@ from padpy.engine.ipm import IPM
 from padpy.engine.operators import Composed, Operator, from_matrix
 from padpy.errors import PadpyError, UndefinedError, listing, unknown
 from padpy.model.levels import Level
+from padpy.model.matrices import is_matrix_model, stage_kinds
 from padpy.model.parts import ROLES, State
 from padpy.model.proto import ProtoIPM
 
@@ -165,7 +166,9 @@ class LifeCycle:
 
     @cached_property
     def unestablished(self) -> np.ndarray:
-        """Which nodes hold seeds and the like: the discrete states of a model that has a continuous one."""
+        """Which nodes hold seeds and the like: discrete states beside a continuous one, or a matrix's propagules."""
+        if is_matrix_model(proto := self.ipm.program.proto):
+            return _kept(np.array(stage_kinds(proto)) == "prop")
         slots = [slot for slot in self.ipm.program.slots.values() if not slot.state.passing]
         marks = np.zeros(len(self.ones), dtype=bool)
         if any(slot.state.continuous for slot in slots):

@@ -1,0 +1,193 @@
+"""``sensitivity`` and ``elasticity``, for one model or for many."""
+
+from collections.abc import Iterable, Mapping
+from typing import Literal, TypeAlias, TypedDict, TypeGuard, Unpack, cast, overload
+
+import pandas as pd
+
+from padpy.analysis.life_history.traits import Traits
+from padpy.analysis.perturbation import sensitivity as of_one
+from padpy.analysis.perturbation.sensitivity import ByName
+from padpy.analysis.perturbation.sensitivity import Perturbed as One
+from padpy.analysis.perturbation.surfaces import Surface, Surfaces
+from padpy.compare.long_table import Perturbation, perturb_many
+from padpy.compare.sources import Source
+from padpy.dynamics.run import Replicates
+from padpy.dynamics.simulation import DEFAULT_STEPS
+from padpy.errors import PadpyError, listing, unknown
+from padpy.model.collection import ModelCollection
+from padpy.model.levels import Level
+from padpy.parallel import Executor, Workers
+from padpy.progress import Progress, progress_bar
+
+Many: TypeAlias = ModelCollection | Iterable[Source]
+
+
+class _Options(TypedDict, total=False):
+    of: Traits
+    compensation: str | None
+    level: Level
+    moment: str | None
+
+
+class _ManyOptions(TypedDict, total=False):
+    steps: int
+    seed: int
+    checks: bool
+    jobs: int
+    executor: Executor | None
+    progress: Progress | bool | None
+
+
+class _AllOptions(_Options, _ManyOptions):
+    pass
+
+
+@overload
+def sensitivity(model: One, to: Literal["kernel"] = "kernel", **options: Unpack[_Options]) -> Surface: ...
+@overload
+def sensitivity(model: One, to: ByName, **options: Unpack[_Options]) -> Surfaces: ...
+@overload
+def sensitivity(model: One, to: Literal["parameters"], **options: Unpack[_Options]) -> pd.Series: ...
+@overload
+def sensitivity(model: One, to: str, **options: Unpack[_Options]) -> Surface | Surfaces | pd.Series: ...
+@overload
+def sensitivity(model: Many, to: str = "kernel", **options: Unpack[_AllOptions]) -> pd.DataFrame: ...
+def sensitivity(
+    model: One | Many,
+    to: str = "kernel",
+    *,
+    of: Traits = "lambda",
+    compensation: str | None = "proportional",
+    level: Level = None,
+    moment: str | None = None,
+    **options: Unpack[_ManyOptions],
+) -> Surface | Surfaces | pd.Series | pd.DataFrame:
+    """∂λ/∂x = v·(∂K/∂x)·w / v·w, by the chain rule (Caswell 2001, ch. 9; Griffith 2017).
+
+    For a run it is ∂log λ_s/∂x. For an equilibrium n it is ∂Σn/∂x = 1ᵀ(I − J)⁻¹·(∂K/∂x)·n, where J is the Jacobian.
+
+    Parameters
+    ----------
+    model : ProtoIPM, IPM, Run, Equilibrium, Database, or a list of models
+        A model, for its λ; a run, for its log λ_s; an equilibrium, for its size; or many models.
+    to : {"kernel", "subkernels", "vital_rates", "predictions", "parameters"}
+        What x is.
+    of : str or callable
+        For parameters: any trait, or a function of the IPM, in place of λ. For many models, "log_lambda_s" takes a
+        run of each, in which its levels are drawn.
+    compensation : {"proportional", "stasis", "none"}
+        Who pays for raising one cell of a density: the rest of its column (Griffith's A5 and A9), those who stay the
+        same size (A6), or nobody.
+    level : str, number or mapping, optional
+        The level at which to build one ProtoIPM. Of many models, all levels are given.
+    moment : {"mean", "sd"}, optional
+        For runs: perturb only the mean of x over the steps, or only its standard deviation.
+    **options
+        For many models, ``steps``, ``seed``, ``checks``, ``jobs``, ``executor`` and ``progress``, as in ``analyze``.
+
+    Returns
+    -------
+    Surface, Surfaces, Series or DataFrame
+        For one model, a Surface for "kernel", a Series for "parameters", and else Surfaces by name. For many, a row
+        for each entry, level and ``parameter`` or ``name``, with its ``process``, its sum over sizes, and the
+        ``verdict``, ``flags`` and ``note`` of ``analyze``.
+
+    Examples
+    --------
+    >>> table = padpy.sensitivity(padpy.examples().subset("lupin1"), to="parameters")
+    >>> table["level"].unique().tolist()
+    ['southern', 'central']
+    """
+    if _is_many(model, options):
+        return _many(model, Perturbation(["sensitivity"], to, of, compensation, moment), level, **options)
+    return of_one.sensitivity(cast(One, model), to, of=of, compensation=compensation, level=level, moment=moment)
+
+
+@overload
+def elasticity(model: One, to: Literal["kernel"] = "kernel", **options: Unpack[_Options]) -> Surface: ...
+@overload
+def elasticity(model: One, to: ByName, **options: Unpack[_Options]) -> Surfaces: ...
+@overload
+def elasticity(model: One, to: Literal["parameters"], **options: Unpack[_Options]) -> pd.Series: ...
+@overload
+def elasticity(model: One, to: str, **options: Unpack[_Options]) -> Surface | Surfaces | pd.Series: ...
+@overload
+def elasticity(model: Many, to: str = "kernel", **options: Unpack[_AllOptions]) -> pd.DataFrame: ...
+def elasticity(
+    model: One | Many,
+    to: str = "kernel",
+    *,
+    of: Traits = "lambda",
+    compensation: str | None = "proportional",
+    level: Level = None,
+    moment: str | None = None,
+    **options: Unpack[_ManyOptions],
+) -> Surface | Surfaces | pd.Series | pd.DataFrame:
+    """(x/λ)·∂λ/∂x (de Kroon et al. 1986; Griffith 2017).
+
+    For a run it is Σ x(t)·∂log λ_s/∂x(t), the elasticity of λ_s, whose parts due to the mean and to the standard
+    deviation of x add up to it (Ellner, Childs and Rees 2016, ch. 7). For an equilibrium, its size stands for λ.
+
+    Parameters
+    ----------
+    model : ProtoIPM, IPM, Run, Equilibrium, Database, or a list of models
+        A model, for its λ; a run, for its log λ_s; an equilibrium, for its size; or many models.
+    to : {"kernel", "subkernels", "vital_rates", "predictions", "parameters"}
+        What x is.
+    of : str or callable
+        For parameters: any trait, or a function of the IPM, in place of λ. For many models, "log_lambda_s" takes a
+        run of each, in which its levels are drawn.
+    compensation : {"proportional", "stasis", "none"}
+        Who pays for raising one cell of a density: the rest of its column (Griffith's A5 and A9), those who stay the
+        same size (A6), or nobody.
+    level : str, number or mapping, optional
+        The level at which to build one ProtoIPM. Of many models, all levels are given.
+    moment : {"mean", "sd"}, optional
+        For runs: perturb only the mean of x over the steps, or only its standard deviation.
+    **options
+        For many models, ``steps``, ``seed``, ``checks``, ``jobs``, ``executor`` and ``progress``, as in ``analyze``.
+
+    Returns
+    -------
+    Surface, Surfaces, Series or DataFrame
+        For one model, a Surface for "kernel", a Series for "parameters", and else Surfaces by name. For many, a row
+        for each entry, level and ``parameter`` or ``name``, with its ``process``, its sum over sizes, and the
+        ``verdict``, ``flags`` and ``note`` of ``analyze``.
+
+    Examples
+    --------
+    >>> round(padpy.elasticity(padpy.examples().proto("carpo1")).sum(), 9)
+    1.0
+    >>> padpy.elasticity(padpy.examples().subset("carpo1"), to="subkernels")["process"].tolist()
+    ['survival', 'fecundity']
+    """
+    if _is_many(model, options):
+        return _many(model, Perturbation(["elasticity"], to, of, compensation, moment), level, **options)
+    return of_one.elasticity(cast(One, model), to, of=of, compensation=compensation, level=level, moment=moment)
+
+
+def _is_many(model: object, options: Mapping[str, object]) -> TypeGuard[Many]:
+    for name in options.keys() - _ManyOptions.__annotations__.keys():
+        raise unknown("option", name, _AllOptions.__annotations__)
+    many = isinstance(model, ModelCollection | Iterable) and not isinstance(model, Replicates)
+    if options and not many:
+        raise PadpyError(f"{listing(options)} is for many models. For a table of one, give a list, as in [model].")
+    return many
+
+
+def _many(
+    models: Many,
+    asked: Perturbation,
+    level: Level,
+    steps: int = DEFAULT_STEPS,
+    seed: int = 0,
+    checks: bool = True,
+    jobs: int = 1,
+    executor: Executor | None = None,
+    progress: Progress | bool | None = None,
+) -> pd.DataFrame:
+    if level is not None:
+        raise PadpyError("Of many models, all levels are given. Leave out level, and filter the column of that name.")
+    with progress_bar("Perturbing", progress) as report:
+        return perturb_many(models, asked, steps, seed, checks, Workers(jobs, executor), report)
