@@ -14,6 +14,7 @@ _RESOLUTION = {
     "mean_shrinkage": _SHARE,
     "keyfitz_delta": _SHARE,
 }
+_SETTLES_AT_ONCE = 1 / _SHARE  # damping ratios above it all mean the same, and rest on a λ₂ near rounding
 
 
 def moved(case: Case, variant: Case, lambda_by: float, others_by: float) -> list[str]:
@@ -23,6 +24,8 @@ def moved(case: Case, variant: Case, lambda_by: float, others_by: float) -> list
         # A user's function that fails on the variant may be written for one mesh, which says nothing of the model.
         if name in case.measured.values and name not in variant.measured.faults:
             before, after = case.measured.values[name], variant.measured.values.get(name, math.inf)
+            if trait.name == "damping_ratio":
+                before, after = min(before, _SETTLES_AT_ONCE), min(after, _SETTLES_AT_ONCE)
             share = lambda_by if trait.name == "lambda" else others_by
             resolution = _SHARE if trait.name.startswith("elasticity_") else _RESOLUTION.get(trait.name, 0)
             if abs(after - before) > max(share * abs(before), resolution):

@@ -10,7 +10,8 @@ from functools import partial
 import pandas as pd
 
 from padpy.analysis.life_history.traits import Traits, choose_traits
-from padpy.analysis.perturbation.sensitivity import COMPENSATIONS, elasticity, sensitivity
+from padpy.analysis.perturbation.cells import COMPENSATIONS
+from padpy.analysis.perturbation.sensitivity import elasticity, sensitivity
 from padpy.analysis.perturbation.surfaces import Surface, Surfaces
 from padpy.analysis.perturbation.targets import check_level
 from padpy.checks.case import as_it_stands, is_random

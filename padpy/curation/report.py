@@ -19,7 +19,18 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Report:
-    """What ``padpy.validate`` found. Findings with an empty ``ipm_id`` concern the source as a whole."""
+    """What ``padpy.validate`` found. Findings with an empty ``ipm_id`` concern the source as a whole.
+
+    Attributes
+    ----------
+    rows : list
+        The findings, as named tuples with the columns of ``findings``.
+
+    Examples
+    --------
+    >>> padpy.validate(padpy.examples(), "carpo1").ok
+    True
+    """
 
     rows: list[Listed]
     _ids: list[str]
@@ -35,6 +46,7 @@ class Report:
 
     @property
     def findings(self) -> pd.DataFrame:
+        """A row for each finding: its entry, severity and code, the table, row and column, and the message."""
         import pandas as pd
 
         return pd.DataFrame(self.rows, columns=Listed._fields).astype({"row": "Int64"})
@@ -55,7 +67,25 @@ class Report:
         }
 
     def annotate(self, target: Location, *, overwrite: bool = False) -> None:
-        """Save a copy of the workbook with the faulty cells coloured and commented."""
+        """Save a copy of the workbook with the faulty cells coloured and commented.
+
+        Parameters
+        ----------
+        target : path
+            The .xlsx file to write.
+        overwrite : bool, default False
+            Whether to replace a file that exists.
+
+        Returns
+        -------
+        None
+
+        Examples
+        --------
+        >>> import pathlib, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     padpy.validate(padpy.examples(), "carpo1").annotate(pathlib.Path(folder, "checked.xlsx"))
+        """
         from padpy.curation.annotate import annotate
 
         annotate(self.rows, self._tables, self._workbook, Path(target), overwrite)

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from helpers import edited, plant, plant_kernels, radius, stages
+from scipy.stats import norm
 
 import padpy
 from padpy.checks.targets import allowed_miss
@@ -65,14 +66,17 @@ def test_eviction_gives_the_corrected_value(bins):
     proto = plant(bins, d="Norm(0, 1)").proto()
     corrected = judged(proto, "R0", eviction="truncated_distributions")
     assert corrected["verdict"] == "ok"
-    assert corrected["R0"] == pytest.approx(2 * judged(proto, "R0")["R0"], rel=0.01)
+    z = (np.arange(bins) + 0.5) * 8 / bins
+    survival = plant_kernels(z, 8 / bins)[0] / (norm.cdf(8, 1 + 0.75 * z, 0.7) - norm.cdf(0, 1 + 0.75 * z, 0.7))
+    visits = np.linalg.solve(np.eye(bins) - survival, 2 * norm.pdf(z) * 8 / bins)
+    assert corrected["R0"] == pytest.approx(np.exp(-1.5 + 0.3 * z) @ visits)
     assert f"to {corrected['R0']:.4g}" in judged(proto, "R0")["note"]
 
 
 def test_eviction_of_a_cohort_that_the_stable_population_hides():
-    proto = plant(s="0.95", mu="z_1 + 1", sd="0.5", f="2").proto()
+    proto = plant(s="0.95", mu="z_1 + 1", sd="0.5", f="4", d="Norm(3, 0.6)").proto()
     assert judged(proto, "lambda")["verdict"] == "ok"
-    row = judged(proto, ["lambda", "life_expectancy"])
+    row = judged(proto, "life_expectancy")
     assert "caution (life_expectancy)" in row["note"]
     assert "of the cohort" in row["note"]
 

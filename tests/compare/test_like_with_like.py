@@ -18,7 +18,8 @@ def test_the_mean_kernel_over_levels(examples):
     whole = np.mean([ipm.matrix for ipm in levels], axis=0)
     assert (row["level"], row["lambda"]) == ("mean", pytest.approx(radius(whole)))
     assert row["R0"] == pytest.approx(radius((whole - survival) @ np.linalg.inv(np.eye(len(whole)) - survival)))
-    assert "no vital rates" in padpy.analyze(lupin, lambda ipm: ipm.vital_rates["s"][0], levels="mean")["note"][0]
+    own = {"first": lambda ipm: ipm.vital_rates["s"][0]}
+    assert "no vital rates" in padpy.analyze(lupin, own, levels="mean")["note"][0]
 
 
 def test_the_mean_kernel_over_a_run(examples):
@@ -35,8 +36,9 @@ def test_seasons_are_multiplied_out_before_the_mean():
             built.kernel(kernel, formula)
         return built.parameters(s_1=0.2, s_2=0.8).proto()
 
-    year = padpy.seasons([season("summer", P="s_yr", F="s_yr * 2"), season("winter", P="s_yr")])
-    row = padpy.analyze(year, ["lambda", "mean_survival"], levels="mean").iloc[0]
+    year = padpy.seasons(summer=season("summer", P="s_yr", F="s_yr * 2"), winter=season("winter", P="s_yr"))
+    assert padpy.analyze(year, "lambda", levels="mean")["lambda"][0] == pytest.approx(3 * 0.34)
+    row = padpy.analyze(year.with_roles(F_summer="fecundity"), ["lambda", "mean_survival"], levels="mean").iloc[0]
     assert [row["lambda"], row["mean_survival"]] == pytest.approx([3 * 0.34, 0.34])
 
 

@@ -57,12 +57,14 @@ def _whole_steps(ipm: IPM) -> Iterator[Block]:
     """A block for each role and pair of states, with the seasons multiplied out: their means would not do."""
     program, cycle = ipm.program, LifeCycle(ipm)
     slots = [slot for slot in program.slots.values() if not slot.state.passing]
-    for role, like in dict(zip(program.roles, program.products, strict=True)).items():
-        matrix = cycle.part(role).dense()
+    examples = {ipm.roles[each.placement.name]: each for each in program.products}
+    # While a role is unclear, the whole goes under that kernel's name, and stays unclear.
+    for role, like in ({None: examples[None]} if None in examples else examples).items():
+        matrix = cycle.part(role).dense() if role else ipm.matrix
         for start, end in product(slots, slots):
             placement = replace(
                 like.placement,
-                name=f"{role} from {start.name} to {end.name}",
+                name=f"{role or 'all'} from {start.name} to {end.name}",
                 start=start.name,
                 end=end.name,
                 start_state=start.state,
