@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
 from padpy.errors import PadpyError, listing, require_count, unknown, warn
 from padpy.graph.foreign import Foreign
+from padpy.graph.predict import FittedModel
+from padpy.model.fitted.domain import warn_beyond_knots
 from padpy.model.parts import (
     Cell,
     EnvironmentalVariable,
@@ -25,6 +29,10 @@ from padpy.model.parts import (
 from padpy.model.proto import Formula, ProtoIPM, compile_formulas
 from padpy.model.values import environmental_variable, flat_parameters, texts, updated_parameters, vector_of
 from padpy.settings import limits
+from padpy.syntax.tree import Number
+
+if TYPE_CHECKING:
+    from padpy.model.fitted.rate import FittedRate
 
 
 class Model:
@@ -50,6 +58,7 @@ class Model:
         known = {name: value for name, value in metadata.items() if value is not None}
         self._proto = ProtoIPM(id, metadata=FrozenMap(known))
         self._evictions: dict[tuple[str, str], str] = {}
+        self._fitted: list[FittedRate] = []
 
     def _add(self, field: str, part: State | Kernel | VitalRate | Index | EnvironmentalVariable) -> Model:
         parts = getattr(self._proto, field)
@@ -160,6 +169,58 @@ class Model:
         for name, formula in parsed.items():
             self._add("vital_rates", VitalRate(name, formula, ()))
         return self
+
+    def fitted(
+        self,
+        name: str,
+        fit: FittedModel,
+        columns: Mapping[str, str | float | None] | None = None,
+        /,
+        **named: str | float | None,
+    ) -> Model:
+        """Add a vital rate that is the mean of a statsmodels regression, on the scale of its response.
+
+        The rate is a formula. Its coefficients are parameters, such as ``s_Intercept`` and ``s_size``, and the proto
+        keeps their covariance for ``uncertainty``. A Gaussian fit also gives its residual sd, ``<name>_sigma``. Beyond
+        its outer knots a spline goes on as a straight line, with a warning if the domain reaches there.
+
+        Parameters
+        ----------
+        name : str
+            The rate's name.
+        fit : statsmodels results
+            Of a linear, generalized linear, discrete, mixed or additive model.
+        columns : mapping, optional
+            As ``named``, for names that Python does not take as keywords.
+        **named : str, float or None
+            For each column of the regression: a formula, a number, a factor's level, or an index, which gives each
+            level its own parameters. Likewise the fit's ``offset`` and ``exposure``, and a mixed model's groups, where
+            None leaves the random effects out. ``outcome`` is the class that is meant, if the response has labels.
+
+        Examples
+        --------
+        >>> import statsmodels.formula.api as smf
+        >>> fit = smf.ols("after ~ size", {"size": [1, 2, 3, 4], "after": [1.9, 2.4, 3.3, 4.0]}).fit()
+        >>> model = padpy.Model().state("z", 0, 8).kernel("P", "0.9 * Norm(mu, mu_sigma)")
+        >>> model.fitted("mu", fit, size="z_1").proto().vital_rates["mu"]
+        mu = mu_Intercept + mu_size * z_1
+        """
+        from padpy.model.fitted.rate import read_fit
+
+        if columns is not None and not isinstance(columns, Mapping):
+            raise PadpyError(f"A fit's columns are given by name, as in size='z_1', not as a {type(columns).__name__}.")
+        with self._fitting(checked_name(name)):
+            rate = read_fit(name, fit, {**(columns or {}), **named}, set(self._proto.parameters))
+        self._add("vital_rates", VitalRate(name, Number(math.nan), ()))  # which holds its place until proto()
+        self._fitted.append(rate)
+        return self
+
+    @contextmanager
+    def _fitting(self, name: str) -> Iterator[None]:
+        try:
+            yield
+        except PadpyError as error:
+            raise error.within(f"{self._proto.id}, the fit of '{name}'") from None
 
     def parameters(self, values: Mapping[str, ArrayLike] | None = None, /, **named: ArrayLike) -> Model:
         """Set parameters.
@@ -284,6 +345,12 @@ class Model:
         proto = self._proto
         if not proto.states or not proto.kernels:
             raise PadpyError("A model needs at least one state and one kernel.").within(proto.id)
+        for rate in self._fitted:
+            with self._fitting(rate.name):
+                proto = replace(proto, indices=rate.indices(proto))
+        for rate in self._fitted:
+            with self._fitting(rate.name):
+                proto = rate.add_to(proto, self._proto.parameters)
         everywhere = tuple(kernel.name for kernel in proto.kernels)
         proto = replace(
             proto,
@@ -296,6 +363,7 @@ class Model:
         proto = self._corrected(proto)
         for name in set(proto.dropped_levels) - set(replace(proto, dropped_levels=()).levels):
             raise unknown("level to drop", name, proto.levels).within(proto.id)
+        warn_beyond_knots(proto)
         return proto
 
     def _corrected(self, proto: ProtoIPM) -> ProtoIPM:

@@ -53,6 +53,7 @@ def describe(proto: Structure) -> str:
         ],
         "Vital rates": [f"{rate.name} = {rate.formula}" for rate in proto.vital_rates],
         "Parameters": textwrap.wrap(parameters, 110),
+        "From regressions": [listing(fit.rate for fit in proto.fits)] if proto.fits else [],
         "Indices": [f"{index.name}: {listing(index.values)}" for index in proto.indices],
         "Dropped levels": list(proto.dropped_levels),
         "Environment": [f"{each.name} {'~' if each.random else '='} {each.formula}" for each in proto.environment],

@@ -158,6 +158,40 @@ class EnvironmentalVariable:
         return is_random(self.formula)
 
 
+@dataclass(frozen=True)
+class Estimate:
+    """A parameter that is the coefficient at ``position`` in a fit, with its row of the covariance matrix, if any."""
+
+    parameter: str
+    position: int
+    covariances: tuple[float, ...] = field(repr=False)
+
+
+@dataclass(frozen=True)
+class Knots:
+    """A spline's argument, and the range that its data covered."""
+
+    argument: Expression
+    lower: float
+    upper: float
+
+
+@dataclass(frozen=True)
+class Fit:
+    """The regression that a vital rate came from. Rates from the same one have the same ``source``.
+
+    ``coefficients`` has the regression's own names for all that it estimated, whether or not the rate depends on it.
+    """
+
+    rate: str
+    source: str
+    coefficients: tuple[str, ...]
+    estimates: tuple[Estimate, ...]
+    knots: tuple[Knots, ...] = ()
+    sigma: str | None = None
+    """The parameter that is the residual sd."""
+
+
 Part = TypeVar("Part", bound=State | Kernel | VitalRate | Index | EnvironmentalVariable)
 
 

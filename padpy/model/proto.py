@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from padpy.errors import PadpyError, listing, unknown, warn
 from padpy.graph.distributions import is_random
 from padpy.model.describe import describe
+from padpy.model.fitted.domain import warn_beyond_knots
 from padpy.model.parts import (
     FrozenMap,
     VitalRate,
@@ -41,6 +42,8 @@ class ProtoIPM(Structure):
         The parts, by position or by name.
     parameters, metadata, targets : mapping
     levels : list of str
+    fits : tuple
+        For each rate from ``Model.fitted``, its coefficients and their covariances.
 
     Examples
     --------
@@ -127,7 +130,9 @@ class ProtoIPM(Structure):
         ]
         everywhere = tuple(kernel.name for kernel in self.kernels)
         rates += [VitalRate(name, formula, everywhere) for name, formula in changes.items() if name not in existing]
-        proto = replace(proto, vital_rates=tuple(rates))
+        # The covariances stay, since the new formula may use the same parameters.
+        fits = tuple(replace(fit, knots=()) if fit.rate in changes else fit for fit in self.fits)
+        proto = replace(proto, vital_rates=tuple(rates), fits=fits)
         for name in changes.keys() - existing:
             if name in proto.unused and name not in proto.used_names:
                 raise unknown("vital rate", name, existing).within(self.id)
@@ -241,7 +246,10 @@ class ProtoIPM(Structure):
             replace(each, **changes) if each is old or (each.passing and each.mesh_key == old.mesh_key) else each
             for each in self.states
         )
-        return replace(self, states=tuple(states))
+        proto = replace(self, states=tuple(states))
+        if lower is not None or upper is not None:
+            warn_beyond_knots(proto)
+        return proto
 
     def with_eviction(
         self, method: str | None, *, kernels: str | Iterable[str] = (), densities: str | Iterable[str] = ()
@@ -297,7 +305,7 @@ def require_proto(proto: object) -> None:
 
 
 def _warn_of_unused(proto: ProtoIPM, changed: Iterable[str]) -> None:
-    if idle := [name for name in changed if vector_of(name) in proto.unused]:
+    if idle := [name for name in changed if vector_of(name) in proto.idle]:
         warn(f"{proto.id}: No kernel uses {listing(idle)}, so the change has no effect.")
 
 

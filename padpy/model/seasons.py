@@ -52,7 +52,7 @@ def seasons(id: str = "seasons", /, **models: ProtoIPM) -> ProtoIPM:
     parts = [_suffixed(models[season], season, *suffixes[at : at + 2]) for at, season in enumerate(order)]
     merged: dict[str, Any] = {
         field: tuple(item for part in parts for item in getattr(part, field))
-        for field in ("states", "kernels", "vital_rates")
+        for field in ("states", "kernels", "vital_rates", "fits")
     }
     for field in ("parameters", "functions"):
         merged[field] = FrozenMap({name: value for part in parts for name, value in getattr(part, field).items()})
@@ -94,6 +94,16 @@ def _suffixed(model: ProtoIPM, season: str, start: str, end: str) -> ProtoIPM:
     for rate in model.vital_rates:
         kernels = tuple(f"{kernel}_{season}" for kernel in rate.kernels)
         rates.append(replace(rate, name=value(rate.name), formula=formula(rate.formula), kernels=kernels))
+    fits = tuple(
+        replace(
+            fit,
+            rate=value(fit.rate),
+            estimates=tuple(replace(each, parameter=parameter(each.parameter)) for each in fit.estimates),
+            knots=tuple(replace(each, argument=formula(each.argument)) for each in fit.knots),
+            sigma=fit.sigma and parameter(fit.sigma),
+        )
+        for fit in model.fits
+    )
     roles = model.roles
     return replace(
         model,
@@ -112,6 +122,7 @@ def _suffixed(model: ProtoIPM, season: str, start: str, end: str) -> ProtoIPM:
             for each in model.kernels
         ),
         vital_rates=tuple(rates),
+        fits=fits,
         parameters=FrozenMap({parameter(name): number for name, number in model.parameters.items()}),
         functions=FrozenMap({f"{name}_{season}": function for name, function in model.functions.items()}),
         environment=tuple(replace(variable, formula=formula(variable.formula)) for variable in model.environment),

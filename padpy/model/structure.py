@@ -9,7 +9,7 @@ from padpy.graph.calls import constant_value
 from padpy.graph.distributions import DENSITY_FUNCTIONS, NAMED
 from padpy.graph.foreign import Foreign
 from padpy.model.levels import Level, all_levels, at_max_age, has_part, level_text, spell
-from padpy.model.parts import Cell, EnvironmentalVariable, FrozenMap, Index, Kernel, Parts, State, VitalRate
+from padpy.model.parts import Cell, EnvironmentalVariable, Fit, FrozenMap, Index, Kernel, Parts, State, VitalRate
 from padpy.model.values import vector_of
 from padpy.syntax.tree import Call, Expression, names, walk
 
@@ -37,6 +37,7 @@ class Structure:
     """The most that the survival kernels' columns may sum to."""
     fixed: FrozenMap[object] = field(default=FrozenMap(), compare=False)
     """The level, environment and population of the built model that this came from, which ``build`` falls back on."""
+    fits: tuple[Fit, ...] = ()
 
     def __post_init__(self) -> None:
         for name in ("states", "kernels", "vital_rates", "indices", "environment"):
@@ -156,6 +157,11 @@ class Structure:
 
     @cached_property
     def unused(self) -> tuple[str, ...]:
+        """What is idle, but for the residual sd that comes with a fit whether or not it is wanted."""
+        return tuple(name for name in self.idle if all(name != fit.sigma for fit in self.fits))
+
+    @cached_property
+    def idle(self) -> tuple[str, ...]:
         """The vital rates, parameters and environmental variables that no kernel needs at any level or age."""
         needed: set[str] = set()
         formulas = [kernel.formula for kernel in self.kernels]

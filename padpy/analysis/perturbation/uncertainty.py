@@ -17,6 +17,7 @@ from numpy.typing import ArrayLike
 
 from padpy.analysis.life_history.history import LifeHistory
 from padpy.analysis.life_history.traits import Trait, Traits, choose_traits
+from padpy.analysis.perturbation.coefficients import by_parameter, draw_coefficients
 from padpy.dynamics.run import Run
 from padpy.dynamics.simulation import check_rerun, fresh_seed, rerun, simulate
 from padpy.engine.build import as_ipm
@@ -114,8 +115,9 @@ def uncertainty(
 ) -> Uncertainty:
     """Percentile intervals from rebuilding a model for each draw of its parameters (Elderd and Miller 2016).
 
-    Give one of ``draws``, ``se`` and ``covariance``. A run is repeated for each draw through the same environments,
-    so that the interval on λ_s shows the parameters' uncertainty and not the noise of simulation.
+    Give one of ``draws``, ``se`` and ``covariance``, or none to use the covariances of the rates from ``Model.fitted``.
+    A run is repeated for each draw through the same environments, so that the interval on λ_s shows the parameters'
+    uncertainty and not the noise of simulation.
 
     Parameters
     ----------
@@ -126,6 +128,7 @@ def uncertainty(
         ``sensitivity``, ``elasticity`` or ``ltre``. Of a run, "lambda" is λ_s. A pair needs a function of both.
     draws : DataFrame or mapping, optional
         A column for each parameter. Two levels share their draws; two models each have their own, as a pair.
+        Columns named as a fit names its coefficients are given by rate, as in ``{"s": table, "g": table}``.
     se : Series or mapping, optional
         Standard errors by name, for normal draws around the model's values.
     covariance : DataFrame or mapping, optional
@@ -161,12 +164,12 @@ def uncertainty(
     sources = {
         name: given for name, given in (("draws", draws), ("se", se), ("covariance", covariance)) if given is not None
     }
-    if len(sources) != 1:
+    if len(sources) > 1:
         raise PadpyError("Give exactly one of draws, se and covariance.")
     if not 0 < confidence < 1:
         raise PadpyError(f"confidence must lie between 0 and 1, not {confidence}.")
     limits.check("max_draws", require_count("n", n), "The draws")
-    ((kind, given),) = sources.items()
+    kind, given = next(iter(sources.items()), ("fits", None))
     chosen = _models_and_levels(model, level)
     if len(chosen) > 1 and not callable(of):
         raise PadpyError("With two models, of= must be a function of both, such as padpy.ltre.")
@@ -259,6 +262,8 @@ def _measure(model: IPM | Run, of: Traits | Callable[..., object]) -> Callable[.
 
 
 def _tables(models: list[IPM | Run], kind: str, given: Any, count: int, rng: np.random.Generator) -> list[pd.DataFrame]:
+    if kind == "fits":
+        return draw_coefficients([_proto_of(each) for each in models], count, rng)
     if isinstance(given, tuple):
         if len(given) != len(models):
             raise PadpyError(f"Give {kind} once, or once for each model.")
@@ -274,6 +279,7 @@ def _tables(models: list[IPM | Run], kind: str, given: Any, count: int, rng: np.
 def _table(model: IPM | Run, kind: str, given: Any, count: int, rng: np.random.Generator) -> pd.DataFrame:
     if not hasattr(given, "keys"):
         raise PadpyError(f"{kind} must be labelled with parameter names: give a DataFrame or a mapping.")
+    given = by_parameter(_proto_of(model), kind, given)
     try:
         table = pd.DataFrame([dict(given)] if kind == "se" else given).astype(float)
     except (TypeError, ValueError) as error:

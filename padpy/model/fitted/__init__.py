@@ -1,0 +1,1 @@
+"""From a statsmodels fit to a vital rate whose coefficients are parameters."""
