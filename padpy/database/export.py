@@ -45,7 +45,7 @@ def proto_tables(proto: ProtoIPM) -> Tables:
     tables = _tables(arranged)
     if arranged is not proto:
         keep_spelling(_tables(proto), tables)
-    write_extras(proto, tables)
+    write_extras(arranged, tables)
     return tables
 
 

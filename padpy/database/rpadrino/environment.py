@@ -35,6 +35,8 @@ def _plain_number(formula: Expression) -> float | None:
 def _with_own_constants(proto: ProtoIPM) -> ProtoIPM:
     """In Rpadrino the environment does not see ParameterValues, while kernels see both tables."""
     needed = {name for variable in proto.environment for name in names(variable.formula)}
+    # A fitted coefficient stays beside its covariances.
+    needed -= {estimate.parameter for fit in proto.fits for estimate in fit.estimates}
     moved = [name for name in proto.parameters if name in needed and name not in proto.environment]
     constants = (EnvironmentalVariable(name, number(proto.parameters[name])) for name in moved)
     kept = {name: value for name, value in proto.parameters.items() if name not in moved}
