@@ -18,9 +18,10 @@ from padpy.database.changes import CHANGES, unchanged
 from padpy.database.citations import cite
 from padpy.database.columns import ESSENTIAL_TABLES, TABLES
 from padpy.database.entry import read_entry
-from padpy.database.export import proto_tables
+from padpy.database.export import written_tables
 from padpy.database.formats import read_files, write_files
 from padpy.database.locations import SQLITE_SUFFIXES, default_source, is_sqlite, locate
+from padpy.database.obstacles import warn_of_obstacles
 from padpy.database.properties import derive
 from padpy.database.selection import picked_ids
 from padpy.database.table import (
@@ -149,10 +150,7 @@ class Database(ModelCollection):
         several = isinstance(protos, Iterable) and not isinstance(protos, str)
         given = [_proto_of(each) for each in (protos if several else [protos])]  # type: ignore[union-attr]
         _refuse_clashes([proto.id for proto in given])
-        tables = concatenate(map(proto_tables, given)) or blank_tables()
-        for table in tables.values():
-            table.rows = [Row(row.table, number, row.cells) for number, row in enumerate(table.rows, 2)]
-        return cls._of(tables, "models written in Python")
+        return cls._of(written_tables(given), "models written in Python")
 
     @contextmanager
     def _as_opened(self, ids: Sequence[str] | None) -> Iterator[sa.Connection]:
@@ -542,6 +540,8 @@ class Database(ModelCollection):
     def save(self, target: Location, *, overwrite: bool = False) -> None:
         """Write the tables, whole or not at all. What could not be loaded again is refused.
 
+        A model from ``from_protos`` that Rpadrino cannot build, or would build differently, gives a warning.
+
         Parameters
         ----------
         target : str or path
@@ -560,6 +560,7 @@ class Database(ModelCollection):
         """
         location = locate(target)
         tables = {name: self._tables[name] for name in (*TABLES, *self._tables) if name in self._tables}
+        warn_of_obstacles(tables)
         if (
             isinstance(location, Path)
             and location.suffix.lower() not in SQLITE_SUFFIXES
