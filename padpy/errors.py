@@ -1,5 +1,6 @@
 """Errors and warnings, and the places in the tables that they point to."""
 
+import inspect
 import warnings
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -115,7 +116,11 @@ class PadpyWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    warnings.warn(escaped(masked(message)), PadpyWarning, stacklevel=3)
+    """Warn at the user's own line, however deep in padpy the cause was found."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "padpy":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(escaped(masked(message)), PadpyWarning, stacklevel=level)
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

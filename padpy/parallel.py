@@ -116,8 +116,11 @@ def _pool(jobs: int, executor: Executor | None) -> Iterator[tuple[futures.Execut
 
 
 def _start_worker(parent: int) -> None:
+    import gc
     import signal
 
+    # loky has workers collect garbage, which would go through every object that they inherited, and copy its page.
+    gc.freeze()
     # Ctrl-C reaches the whole process group, but only the parent should answer it.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)

@@ -24,6 +24,7 @@ HUGE = 10**10
         (lambda proto: padpy.collapse(proto, HUGE), "max_bins"),
         (lambda proto: plant().ages(HUGE), "max_ages"),
         (lambda proto: local_pool(HUGE).__enter__(), "max_jobs"),
+        (lambda proto: padpy.examples().subset(pub_year=range(0, HUGE, 2)), "max_rows"),
     ],
 )
 def test_huge_counts(work, limit):

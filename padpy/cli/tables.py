@@ -94,17 +94,25 @@ def _column(name: str, values: list[object], notes: dict[str, int], brief: bool)
         ]
         cells = [",".join(str(number) if brief else f"[{number}]" for number in each) for each in numbers]
     else:
-        cells = [_text(value, brief) for value in values]
+        fractions = any(isinstance(value, float) and not value.is_integer() for value in values)
+        cells = [
+            _short_number(value, fractions) if brief and isinstance(value, float) else _text(value, brief)
+            for value in values
+        ]
     numeric = any(isinstance(value, int | float) and not isinstance(value, bool) for value in values)
     return _Column(name, _short_header(_one_line(name), cells) if brief else [_one_line(name)], cells, numeric)
 
 
+def _short_number(value: float, keep_zeros: bool) -> str:
+    if 10 ** (_FEW_DIGITS - 1) <= abs(value) < 10**_ALL_DIGITS or not value:
+        return f"{value:.0f}"
+    text = f"{value:{'#' if keep_zeros else ''}.{_FEW_DIGITS}g}".removesuffix(".")
+    return re.sub(r"e\+?(-?)0*(?=\d)", r"e\1", text)
+
+
 def _text(value: object, brief: bool) -> str:
     if isinstance(value, float):
-        if brief and 10**_FEW_DIGITS <= abs(value) < 10**_ALL_DIGITS:
-            return f"{value:.0f}"
-        text = f"{value:.{_FEW_DIGITS if brief else _ALL_DIGITS}g}"
-        return re.sub(r"e\+?(-?)0*(?=\d)", r"e\1", text) if brief else text
+        return f"{value:.{_ALL_DIGITS}g}"
     if brief and isinstance(value, bool):
         return "yes" if value else "no"
     return "" if value is None else _one_line(str(value))

@@ -11,6 +11,7 @@ from padpy.database.columns import TABLES
 from padpy.database.properties import DERIVED
 from padpy.errors import PadpyError, listing, suggest, warn
 from padpy.model.parts import Cell
+from padpy.settings import limits
 
 Record = tuple[Cell | None, ...]
 Records = Callable[[str | None, tuple[str, ...]], Iterable[tuple[str, Record]]]
@@ -96,6 +97,8 @@ def field_condition(name: str, value: object) -> Condition:
         if len(ends) != 2 or numbers != sorted(numbers):
             raise PadpyError(f"A range of {name} is a pair (low, high). To give several values, use a list.")
         return within
+    if isinstance(value, range):
+        limits.check_file("max_rows", abs(value.stop - value.start) // abs(value.step), f"The values of {name}")
     several = value if isinstance(value, Iterable) and not isinstance(value, str) else [value]
     return OneOf(name, _typed_values(name, several))
 
