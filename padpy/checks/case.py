@@ -12,7 +12,9 @@ import numpy as np
 from padpy.analysis.life_history.history import LifeHistory
 from padpy.analysis.life_history.mean import mean_ipm
 from padpy.analysis.life_history.traits import Trait
-from padpy.dynamics.environments import Projector, Regime, Step
+from padpy.dynamics.environments import Regime
+from padpy.dynamics.plans import Step
+from padpy.dynamics.projector import Projector
 from padpy.dynamics.run import Run
 from padpy.dynamics.simulation import one_run
 from padpy.engine.build import assemble

@@ -14,7 +14,7 @@ from padpy.compare.request import Request
 from padpy.compare.row import Row
 from padpy.compare.sources import Item, proto_of
 from padpy.compiler.program import Program
-from padpy.dynamics.environments import Step
+from padpy.dynamics.plans import Step
 from padpy.dynamics.simulation import DEFAULT_STEPS
 from padpy.engine.ipm import IPM
 from padpy.errors import PadpyError, UndefinedError

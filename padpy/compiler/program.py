@@ -1,6 +1,6 @@
 """One level of a model, compiled: a graph of values, and the blocks that they form."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property, reduce
 
@@ -64,13 +64,19 @@ class Program:
             self.problems.append(
                 ModelError("A time lag cannot be combined with states that are passed through.", "wrong-state")
             )
-        cells = {each.core: self._cells(each.placement, each.core) for each in self.products if each.core}
-        limits.check("max_cells", max(sum(cells.values()), self.size), "The cells of all kernels")
+        limits.check("max_cells", max(self.cells(self.products), self.size), "The cells of all kernels")
 
     @staticmethod
-    def _cells(placement: Placement, core: Node) -> int:
-        within = WITHIN_POINTS if placement.start_state.rule == "bin_to_bin" else 1
-        return within * placement.end_state.bins * placement.start_state.bins ** (2 if core.axes & BEFORE else 1)
+    def cells(products: Iterable[Product]) -> int:
+        """How many numbers it takes to compute these products' cores. One that several share counts once."""
+        by_core = {}
+        for product in products:
+            start, end = product.placement.start_state, product.placement.end_state
+            if product.core:
+                layers = start.bins if product.core.axes & BEFORE else 1
+                within = WITHIN_POINTS if start.rule == "bin_to_bin" else 1
+                by_core[product.core] = within * layers * end.bins * start.bins
+        return sum(by_core.values())
 
     @cached_property
     def roles(self) -> list[str]:
@@ -94,15 +100,15 @@ class Program:
         }
 
     def by_size(self, population: np.ndarray, slot_name: str) -> np.ndarray:
-        """One slot of a population vector by current size, whatever the size before."""
+        """One slot of a population vector, or of a row for each member of a batch, by current size."""
         slot = self.slots[slot_name]
-        return population[slot.span].reshape(-1, slot.state.bins).sum(axis=0)
+        return population[..., slot.span].reshape(*population.shape[:-1], -1, slot.state.bins).sum(axis=-2)
 
     def census(self, population: np.ndarray) -> dict[Node, Value]:
         inputs = {}
         for census in self.scope.censuses:
             counts = np.sum([self.by_size(population, slot) for slot in census.slots], axis=0)
-            inputs[census.node] = counts if counts.size > 1 else counts[0]
+            inputs[census.node] = counts if census.bins > 1 else counts[..., 0][()]
         return inputs
 
 

@@ -144,9 +144,7 @@ class Shapes:
 
     def _on_nodes_only(self, leaf: Node) -> bool:
         """Whether a leaf is nothing between the nodes, as a Python function for counts is, or cannot be had there."""
-        if not any(
-            each.operation and each.operation.name.startswith(("python", "==")) for each in along_next_size(leaf)
-        ):
+        if not any(each.is_a("==") or (each.operation and each.operation.foreign) for each in along_next_size(leaf)):
             return False
         return not np.nansum(np.abs(probe(self._level, self._integrated(leaf, trial=True))[0])) > 0
 

@@ -27,7 +27,7 @@ from padpy.database.columns import TABLES
 from padpy.database.database import Database, open_source
 from padpy.database.entry import EntryReader, Rows
 from padpy.database.locations import locate
-from padpy.dynamics.environments import Step
+from padpy.dynamics.plans import Step
 from padpy.dynamics.simulation import DEFAULT_STEPS
 from padpy.engine.ipm import IPM
 from padpy.errors import PadpyError, listing, suggest, unknown

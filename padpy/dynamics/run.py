@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Any, overload
 import numpy as np
 
 from padpy.compiler.layout import slot_names
-from padpy.dynamics.environments import Projector, Step
+from padpy.dynamics.plans import Plan
+from padpy.dynamics.projector import Projector
 from padpy.dynamics.standard_error import standard_error
 from padpy.engine.frequencies import ANY_TOTAL
 from padpy.engine.ipm import IPM, read_only
@@ -62,7 +63,7 @@ class Run:
     seed: int
     burn_in: int
     projector: Projector
-    plan: list[Step]
+    plan: Plan
     _distributions: np.ndarray | None
     _mean_distribution: np.ndarray
     course: Course

@@ -4,23 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import Any, TypedDict, Unpack, overload
 
 import numpy as np
 
-from padpy.dynamics.environments import (
-    Environments,
-    Projector,
-    Regime,
-    Step,
-    Transitions,
-    Weights,
-    persistence_time,
-    plan_steps,
-    redrawn,
-)
+from padpy.dynamics.environments import Environments, Planner, Regime, redrawn
+from padpy.dynamics.levels import Transitions, Weights, persistence_time
+from padpy.dynamics.projector import Projector
 from padpy.dynamics.run import Course, Replicates, Run
+from padpy.dynamics.stepping import project
 from padpy.engine.build import as_proto
 from padpy.engine.inputs import Population, binned_sizes, population_vector
 from padpy.engine.ipm import IPM
@@ -35,6 +28,8 @@ from padpy.syntax.tree import names
 
 DEFAULT_STEPS = 1000
 _MOST_KEPT_CELLS = 25_000_000
+_MOST_RUNS_A_TASK = 128
+_FEW_NODES = 256  # with more, the arithmetic outweighs calling NumPy, and many tasks serve many cores better
 
 
 class _Options(TypedDict, total=False):
@@ -162,11 +157,30 @@ def simulate(
     if keep_distribution is None and replicates:
         keep_distribution = False
     regime = Regime(level, weights, transitions, in_order, environment)
-    task = partial(one_run, proto, regime, steps, burn_in, seed, initial=initial, sizes=sizes, keep=keep_distribution)
-    runs = list(run_tasks(partial(_replicate, task), range(replicates or 1), Workers(jobs, executor), progress))
-    for message in runs[0][1]:
+    runner = partial(_Runner, proto, regime, steps, burn_in, seed, initial, sizes, keep_distribution)
+    # Tasks that follow one another share their compiled levels. Those that may run at once cannot.
+    task = partial(_replicates, cache(runner) if jobs == 1 and executor is None else runner)
+    count = replicates or 1
+    each_task = _runs_a_task(proto, count)
+    tasks = [range(first, min(first + each_task, count)) for first in range(0, count, each_task)]
+    runs: list[Run] = []
+    messages: dict[str, None] = {}
+    for done, warnings in run_tasks(task, tasks, Workers(jobs, executor)):
+        runs += done
+        messages |= dict.fromkeys(warnings)
+        if progress:
+            progress(len(runs), count)
+    for run in runs:
+        run.projector.forget()
+    for message in messages:
         warn(f"{proto.id}: {message}")
-    return runs[0][0] if replicates is None else Replicates(tuple(run for run, _ in runs))
+    return runs[0] if replicates is None else Replicates(tuple(runs))
+
+
+def _runs_a_task(proto: ProtoIPM, replicates: int) -> int:
+    """This does not depend on the workers, so that the same runs move together, and round alike, for any number."""
+    small = sum(state.bins for state in proto.states) <= _FEW_NODES and not proto.ages and not proto.lagged
+    return max(1, min(replicates // (4 if small else 32), _MOST_RUNS_A_TASK))
 
 
 def _constant(values: Mapping[str, Any], t: int) -> Mapping[str, Any]:
@@ -183,42 +197,49 @@ def fresh_seed() -> int:
     return int(np.random.default_rng().integers(2**32))
 
 
-def _replicate(task: Callable[[int], Run], replicate: int) -> tuple[Run, list[str]]:
-    run = task(replicate)
-    warnings = run.projector.warnings
-    run.projector.forget()
-    return run, warnings
+class _Runner:
+    """Makes the replicates of one simulation, from arguments that have been checked."""
+
+    def __init__(
+        self,
+        proto: ProtoIPM,
+        regime: Regime,
+        steps: int,
+        burn_in: int,
+        seed: int,
+        initial: Population | None = None,
+        sizes: Population | None = None,
+        keep: bool | None = False,
+    ) -> None:
+        if regime.cap_survival:
+            proto = replace(proto, survival_cap=min(regime.cap_survival, proto.survival_cap or 1))
+        self._planner, self._rare = Planner(proto, regime, steps), regime.rare
+        self._persistence = persistence_time(proto, regime.transitions)
+        self._burn_in, self._seed, self._initial, self._sizes, self._keep = burn_in, seed, initial, sizes, keep
+
+    def runs(self, replicates: range) -> list[Run]:
+        seeds = (np.random.SeedSequence(self._seed, spawn_key=(replicate,)) for replicate in replicates)
+        plans = [self._planner.plan(np.random.default_rng(seed)) for seed in seeds]
+        projector = self._planner.projector
+        program = projector.program(plans[0][0].level)
+        if self._sizes is not None:
+            start = binned_sizes(program, self._sizes)
+        else:
+            start = population_vector(program, 1 if self._initial is None else self._initial)
+        if not start.sum() > 0:
+            raise PadpyError("The initial population is empty.")
+        keep = (len(plans[0]) + 1) * program.size <= _MOST_KEPT_CELLS if self._keep is None else self._keep
+        return project(projector, plans, Course(start, self._rare, self._persistence, keep), self._seed, self._burn_in)
 
 
-def one_run(
-    proto: ProtoIPM,
-    regime: Regime,
-    steps: int,
-    burn_in: int,
-    seed: int,
-    replicate: int = 0,
-    *,
-    initial: Population | None = None,
-    sizes: Population | None = None,
-    keep: bool | None = False,
-) -> Run:
-    """One replicate, for arguments that have been checked."""
-    if regime.cap_survival:
-        proto = replace(proto, survival_cap=min(regime.cap_survival, proto.survival_cap or 1))
-    rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(replicate,)))
-    projector, planned = plan_steps(proto, regime, steps, rng)
-    program = projector.program(planned[0].level)
-    start = (
-        binned_sizes(program, sizes)
-        if sizes is not None
-        else population_vector(program, 1 if initial is None else initial)
-    )
-    if not start.sum() > 0:
-        raise PadpyError("The initial population is empty.")
-    if keep is None:
-        keep = (steps + 1) * program.size <= _MOST_KEPT_CELLS
-    course = Course(start, regime.rare, persistence_time(proto, regime.transitions), keep)
-    return _project(projector, planned, course, seed, burn_in)
+def _replicates(runner: Callable[[], _Runner], replicates: range) -> tuple[list[Run], list[str]]:
+    runs = runner().runs(replicates)
+    return runs, runs[0].projector.warnings
+
+
+def one_run(proto: ProtoIPM, regime: Regime, steps: int, burn_in: int, seed: int) -> Run:
+    """The first replicate, from one individual, for arguments that have been checked."""
+    return _Runner(proto, regime, steps, burn_in, seed).runs(range(1))[0]
 
 
 def check_rerun(run: Run, changes: Mapping[str, float]) -> None:
@@ -235,42 +256,4 @@ def check_rerun(run: Run, changes: Mapping[str, float]) -> None:
 def rerun(run: Run, changes: Mapping[str, float]) -> Run:
     """The run with other parameter values, from the same start, through the same levels and random numbers."""
     projector = Projector(run.projector.proto.with_parameters(changes), run.projector.supplied)
-    return _project(projector, redrawn(projector, run.plan), run.course, run.seed, run.burn_in)
-
-
-def _project(projector: Projector, planned: list[Step], course: Course, seed: int, burn_in: int) -> Run:
-    steps, program = len(planned), projector.program(planned[0].level)
-    # The size is carried as a logarithm beside a distribution that sums to 1, so neither can overflow.
-    share, mean = course.start / course.start.sum(), np.zeros(program.size)
-    growth, log_size = np.full(steps, np.nan), np.full(steps + 1, -np.inf)
-    log_size[0] = np.log(course.start.sum())
-    kept = np.zeros((steps + 1, program.size)) if course.keep_distribution else None
-    slots = {name: slot.span.start for name, slot in program.slots.items() if not slot.state.passing}
-    firsts = np.array(list(slots.values()))
-    by_slot = np.zeros((steps + 1, len(slots))) if len(slots) > 1 else None
-
-    def record(t: int) -> None:
-        if kept is not None:
-            kept[t] = share
-        if by_slot is not None:
-            by_slot[t] = np.add.reduceat(share, firsts)
-
-    record(0)
-    for t, step in enumerate(planned):
-        try:
-            ipm = projector.at(step, projector.population_seen(step, share, log_size[t], course.rare))
-            share = ipm.projection.apply(share)
-            growth[t] = share.sum()
-            if not growth[t] < np.inf:
-                raise PadpyError("The kernel's values are too large to compute with.")
-        except PadpyError as error:
-            error.message = f"In step {t + 1}: {error.message}"
-            raise error.within(projector.proto.id) from error.__cause__
-        if growth[t] <= 0:
-            break
-        share /= growth[t]
-        log_size[t + 1] = log_size[t] + np.log(growth[t])
-        if t >= burn_in:
-            mean += share
-        record(t + 1)
-    return Run(growth, log_size, seed, burn_in, projector, planned, kept, mean / (steps - burn_in), course, by_slot)
+    return project(projector, [redrawn(projector, run.plan)], run.course, run.seed, run.burn_in)[0]

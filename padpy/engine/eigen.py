@@ -13,7 +13,7 @@ from padpy.errors import UndefinedError
 
 LARGEST_DENSE = 3000
 _CHECKPOINTS = (7, 11, 15, 20, 26, 34, 44, 58, 76, 100)
-_LARGEST_SQUARED = 128
+LARGEST_SQUARED = 128
 _TINY = 1e-280  # the floor for elements that tend to 0, high enough that dividing by it cannot overflow
 _NEAR_THE_FLOOR = 1e30 * _TINY  # elements below this were set by the floor, and count for nothing
 _SETTLED_GAIN = 3e12  # with LARGEST_DENSE nodes, this bounds the radius within 1e-9
@@ -76,24 +76,32 @@ def _as_distribution(vector: np.ndarray) -> np.ndarray | None:
     return vector / vector.sum()
 
 
-def _by_squaring(matrix: np.ndarray) -> tuple[float, np.ndarray] | None:
-    """Powers of a small matrix. The radius lies between the least and the greatest of Kx/x (Collatz 1942)."""
-    power, x = matrix, np.ones(len(matrix))
+def by_squaring(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The radius and right eigenvector of each of some small matrices, from its powers; NaN where they do not settle.
+
+    The radius lies between the least and the greatest of Kx/x (Collatz 1942).
+    """
+    radii, vectors = np.full(len(matrices), np.nan), np.empty(matrices.shape[:2])
+    waiting, power, x = np.arange(len(matrices)), matrices, np.ones((*vectors.shape, 1))
     for squarings, products in ((2, 28), (0, 12), (3, 12), (4, 12)):
         if squarings:
-            power = power / (power @ x).sum() * x.sum()
-            power[power < 1e-100] = 0  # products of these would underflow, which is slow
+            power = power * (x.sum(axis=1, keepdims=True) / (power @ x).sum(axis=1, keepdims=True))
+            np.copyto(power, 0, where=power < 1e-100)  # products of these would underflow, which is slow
         for _ in range(squarings):
             power = power @ power
         for step in range(products):
-            x = power.dot(x if step % 4 else x / x.sum())
-        x = matrix @ (x / x.sum())
-        x /= x.sum()
-        following = matrix @ x
-        radius = following.sum()
-        if radius > 0 and (np.abs(following - radius * x) <= 1e-12 * radius * x).all():
-            return float(radius), x
-    return None
+            x = power @ (x if step % 4 else x / x.sum(axis=1, keepdims=True))
+        x = matrices @ (x / x.sum(axis=1, keepdims=True))
+        x /= x.sum(axis=1, keepdims=True)
+        following = matrices @ x
+        radius = following.sum(axis=1, keepdims=True)
+        settled = ((radius > 0) & (np.abs(following - radius * x) <= 1e-12 * radius * x)).all(axis=(1, 2))
+        radii[waiting[settled]], vectors[waiting[settled]] = radius[settled, 0, 0], x[settled, :, 0]
+        if settled.all():
+            break
+        if settled.any():
+            waiting, matrices, power, x = (each[~settled] for each in (waiting, matrices, power, x))
+    return radii, vectors
 
 
 def _noda(matrix: np.ndarray, weights: np.ndarray | float) -> tuple[float, np.ndarray]:
@@ -156,8 +164,10 @@ def dominant(operator: Operator, accurate_for: np.ndarray | None = None) -> tupl
     """
     small = operator.size <= LARGEST_DENSE
     with np.errstate(all="ignore"):
-        if operator.size <= _LARGEST_SQUARED and (found := _by_squaring(operator.dense())):
-            return found
+        if operator.size <= LARGEST_SQUARED:
+            (radius,), (vector,) = by_squaring(operator.dense()[None])
+            if not np.isnan(radius):
+                return float(radius), vector
         if accurate_for is None or not small:
             value, vector, trusted = _arnoldi(operator.apply, np.ones(operator.size), np.real, 1e-13, rounding=10)
             if not trusted:

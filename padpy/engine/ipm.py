@@ -9,18 +9,21 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from padpy.compiler.axes import bin_mean
 from padpy.compiler.mesh import mesh_of
 from padpy.compiler.program import Program, compile_level
 from padpy.engine import eigen, frequencies, jacobian
 from padpy.engine.blocks import Block, make_block
 from padpy.engine.operators import Projection
 from padpy.engine.surroundings import fixed_by
-from padpy.errors import ModelError, PadpyError, UndefinedError, listing, missing_key
+from padpy.errors import ModelError, PadpyError, UndefinedError, listing, missing_key, warn
 from padpy.graph.evaluation import Evaluation
 from padpy.graph.functions import Value
 from padpy.graph.nodes import NEXT, Node
 from padpy.model.proto import ProtoIPM
+from padpy.model.values import flat_parameters, updated_parameters, vector_of
 from padpy.syntax.tree import names
 
 if TYPE_CHECKING:
@@ -218,9 +221,11 @@ class IPM:
         """Each rate that a kernel uses: a number, a vector over z or over z', or a matrix with rows z'."""
         program, values = self.program, self.values
         rates = {program.rate_names[node]: node for node, named in program.scope.named.items() if named.kind == "rate"}
-        return OnDemand(
-            "vital rate", rates, lambda node: read_only(values[node][:, 0] if node.axes == NEXT else values[node])
-        )
+
+        def value(node: Node) -> Value:
+            return read_only(values[node][:, 0] if node.axes == NEXT else bin_mean(node, values[node]))
+
+        return OnDemand("vital rate", rates, value)
 
     @property
     def eviction_loss(self) -> dict[str, np.ndarray]:
@@ -295,7 +300,7 @@ class IPM:
             )
         return pd.concat(frames, ignore_index=True)
 
-    def with_parameters(self, values: Mapping[str, float] | None = None, /, **named: float) -> IPM:
+    def with_parameters(self, values: Mapping[str, ArrayLike] | None = None, /, **named: ArrayLike) -> IPM:
         """The same model with other parameter values. Only what depends on them is computed again.
 
         Parameters
@@ -315,8 +320,15 @@ class IPM:
         >>> ipm.with_parameters(s_int=-5).lambda_ < ipm.lambda_
         True
         """
-        changes = {**dict(values if values is not None else {}), **named}
+        changes = flat_parameters(values, named)
         self.check_parameters(changes)
+        given = [*(values.keys() if values is not None else ()), *named]
+        old, new = self.proto.parameters, updated_parameters(self.proto.parameters, changes, given)
+        if any(vector_of(name) != name for name in old.keys() ^ new.keys()):
+            raise PadpyError("A built model's vectors keep their length. Change the proto, and build that.")
+        idle = [name for name in changes if name not in self.program.parameters]
+        if elsewhere := [name for name in idle if vector_of(name) not in self.proto.unused]:
+            warn(f"{self.proto.id}: {listing(elsewhere)} is not used at this level, so the change has no effect.")
         return self.with_known_parameters(changes)
 
     def check_parameters(self, changes: Mapping[str, float]) -> None:
@@ -351,6 +363,14 @@ class IPM:
         ipm = IPM(program, values, blocks, {**self._changes, **moved, **(changes or {})})
         ipm = ipm.with_survival_cap(cap) if cap else ipm
         return ipm if any(census.node in inputs for census in program.scope.censuses) else self._settling(ipm)
+
+    def with_values(self, values: Evaluation, changes: Mapping[str, float]) -> IPM:
+        """The plain model at values that follow from these changes of its parameters."""
+        return IPM(self.program, values, None, {**self._changes, **changes})
+
+    def take_dominant(self, growth: float, right: np.ndarray) -> None:
+        """Spare the search for λ and its eigenvector, which were found along with other models'."""
+        self.dominant = growth, read_only(right)
 
     def at_population(self, population: np.ndarray) -> IPM:
         """The model with the density fixed at this count for each node."""

@@ -82,7 +82,7 @@ class Projection:
         return np.concatenate([x, np.zeros((self._passing, *x.shape[1:]))]) if self._passing else x
 
     def _forward(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        source, result = self._extended(x), np.zeros(self.size)
+        source, result = self._extended(x), np.zeros(x.shape)
         for block, start, end in self._links:
             (source if end.start >= self.size else result)[end] += block.apply(source[start])
         return result, source
@@ -105,12 +105,13 @@ class Projection:
             v, w = self._backward(v)[1], self._forward(w)[1]
         return ((block, v[end], w[start]) for block, start, end in self._links)
 
-    def dense(self) -> np.ndarray:
+    def dense(self, *members: int) -> np.ndarray:
+        """With blocks of a batch, give the number of its members, and get a matrix for each."""
         require_dense(self.size)
-        rows = np.zeros((self.size + self._passing, self.size))
+        rows = np.zeros((*members, self.size + self._passing, self.size))
         for block, start, end in self._links:
             if start.start >= self.size:
-                rows[end] += block.dense() @ rows[start]
+                rows[..., end, :] += block.dense() @ rows[..., start, :]
             else:
-                rows[end, start] += block.dense()
-        return rows[: self.size]
+                rows[..., end, start] += block.dense()
+        return rows[..., : self.size, :]

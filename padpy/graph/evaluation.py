@@ -28,13 +28,14 @@ class Evaluation:
                         )
         return values[node]
 
-    def changed(self, inputs: Mapping[Node, Value]) -> Evaluation:
-        """A new evaluation with other inputs, which keeps all that does not depend on them."""
+    def changed(self, inputs: Mapping[Node, Value], known: Mapping[Node, Value] | None = None) -> Evaluation:
+        """A new evaluation with other inputs. It keeps what does not depend on them, and takes what is ``known``."""
         stale = 0
         for node in inputs:
             stale |= node.inputs
         values = {node: value for node, value in self._values.items() if not node.inputs & stale or not node.operation}
         values.update(inputs)
+        values.update(known or ())
         return Evaluation(values)
 
     def adjoints(

@@ -105,7 +105,7 @@ class PythonCall:
     def operation(self, whole: Collection[int] = ()) -> Operation:
         call = replace(self, whole=whole)
         pullbacks = tuple(partial(call.pullback, at) for at in range(self.positional + len(self.keywords)))
-        return Operation(f"python {self.name} {self.keywords}", call.compute, pullbacks)
+        return Operation(f"python {self.name} {self.keywords}", call.compute, pullbacks, foreign=True)
 
 
 def python_call(call: Call, functions: Mapping[str, Foreign]) -> tuple[PythonCall, list[Expression]]:

@@ -27,6 +27,8 @@ class Operation:
     """Whether each value of the result comes from the arguments' values at the same place alone."""
     logical: tuple[int, ...] | None = None
     """The result is TRUE or FALSE if the arguments at these places are: always for (), and never for None."""
+    foreign: bool = False
+    """Whether it calls a user's function, which may need its numbers to be single ones."""
 
 
 def _by_element(name: str, compute: Callable[..., Value], *slopes: Callable[..., Value] | None) -> Operation:

@@ -59,9 +59,15 @@ def _fill_by_ratios(band: Any, distance: Any, stride: Any, shift: Any) -> None:
 
 def normal_density(x: Any, mean: Any, sd: Any) -> Any:
     sound = sd.min(initial=np.inf) > 0
-    is_kernel = x.ndim == 2 and x.shape[1] == 1 and max(mean.ndim, sd.ndim) == 1
+    by_column = all(each.shape[-2:-1] in ((), (1,)) for each in (mean, sd))
+    is_kernel = x.ndim == 2 and x.shape[1] == 1 and by_column and (mean.shape[-1:] > (1,) or sd.shape[-1:] > (1,))
     if is_kernel and sound and math.isfinite(mean.sum() + sd.sum()) and (x[1:] > x[:-1]).all():
-        return _normal_kernel(x, mean, sd)
+        if max(mean.ndim, sd.ndim) == 1:
+            return _normal_kernel(x, mean, sd)
+        # The kernels of a batch, or of each earlier size, are made side by side as one wide one.
+        mean, sd = np.broadcast_arrays(mean, sd)
+        wide = _normal_kernel(x, mean.ravel(), sd.ravel())
+        return np.moveaxis(wide.reshape(len(x), *mean.shape[:-2], -1), 0, -2)
     if sound and sd.max(initial=0) < np.inf:
         return np.exp(-0.5 * ((x - mean) / sd) ** 2) / (sd * ROOT_TWO_PI)
     return np.exp(log_normal_density(x, mean, sd))

@@ -29,6 +29,9 @@ def test_names_and_parameters(pinned):
     assert pinned["names"].keys() <= today.keys()
     for name, released in pinned["names"].items():
         if released is not None:
+            # A parameter that was required may have been given a default.
+            optional = {each.rpartition(" ")[0]: each for each in today[name]}
+            released = [optional.get(each.removesuffix(" required"), each) for each in released]
             in_order = [each for each in released if " POSITIONAL_" in each]
             assert today[name][: len(in_order)] == in_order, name
             assert set(released) <= set(today[name]), name

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-import warnings
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -15,15 +13,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from padpy.analysis.life_history.history import LifeHistory
-from padpy.analysis.life_history.traits import Trait, Traits, choose_traits
+from padpy.analysis.life_history.traits import Traits, choose_traits
 from padpy.analysis.perturbation.coefficients import by_parameter, draw_coefficients
+from padpy.analysis.perturbation.repeats import Measure, measure_function, measure_run, measure_traits, repeat
 from padpy.dynamics.run import Run
-from padpy.dynamics.simulation import check_rerun, fresh_seed, rerun, simulate
+from padpy.dynamics.simulation import check_rerun, fresh_seed, simulate
 from padpy.engine.build import as_ipm
 from padpy.engine.ipm import IPM
 from padpy.engine.surroundings import fixed_environment
-from padpy.errors import PadpyError, PadpyWarning, UndefinedError, listing, require_count, warn
+from padpy.errors import PadpyError, UndefinedError, listing, require_count, warn
 from padpy.model.levels import Level
 from padpy.model.proto import ProtoIPM
 from padpy.parallel import Executor, Workers, run_tasks
@@ -181,25 +179,21 @@ def uncertainty(
     models = [_prepared(each, own, simulated, steps, seed) for each, own in chosen]
     tables = _tables(models, kind, given, n, np.random.default_rng(seed))
     measure = _measure(models[0], of)
-    labels, estimate, _ = measure(*models)
+    labels, estimate, _ = measure.of_models(*models)
     count = len(tables[0])
     each_task = _RUNS_A_TASK if isinstance(models[0], Run) else _DRAWS_A_TASK
     chunks = [[table.iloc[start : start + each_task] for table in tables] for start in range(0, count, each_task)]
     with progress_bar("Drawing", progress) as report:
-        outcomes = [
-            each
-            for chunk in run_tasks(
-                partial(_evaluate, models, measure, len(labels)), chunks, Workers(jobs, executor), report
-            )
-            for each in chunk
-        ]
-    failures = pd.Series({number: reason for number, (_, reason) in enumerate(outcomes) if reason}, dtype=object)
+        task = partial(repeat, models, measure, len(labels))
+        outcomes = list(run_tasks(task, chunks, Workers(jobs, executor), report))
+    reasons = {at * each_task + draw: why for at, (_, failed) in enumerate(outcomes) for draw, why in failed.items()}
+    failures = pd.Series(reasons, dtype=object)
     if len(failures):
         warn(
             f"{len(failures)} of {count} draws failed and are left out of the intervals, which may bias them. "
             f"The first: {failures.iloc[0]}"
         )
-    values = pd.DataFrame(np.array([row for row, _ in outcomes]), columns=labels)
+    values = pd.DataFrame(np.concatenate([rows for rows, _ in outcomes]), columns=labels)
     return Uncertainty(pd.Series(estimate, labels, dtype=float), values, failures, confidence, seed)
 
 
@@ -242,12 +236,11 @@ def _proto_of(model: IPM | Run) -> ProtoIPM:
     return model.projector.proto if isinstance(model, Run) else model.proto
 
 
-def _measure(model: IPM | Run, of: Traits | Callable[..., object]) -> Callable[..., tuple[Any, Any, str]]:
-    """A function of the models that gives labels, values, and the reason why any is missing."""
+def _measure(model: IPM | Run, of: Traits | Callable[..., object]) -> Measure:
     if callable(of):
-        return partial(_of_function, of)
+        return measure_function(of)
     if isinstance(model, IPM):
-        return partial(_of_traits, choose_traits(of))
+        return measure_traits(choose_traits(of))
     if not all(name in _OF_RUNS for name in _names(of)):
         raise PadpyError(
             f"A simulated model has only {listing(_OF_RUNS)}, and functions of the run. For other traits, fix its "
@@ -258,7 +251,7 @@ def _measure(model: IPM | Run, of: Traits | Callable[..., object]) -> Callable[.
             "a density-dependent population does not grow in the long run, so it has no λ_s; give a run and a "
             "function of it, such as lambda run: run.size[-1]"
         )
-    return partial(_of_run, _names(of))
+    return measure_run(_names(of))
 
 
 def _tables(models: list[IPM | Run], kind: str, given: Any, count: int, rng: np.random.Generator) -> list[pd.DataFrame]:
@@ -308,54 +301,3 @@ def _table(model: IPM | Run, kind: str, given: Any, count: int, rng: np.random.G
     return pd.DataFrame(
         centre + scale * rng.multivariate_normal(np.zeros(len(names)), correlation, count, method="eigh"), columns=names
     )
-
-
-def _of_traits(traits: Mapping[str, Trait], ipm: IPM) -> tuple[Any, Any, str]:
-    history, values, reason = LifeHistory(ipm), [], ""
-    for name, trait in traits.items():
-        try:
-            values.append(trait.compute(history))
-        except UndefinedError as error:
-            values.append(np.nan)
-            reason = reason or f"no {name}: {error.message}"
-    return list(traits), values, reason
-
-
-def _of_run(names: list[object], run: Run) -> tuple[Any, Any, str]:
-    return names, [run.log_lambda_s if name == "log_lambda_s" else math.exp(run.log_lambda_s) for name in names], ""
-
-
-def _changed(model: IPM | Run, values: Mapping[str, float]) -> IPM | Run:
-    return rerun(model, values) if isinstance(model, Run) else model.with_known_parameters(values)
-
-
-def _of_function(function: Callable[..., Any], *models: IPM | Run) -> tuple[Any, Any, str]:
-    result = function(*models)
-    result = getattr(result, "contributions", result)
-    result = result.sums() if hasattr(result, "sums") else result
-    if hasattr(result, "keys"):
-        return list(result.keys()), [float(result[key]) for key in result.keys()], ""  # noqa: SIM118
-    values = np.asarray(result, dtype=float)
-    return ["value"] if not values.ndim else range(values.size), values.ravel(), ""
-
-
-def _evaluate(
-    models: list[IPM | Run], measure: Callable[..., Any], width: int, tables: list[pd.DataFrame]
-) -> list[tuple[Any, str]]:
-    outcomes = []
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", PadpyWarning)  # they were given once, for the estimate
-        for rows in zip(*(table.to_dict("records") for table in tables), strict=True):
-            try:
-                if any(math.isnan(value) for row in rows for value in row.values()):
-                    raise PadpyError("the draw lacks a value")
-                _, values, reason = measure(*(_changed(each, row) for each, row in zip(models, rows, strict=True)))
-                if not np.isfinite(values).all():
-                    values, reason = (
-                        np.where(np.isfinite(values), values, np.nan),
-                        reason or "a value is not a finite number",
-                    )
-            except PadpyError as error:
-                values, reason = np.full(width, np.nan), error.message
-            outcomes.append((values, reason))
-    return outcomes

@@ -1,0 +1,126 @@
+"""Measuring a model again for each draw of its parameters."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from padpy.analysis.life_history.history import LifeHistory
+from padpy.analysis.life_history.traits import Trait
+from padpy.dynamics.run import Run
+from padpy.dynamics.simulation import rerun
+from padpy.engine.batch import Batch, batches
+from padpy.engine.ipm import IPM
+from padpy.errors import PadpyError, PadpyWarning, UndefinedError
+
+Measured: TypeAlias = tuple[Sequence[object], Sequence[float] | np.ndarray, str]
+"""Labels, values, and the reason why any is missing."""
+
+
+@dataclass(frozen=True)
+class Measure:
+    of_models: Callable[..., Measured]
+    only_lambda: bool = False
+
+
+def measure_traits(traits: Mapping[str, Trait]) -> Measure:
+    return Measure(partial(_of_traits, traits), [trait.name for trait in traits.values()] == ["lambda"])
+
+
+def measure_run(names: list[object]) -> Measure:
+    return Measure(partial(_of_run, names))
+
+
+def measure_function(function: Callable[..., object]) -> Measure:
+    return Measure(partial(_of_function, function))
+
+
+def _of_traits(traits: Mapping[str, Trait], ipm: IPM) -> Measured:
+    history, values, reason = LifeHistory(ipm), [], ""
+    for name, trait in traits.items():
+        try:
+            values.append(trait.compute(history))
+        except UndefinedError as error:
+            values.append(np.nan)
+            reason = reason or f"no {name}: {error.message}"
+    return list(traits), values, reason
+
+
+def _of_run(names: list[object], run: Run) -> Measured:
+    return names, [run.log_lambda_s if name == "log_lambda_s" else math.exp(run.log_lambda_s) for name in names], ""
+
+
+def _of_function(function: Callable[..., Any], *models: IPM | Run) -> Measured:
+    result = function(*models)
+    result = getattr(result, "contributions", result)
+    result = result.sums() if hasattr(result, "sums") else result
+    if hasattr(result, "keys"):
+        return list(result.keys()), [float(result[key]) for key in result.keys()], ""  # noqa: SIM118
+    values = np.asarray(result, dtype=float)
+    return ["value"] if not values.ndim else range(values.size), values.ravel(), ""
+
+
+@dataclass(frozen=True)
+class _Variant:
+    """One draw of one model, which is built only if more is wanted than its batch has found."""
+
+    model: IPM | Run
+    names: list[str]
+    values: np.ndarray
+    batch: Batch | None = None
+    member: int = 0
+
+    @property
+    def known_lambda(self) -> float:
+        return self.batch.dominant[0][self.member] if self.batch else math.nan
+
+    def built(self) -> IPM | Run:
+        changes = dict(zip(self.names, self.values.tolist(), strict=True))
+        if isinstance(self.model, Run):
+            return rerun(self.model, changes)
+        if self.batch and self.batch.sound[self.member]:
+            return self.batch.member(self.member, changes)
+        return self.model.with_known_parameters(changes)
+
+
+def _variants(model: IPM | Run, table: pd.DataFrame) -> Iterator[_Variant]:
+    names, rows = list(table.columns), table.to_numpy()
+    if isinstance(model, Run):
+        yield from (_Variant(model, names, row) for row in rows)
+        return
+    nodes = model.program.parameters
+    inputs = {nodes[name]: column for name, column in zip(names, rows.T, strict=True) if name in nodes}
+    for group, batch in batches(model, inputs, len(rows), dense=True):
+        yield from (_Variant(model, names, rows[draw], batch, member) for member, draw in enumerate(group))
+
+
+def repeat(
+    models: list[IPM | Run], measure: Measure, width: int, tables: list[pd.DataFrame]
+) -> tuple[np.ndarray, dict[int, str]]:
+    """A row of values for each row of the tables, and by row the reason why any is missing."""
+    values, reasons = np.full((len(tables[0]), width), np.nan), {}
+    complete = np.all([table.notna().all(axis=1) for table in tables], axis=0)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", PadpyWarning)  # they were given once, for the estimate
+        for draw, variants in enumerate(zip(*map(_variants, models, tables), strict=True)):
+            if not complete[draw]:
+                reasons[draw] = "the draw lacks a value"
+            elif measure.only_lambda and not math.isnan(growth := variants[0].known_lambda):
+                values[draw] = growth
+            else:
+                try:
+                    _, found, reason = measure.of_models(*(variant.built() for variant in variants))
+                except PadpyError as error:
+                    reasons[draw] = error.message
+                    continue
+                values[draw] = np.where(np.isfinite(found), found, np.nan)
+                if reason or not np.isfinite(found).all():
+                    reasons[draw] = reason or "a value is not a finite number"
+    return values, reasons

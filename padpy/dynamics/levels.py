@@ -1,0 +1,124 @@
+"""Which level of a parameter set comes in each step."""
+
+from __future__ import annotations
+
+import math
+from bisect import bisect_right
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from padpy.errors import PadpyError, unknown
+from padpy.model.levels import Level, level_text
+from padpy.model.proto import ProtoIPM
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Weights: TypeAlias = Mapping[str, float] | Mapping[int, float] | ArrayLike
+"""A number for each level, by name or in order."""
+Transitions: TypeAlias = "Mapping[str, Weights] | Mapping[int, Weights] | pd.DataFrame | ArrayLike"
+"""For each level, the chances of the next."""
+
+
+def persistence_time(proto: ProtoIPM, transitions: Transitions | None) -> float:
+    """(1 + ρ)/(1 − ρ), where ρ is the slowest rate at which a Markov chain of levels forgets where it was."""
+    if transitions is None:
+        return 1
+    rates = np.sort(np.linalg.eigvals(_transition_matrix(proto, transitions)).real)[:-1]
+    slowest = rates.max(initial=0)
+    return (1 + slowest) / (1 - slowest) if slowest < 1 else math.inf
+
+
+def _level_name(proto: ProtoIPM, level: Level) -> str:
+    return "_".join(proto.index_values(level).values())
+
+
+def _by_level(proto: ProtoIPM, what: str, given: Weights) -> np.ndarray:
+    levels = proto.levels or [""]
+    if hasattr(given, "items"):
+        named = {level_text(level): value for level, value in given.items()}
+        for level in named.keys() - set(levels):
+            raise unknown("level", level, proto.levels).within(proto.id)
+        given = [named.get(level, 0) for level in levels]
+    refusal = PadpyError(f"The {what} must be {len(levels)} numbers, one for each level, not negative and not all 0.")
+    try:
+        values = np.asarray(given, dtype=float)
+    except (TypeError, ValueError):
+        raise refusal from None
+    if values.shape != (len(levels),) or not (values >= 0).all() or not 0 < values.sum() < np.inf:
+        raise refusal
+    return values
+
+
+def _transition_matrix(proto: ProtoIPM, transitions: Any) -> np.ndarray:
+    levels = proto.levels or [""]
+    refusal = PadpyError("The transitions need a row for each level, with the chances of the next level summing to 1.")
+    if hasattr(transitions, "items"):
+        by_row = transitions.T if hasattr(transitions, "T") else transitions
+        rows = {_level_name(proto, level): row for level, row in by_row.items()}
+        transitions = [rows.get(level, {}) for level in levels]
+    if isinstance(transitions, str) or not isinstance(transitions, Iterable):
+        raise refusal
+    matrix = np.array([_by_level(proto, "transitions from each level", row) for row in transitions])
+    if len(matrix) != len(levels) or not np.allclose(matrix.sum(axis=1), 1, atol=1e-6):
+        raise refusal
+    return matrix
+
+
+class LevelChooser:
+    """Levels are given by their position in ``levels``."""
+
+    def __init__(
+        self,
+        proto: ProtoIPM,
+        steps: int,
+        level: Level,
+        weights: Weights | None,
+        transitions: Transitions | None,
+        sequence: Iterable[Level] | None,
+    ) -> None:
+        self._proto = proto
+        self.levels = proto.levels or [""]
+        options = {"level": level, "weights": weights, "transitions": transitions, "sequence": sequence}
+        if len(given := [name for name, option in options.items() if option is not None]) > 1:
+            raise PadpyError(f"Give only one of {' and '.join(given)}.")
+        positions = {name: position for position, name in enumerate(self.levels)}
+        # A row of chances to start with and, for a chain, one to follow each level.
+        self._chances = np.full((1, len(self.levels)), 1 / len(self.levels))
+        self._sequence: list[int] | None = None
+        if level is not None:
+            self._sequence = [positions[_level_name(proto, level)]] * steps
+        elif sequence is not None:
+            self._sequence = [positions[_level_name(proto, each)] for each in sequence]
+            if len(self._sequence) < steps:
+                raise PadpyError(f"The sequence has {len(self._sequence)} levels, too few for {steps} steps.")
+        elif weights is not None:
+            shares = _by_level(proto, "weights", weights)
+            self._chances[0] = shares / shares.sum()
+        elif transitions is not None:
+            matrix = _transition_matrix(proto, transitions)
+            balance = np.vstack([matrix.T - np.eye(len(matrix)), np.ones(len(matrix))])
+            stationary = np.maximum(np.linalg.lstsq(balance, np.eye(len(balance))[-1])[0], 0)
+            self._chances = np.vstack([stationary, matrix])
+        self._cumulative = np.cumsum(self._chances, axis=1).tolist()
+
+    def choose(self, t: int, last: int | None, fixed: Mapping[str, str], rng: np.random.Generator) -> int:
+        """``fixed`` are the indices that the environment gives. Among several levels, a step takes a random number."""
+        if len(self.levels) == 1 and not fixed:
+            return 0
+        row = 0 if last is None or len(self._cumulative) == 1 else last + 1
+        if fixed:
+            chances = (
+                self._chances[row] if self._sequence is None else np.eye(1, len(self.levels), self._sequence[t])[0]
+            )
+            chances = chances * [fixed.items() <= self._proto.index_values(level).items() for level in self.levels]
+            if not chances.any():
+                raise PadpyError(f"Step {t + 1}: no level that may be drawn has {fixed}.").within(self._proto.id)
+            cumulative = np.cumsum(chances).tolist()
+        else:
+            cumulative = self._cumulative[row]
+        chosen = bisect_right(cumulative, rng.random() * cumulative[-1])
+        return chosen if self._sequence is None else self._sequence[t]

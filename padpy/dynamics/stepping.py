@@ -1,0 +1,100 @@
+"""Taking populations through their plans, all of them one step at a time."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from padpy.dynamics.plans import Plan
+from padpy.dynamics.projector import Projector
+from padpy.dynamics.run import Course, Run
+from padpy.errors import PadpyError
+
+
+class _Stepper:
+    def __init__(self, projector: Projector, plans: Sequence[Plan], rare: bool) -> None:
+        self._projector, self._plans, self._rare = projector, plans, rare
+        self._positions = np.column_stack([plan.positions for plan in plans])
+        shapes = {name: column.shape for plan in plans for name, column in plan.columns.items()}
+        self._columns = {
+            name: np.stack([plan.columns.get(name, np.full(shape, np.nan)) for plan in plans], axis=1)
+            for name, shape in shapes.items()
+        }
+
+    def moved(self, t: int, members: np.ndarray, shares: np.ndarray, log_sizes: np.ndarray) -> np.ndarray:
+        """K·shares, with a row for each population. It is 0 for those that are not among the ``members``."""
+        projector, moved = self._projector, np.zeros(shares.shape)
+        alone = members
+        if len(members) > 1 and not self._rare:
+            positions = self._positions[t, members]
+            for position in set(positions.tolist()):
+                group = members[positions == position]
+                values = {name: column[t, group] for name, column in self._columns.items()}
+                moved[group] = projector.move_together(
+                    self._plans[group[0]][t], values, shares[group], log_sizes[group]
+                )
+            alone = np.flatnonzero(np.isnan(moved[:, 0]))
+        for member in alone:
+            step = self._plans[member][t]
+            ipm = projector.at(step, projector.population_seen(step, shares[member], log_sizes[member], self._rare))
+            moved[member] = ipm.projection.apply(shares[member])
+        return moved
+
+
+def project(projector: Projector, plans: Sequence[Plan], course: Course, seed: int, burn_in: int) -> list[Run]:
+    """A run for each plan. Its size is a logarithm beside a distribution that sums to 1, so neither can overflow."""
+    count, steps, program = len(plans), len(plans[0]), projector.program(plans[0][0].level)
+    stepper, living = _Stepper(projector, plans, course.rare), np.arange(count)
+    shares, mean = np.tile(course.start / course.start.sum(), (count, 1)), np.zeros((count, program.size))
+    growth, log_size = np.full((count, steps), np.nan), np.full((count, steps + 1), -np.inf)
+    log_size[:, 0] = np.log(course.start.sum())
+    firsts = [slot.span.start for slot in program.slots.values() if not slot.state.passing]
+    kept = np.zeros((count, steps + 1, program.size)) if course.keep_distribution else None
+    by_slot = np.zeros((count, steps + 1, len(firsts))) if len(firsts) > 1 else None
+
+    def record(t: int) -> None:
+        if kept is not None:
+            kept[:, t] = shares
+        if by_slot is not None:
+            by_slot[:, t] = np.add.reduceat(shares, firsts, axis=1)
+
+    record(0)
+    for t in range(steps):
+        try:
+            shares = stepper.moved(t, living, shares, log_size[:, t])
+            totals = shares.sum(axis=1)
+            if not totals.max() < np.inf:
+                raise PadpyError("The kernel's values are too large to compute with.")
+        except PadpyError as error:
+            error.message = f"In step {t + 1}: {error.message}"
+            raise error.within(projector.proto.id) from error.__cause__
+        growth[living, t] = totals[living]
+        if totals.min() <= 0:
+            living = np.flatnonzero(totals > 0)
+            if not living.size:
+                break
+            shares[totals <= 0], totals[totals <= 0] = 0, 1
+        shares /= totals[:, None]
+        log_size[living, t + 1] = log_size[living, t] + np.log(totals[living])
+        if t >= burn_in:
+            mean += shares
+        record(t + 1)
+    mean /= steps - burn_in
+    return [
+        Run(
+            growth[at],
+            log_size[at],
+            seed,
+            burn_in,
+            projector,
+            plan,
+            _row(kept, at),
+            mean[at],
+            course,
+            _row(by_slot, at),
+        )
+        for at, plan in enumerate(plans)
+    ]
+
+
+def _row(array: np.ndarray | None, row: int) -> np.ndarray | None:
+    return None if array is None else array[row]

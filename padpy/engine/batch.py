@@ -1,0 +1,120 @@
+"""Variants of one built model, which differ in some inputs, computed together."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from padpy.engine import eigen
+from padpy.engine.blocks import Block
+from padpy.engine.ipm import IPM
+from padpy.engine.operators import Projection
+from padpy.errors import PadpyError
+from padpy.graph.batches import BatchEvaluation
+from padpy.graph.nodes import Node
+
+_CELLS_A_BATCH = 200_000  # 1.6 MB of kernels stay in a core's cache, and are enough to hide the cost of calling NumPy
+
+
+@dataclass(frozen=True)
+class BatchBlock(Block):
+    """Any factor may have a first axis of members. It is applied to a column for each member."""
+
+    def apply(self, x: np.ndarray) -> np.ndarray:
+        leaving = self.columns * x.T
+        if self.core is None:
+            moved = leaving.sum(axis=1, keepdims=True)
+        elif self.core.ndim == 2:
+            moved = leaving @ self.core.T
+        else:
+            moved = (self.core @ leaving[:, :, None])[:, :, 0]
+        return (self.rows * moved).T
+
+    def values(self) -> np.ndarray:
+        outer = self.rows[..., :, None] * self.columns[..., None, :]
+        return outer if self.core is None else outer * self.core
+
+
+class Batch:
+    """``inputs`` have a first axis of members.
+
+    A member that is not ``sound`` has NaN, infinity or a negative factor. Its results mean nothing: build it alone,
+    which either succeeds or says what is wrong. It does not touch the others.
+    """
+
+    def __init__(self, ipm: IPM, inputs: Mapping[Node, np.ndarray], members: int) -> None:
+        self._ipm, self._members = ipm, members
+        self._values = BatchEvaluation(ipm.values, inputs, members)
+        self.sound = np.ones(members, bool)
+        self.projection = Projection(ipm.program, [self._block(block) for block in ipm.blocks])
+
+    def _factor(self, node: Node, *shape: int) -> np.ndarray:
+        value = self._values[node]
+        if not self._values.varies(node):
+            if not (np.min(value) >= 0 and np.max(value) < np.inf):
+                self.sound[:] = False
+            return np.broadcast_to(value if len(shape) == 2 else np.ravel(value), shape)
+        if not (value.min() >= 0 and value.max() < np.inf):
+            self.sound &= ((value >= 0) & (value < np.inf)).all(axis=(1, 2, 3))
+        own = value[:, 0] if len(shape) == 2 else value.reshape(self._members, -1)
+        return np.broadcast_to(own, (self._members, *shape))
+
+    def _block(self, block: Block) -> BatchBlock:
+        product = block.product
+        if not self._values.varies(product.whole):
+            return BatchBlock(product, block.rows, block.core, block.columns, block.factored)
+        rows, columns = len(block.rows), len(block.columns)
+        core = None if product.core is None else self._factor(product.core, rows, columns)
+        return BatchBlock(product, self._factor(product.rows, rows), core, self._factor(product.columns, columns), True)
+
+    @cached_property
+    def dominant(self) -> tuple[np.ndarray, np.ndarray]:
+        """λ and the right eigenvector of each member. λ is NaN for those that need a method of their own."""
+        size = self.projection.size
+        if size > eigen.LARGEST_SQUARED:
+            return np.full(self._members, np.nan), np.empty((self._members, size))
+        with np.errstate(all="ignore"):
+            matrices = self.projection.dense(self._members)
+            matrices[~self.sound] = 1
+            radii, vectors = eigen.by_squaring(matrices)
+        return np.where(self.sound, radii, np.nan), vectors
+
+    def member(self, member: int, changes: Mapping[str, float]) -> IPM:
+        """One sound member as a model of its own. ``changes`` are its parameters by name."""
+        ipm = self._ipm.with_values(self._values.member(member), changes)
+        if not np.isnan(growth := self.dominant[0][member]):
+            ipm.take_dominant(float(growth), self.dominant[1][member])
+        return ipm
+
+
+def _members_a_batch(ipm: IPM, changed: int, dense: bool) -> int:
+    program = ipm.program
+    cells = program.size**2 if dense and program.size <= eigen.LARGEST_SQUARED else program.size
+    varying = [product for product in program.products if product.core and product.core.inputs & changed]
+    return _CELLS_A_BATCH // max(cells, program.cells(varying))
+
+
+def batches(
+    ipm: IPM, inputs: Mapping[Node, np.ndarray], members: int, dense: bool = False
+) -> Iterator[tuple[range, Batch | None]]:
+    """The members in groups that fit the cache, with a ``dense`` matrix each if their λ is wanted.
+
+    A group comes without a batch where its members must be built one by one: a kernel is too large to gain, the model
+    has a time lag, a cap or frequencies to settle, or something failed, and it is not known for which member.
+    """
+    program, changed = ipm.program, sum(node.inputs for node in inputs)
+    special = ipm.survival_cap or ipm.settled or any(slot.lagged for slot in program.slots.values())
+    count = 0 if special or changed & program.scope.graph.shaping_inputs else _members_a_batch(ipm, changed, dense)
+    if min(count, members) < 2:
+        yield range(members), None
+        return
+    for first in range(0, members, count):
+        group = range(first, min(first + count, members))
+        try:
+            batch = Batch(ipm, {node: value[first : group.stop] for node, value in inputs.items()}, len(group))
+        except PadpyError:
+            batch = None
+        yield group, batch

@@ -1,0 +1,89 @@
+"""A member of a batch gets what it would get alone."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import WIDTH, Z, plant, radius
+from scipy.special import expit
+from scipy.stats import norm
+
+import padpy
+from padpy.engine.batch import batches
+
+MODELS = {
+    "plain": plant(12).proto(),
+    "truncated": plant(12).eviction("truncated_distributions").proto(),
+    "extrema": plant(12).eviction("discrete_extrema", kernels="P").proto(),
+    "bin to bin": plant(12, "bin_to_bin").eviction("rescale_columns").proto(),
+    "written out": plant(12, "cdf", g="exp(-abs(z_2 - mu) / sd) / (2 * sd)").proto(),
+    "python": plant(12, s=lambda z_1, a, b: expit(float(a) + b * z_1)).proto(),
+    "sums": plant(12, f="exp(c) * s / sum(s) + max(s)").proto(),
+    "vectors": plant(12, s="plogis(v[1] + (2 * v)[2] * z_1 / 2)", v="c(a, b)").proto(),
+    "quantiles": plant(12, f="qgamma(plogis(c), 2 + b)").proto(),
+    "seasons": padpy.seasons(wet=plant(12).proto(), dry=plant(12).proto()),
+}
+
+
+@pytest.mark.parametrize("proto", MODELS.values(), ids=MODELS)
+def test_members_are_the_models_built_alone(proto):
+    ipm, rng = padpy.build(proto), np.random.default_rng(1)
+    draws = {name: value * rng.uniform(0.9, 1.1, 5) for name, value in proto.parameters.items()}
+    ((_, batch),) = batches(ipm, {ipm.program.parameters[name]: column for name, column in draws.items()}, 5, True)
+    populations = rng.random((12, 5))
+    moved = batch.projection.apply(populations)
+    assert batch.sound.all()
+    for member in range(5):
+        changes = {name: column[member] for name, column in draws.items()}
+        alone = padpy.build(proto.with_parameters(changes)).matrix
+        assert moved[:, member] == pytest.approx(alone @ populations[:, member], rel=1e-9)
+        assert batch.member(member, changes).matrix == pytest.approx(alone, rel=1e-9)
+        assert batch.member(member, changes).lambda_ == pytest.approx(radius(alone), rel=1e-9)
+
+
+@pytest.mark.parametrize("of", ["lambda", "lambda, R0"])
+def test_a_draw_that_fails_spoils_no_other(of):
+    spreads = [0.5, -1, 0.7, np.nan, 1e-3, 0.9]
+    result = padpy.uncertainty(plant().proto(), of, draws=pd.DataFrame({"sd": spreads}))
+    assert "standard deviation" in result.failures[1]
+    assert "lacks a value" in result.failures[3]
+    births = np.exp(-1.5 + 0.3 * Z) * norm.pdf(Z[:, None], 1.5, 0.6)
+    for draw in (0, 2, 4, 5):
+        kernel = expit(-0.8 + 0.5 * Z) * norm.pdf(Z[:, None], 1 + 0.75 * Z, spreads[draw]) + births
+        assert result.values["lambda"][draw] == pytest.approx(radius(kernel * WIDTH), rel=1e-10)
+
+
+def varying():
+    model = plant(mu="1 + slope * z_1 + 0.2 * rain", f="exp(c_yr + 0.3 * z_1 - 0.01 * sum(n_z_t))")
+    return model.index("yr", ["wet", "dry"]).environment(rain="Norm(0, 1)").parameters(c_wet=-1, c_dry=-2).proto()
+
+
+def test_replicates_follow_their_own_environments():
+    runs = padpy.simulate(varying(), 8, seed=3, replicates=20, initial=50, keep_distribution=True)
+    for number, run in enumerate(runs):
+        rng, population = np.random.default_rng(np.random.SeedSequence(3, spawn_key=(number,))), np.full(40, 50 / 40)
+        for t in range(8):
+            fecundity = np.exp((-1 if rng.random() < 0.5 else -2) + 0.3 * Z - 0.01 * population.sum())
+            growth = norm.pdf(Z[:, None], 1 + 0.75 * Z + 0.2 * rng.normal(), 0.7)
+            population = (
+                (expit(-0.8 + 0.5 * Z) * growth + fecundity * norm.pdf(Z[:, None], 1.5, 0.6)) @ population * WIDTH
+            )
+            assert run.size[t + 1] * run.distribution[t + 1] == pytest.approx(population, rel=1e-10)
+
+
+def test_workers_change_no_digit():
+    alone = padpy.simulate(varying(), 10, seed=1, replicates=24)
+    with ThreadPoolExecutor(3) as pool:
+        assert (padpy.simulate(varying(), 10, seed=1, replicates=24, executor=pool).growth == alone.growth).all()
+
+
+def test_a_run_that_dies_out_leaves_the_others():
+    proto = (
+        plant().environment(luck="Unif(0, 1)").proto().with_kernels(P="s * g * (luck > 0.1)", F="f * d * (luck > 0.1)")
+    )
+    runs = padpy.simulate(proto, 6, seed=1, replicates=20)
+    spared = np.array([(run.environment["luck"] > 0.1).all() for run in runs])
+    assert 0 < spared.sum() < 20
+    assert (runs.size[~spared, -1] == 0).all()
+    assert runs.size[spared, -1] == pytest.approx(padpy.simulate(plant().proto(), 6).size[-1])
