@@ -16,7 +16,7 @@ from padpy.errors import PadpyError
 from padpy.graph.batches import BatchEvaluation
 from padpy.graph.nodes import Node
 
-_CELLS_A_BATCH = 200_000  # 1.6 MB of kernels stay in a core's cache, and are enough to hide the cost of calling NumPy
+_CELLS_A_BATCH = 120_000  # 1 MB of kernels stay in a core's cache, and are enough to hide the cost of calling NumPy
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,9 @@ class BatchBlock(Block):
 
     def values(self) -> np.ndarray:
         outer = self.rows[..., :, None] * self.columns[..., None, :]
-        return outer if self.core is None else outer * self.core
+        if self.core is None:
+            return outer
+        return np.multiply(outer, self.core, out=outer if outer.ndim >= self.core.ndim else None)
 
 
 class Batch:

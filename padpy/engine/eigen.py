@@ -14,6 +14,8 @@ from padpy.errors import UndefinedError
 LARGEST_DENSE = 3000
 _CHECKPOINTS = (7, 11, 15, 20, 26, 34, 44, 58, 76, 100)
 LARGEST_SQUARED = 128
+# Squarings, and then products, between tests. With 100 nodes a squaring costs about as much as 50 products.
+_POWERS = ((1, 56), (0, 16), (1, 16), (3, 12), (4, 12))
 _TINY = 1e-280  # the floor for elements that tend to 0, high enough that dividing by it cannot overflow
 _NEAR_THE_FLOOR = 1e30 * _TINY  # elements below this were set by the floor, and count for nothing
 _SETTLED_GAIN = 3e12  # with LARGEST_DENSE nodes, this bounds the radius within 1e-9
@@ -83,14 +85,14 @@ def by_squaring(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """
     radii, vectors = np.full(len(matrices), np.nan), np.empty(matrices.shape[:2])
     waiting, power, x = np.arange(len(matrices)), matrices, np.ones((*vectors.shape, 1))
-    for squarings, products in ((2, 28), (0, 12), (3, 12), (4, 12)):
+    for squarings, products in _POWERS:
         if squarings:
             power = power * (x.sum(axis=1, keepdims=True) / (power @ x).sum(axis=1, keepdims=True))
             np.copyto(power, 0, where=power < 1e-100)  # products of these would underflow, which is slow
         for _ in range(squarings):
             power = power @ power
         for step in range(products):
-            x = power @ (x if step % 4 else x / x.sum(axis=1, keepdims=True))
+            x = power @ (x if step % 8 else x / x.sum(axis=1, keepdims=True))
         x = matrices @ (x / x.sum(axis=1, keepdims=True))
         x /= x.sum(axis=1, keepdims=True)
         following = matrices @ x
