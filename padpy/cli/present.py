@@ -1,8 +1,9 @@
 """Commands that make pictures and documents."""
 
+from collections.abc import Mapping
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -10,8 +11,14 @@ import padpy
 from padpy.cli import options
 from padpy.cli.options import Cap, Db, Fix, Ids, Jobs, Level, OnePerSpecies, Population, Where, open_database, remark
 from padpy.cli.workers import workers
-from padpy.errors import PadpyError
+from padpy.errors import PadpyError, listing, warn
 from padpy.files import new_file
+
+if TYPE_CHECKING:
+    import numpy as np
+    from matplotlib.axes import Axes
+
+    from padpy.present.plot.points import Suspect
 
 File = Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="The file to write, replacing it.")]
 
@@ -32,14 +39,24 @@ class Kind(StrEnum):
     convergence = "convergence"
     parameters = "parameters"
     ltre = "ltre"
+    life_cycle = "life_cycle"
     traits = "traits"
+    triangle = "triangle"
+    pca = "pca"
+    locations = "locations"
+
+
+_OF_TABLES = (Kind.traits, Kind.triangle, Kind.pca, Kind.locations)
+_OF_RUNS = (Kind.trajectory, Kind.convergence)
 
 
 def plot(
     output: File,
     ids: Annotated[
         list[str] | None,
-        typer.Argument(metavar="ID[:LEVEL]...", help="One entry; two for ltre; any number for traits."),
+        typer.Argument(
+            metavar="ID[:LEVEL]...", help="One entry; two for ltre; any number for traits, triangle, pca and locations."
+        ),
     ] = None,
     kind: Annotated[Kind, typer.Option(help="What to draw.")] = Kind.kernels,
     db: Db = None,
@@ -49,29 +66,51 @@ def plot(
     population: Population = None,
     cap_survival: Cap = None,
     traits: Annotated[
-        str, typer.Option(metavar="A[,B]", help="For traits: one across species, or two against each other.")
+        str,
+        typer.Option(metavar="A[,B]", help="For traits: one across species, or two against each other. For pca: any."),
     ] = "lambda",
+    color: Annotated[str | None, typer.Option(metavar="COLUMN", help="Colour the points by this column.")] = None,
+    by: Annotated[str | None, typer.Option(metavar="species", help="Draw a point for each species.")] = None,
+    years: Annotated[bool, typer.Option("--years", help="Compare times and rates in years.")] = False,
+    mark_suspect: Annotated[bool, typer.Option("--mark-suspect", help="Draw suspect rows too, as crosses.")] = False,
     steps: Annotated[int, typer.Option(min=1, help="For trajectory and convergence.")] = 100,
     seed: Annotated[int, typer.Option(min=0, help="For trajectory and convergence.")] = 0,
 ) -> None:
-    """Draw a model, or traits across species, as .png, .pdf or .svg.
+    """Draw a model, or a comparison of many, as .png, .pdf or .svg.
 
     Example: padpy plot carpo1 --kind elasticity -o elasticity.png
     """
     if output.suffix.lower() not in (".png", ".pdf", ".svg"):
         raise PadpyError(f"{output} must end in .png, .pdf or .svg.")
     named = [text.partition(":")[::2] for text in ids or ()]
+    given = {
+        "--level": level or any(own for _, own in named), "--set": fix, "--population": population is not None,
+        "--cap-survival": cap_survival, "--traits": traits != "lambda", "--color": color, "--by": by, "--years": years,
+        "--mark-suspect": mark_suspect,
+    }  # fmt: skip
+    _warn_of_unused(kind, given)
     database = open_database(db, [name for name, _ in named], where)
-    if kind != Kind.traits and len(named) != (needed := 2 if kind == Kind.ltre else 1):
+    if kind not in _OF_TABLES and len(named) != (needed := 2 if kind == Kind.ltre else 1):
         raise PadpyError(f"--kind {kind} takes {needed} id(s), not {len(named)}.")
-    axes: Any
-    if kind == Kind.traits:
-        if len(names := [name.strip() for name in traits.split(",")]) > 2:
-            raise PadpyError("Give one trait or two.")
-        axes = padpy.plot.traits(
-            padpy.analyze(database, names, cap_survival=cap_survival), names[0], names[1] if names[1:] else None
+    axes: Axes | np.ndarray
+    if kind == Kind.locations:
+        axes = padpy.plot.locations(database, color=color)
+    elif kind in _OF_TABLES:
+        names = _traits(kind, traits)
+        metadata = [color] if color and color != "ipm_id" and color in database.metadata_columns() else []
+        table = padpy.analyze(
+            database, names, metadata=metadata, cap_survival=cap_survival, flags=True, by=by, years=years
         )
-    elif kind in (Kind.trajectory, Kind.convergence):
+        suspect: Suspect = "mark" if mark_suspect else "omit"
+        if kind == Kind.triangle:
+            axes = padpy.plot.triangle(table, color=color, suspect=suspect)
+        elif kind == Kind.pca:
+            axes = padpy.plot.pca(table, names, color=color, suspect=suspect)
+        else:
+            axes = padpy.plot.traits(table, names[0], names[1] if names[1:] else None, color=color, suspect=suspect)
+    elif kind == Kind.life_cycle:
+        axes = padpy.plot.life_cycle(database.proto(named[0][0]).with_parameters(options.assignments(fix)))
+    elif kind in _OF_RUNS:
         proto = database.proto(named[0][0]).with_parameters(options.assignments(fix))
         axes = getattr(padpy.plot, kind)(padpy.simulate(proto, steps, seed=seed, level=named[0][1] or level))
     else:
@@ -83,18 +122,38 @@ def plot(
     remark(f"Wrote {output}.")
 
 
-def _of_models(kind: Kind, models: list[Any]) -> Any:
-    ipm = models[0]
+def _warn_of_unused(kind: Kind, given: Mapping[str, object]) -> None:
+    of_tables = ["--cap-survival", "--color", "--by", "--years", "--mark-suspect"]
+    used = {
+        Kind.locations: ["--color"],
+        Kind.life_cycle: ["--set"],
+        Kind.triangle: of_tables,
+        **dict.fromkeys((Kind.traits, Kind.pca), [*of_tables, "--traits"]),
+        **dict.fromkeys(_OF_RUNS, ["--level", "--set"]),
+    }.get(kind, ["--level", "--set", "--population", "--cap-survival"])
+    if unused := [option for option, value in given.items() if value and option not in used]:
+        warn(f"--kind {kind} makes no use of {listing(unused)}.")
+
+
+def _traits(kind: Kind, given: str) -> list[str]:
+    from padpy.present.plot.strategies import PCA_TRAITS, TRIANGLE_TRAITS
+
+    if kind == Kind.triangle:
+        return list(TRIANGLE_TRAITS)
+    if kind == Kind.pca and given == "lambda":
+        return list(PCA_TRAITS)
+    if len(names := [name.strip() for name in given.split(",")]) > 2 and kind == Kind.traits:
+        raise PadpyError("Give one trait or two.")
+    return names
+
+
+def _of_models(kind: Kind, models: "list[padpy.IPM]") -> "Axes | np.ndarray":
+    from padpy.present.plot.canvas import subject
+
     if kind == Kind.ltre:
-        return padpy.plot.bars(padpy.ltre(*models))
-    if kind == Kind.parameters:
-        return padpy.plot.bars(padpy.elasticity(ipm, "parameters"))
-    if kind in (Kind.sensitivity, Kind.elasticity):
-        whole = ipm.proto.simple and not ipm.proto.lagged
-        return (padpy.plot.surface if whole else padpy.plot.surfaces)(
-            getattr(padpy, kind)(ipm, "kernel" if whole else "subkernels")
-        )
-    return getattr(padpy.plot, kind)(ipm)
+        first, second = models
+        return padpy.plot.bars(padpy.ltre(first, second), title=f"{subject(first)} against {subject(second)}")
+    return getattr(padpy.plot, "bars" if kind == Kind.parameters else kind)(models[0])
 
 
 def report(

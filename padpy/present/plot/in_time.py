@@ -57,6 +57,8 @@ def life_table(model: IPM | ProtoIPM | pd.DataFrame, axes: Panels | None = None,
         if column == "lx":
             ax.set_yscale("log")
         else:
+            ax.update_datalim([(0, 0)])
+            ax.autoscale_view()
             ax.set_ylim(bottom=0)
     return head(made, heading, axes is None)
 

@@ -1,0 +1,125 @@
+"""The pieces of a report, which any format can render."""
+
+import io
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from padpy.errors import PadpyError
+from padpy.model.parts import Cell
+
+_DOTS_AN_INCH, _PIXELS_AN_INCH = 130, 86  # as saved, and as shown on the page
+
+
+@dataclass(frozen=True)
+class Heading:
+    kind: ClassVar[str] = "heading"
+    text: str
+    depth: int = 2
+    anchor: str = ""
+
+
+@dataclass(frozen=True)
+class Text:
+    kind: ClassVar[str] = "text"
+    text: str
+
+
+@dataclass(frozen=True)
+class Items:
+    kind: ClassVar[str] = "list"
+    items: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Equations:
+    kind: ClassVar[str] = "equations"
+    latex: Sequence[str]
+    caption: str
+
+
+@dataclass(frozen=True)
+class Figure:
+    kind: ClassVar[str] = "figure"
+    png: bytes
+    width: int
+    caption: str
+
+
+class Line(NamedTuple):
+    """A table's row. Its first cell leads to the anchor ``link``, and its ``note`` stands below it."""
+
+    cells: Sequence[Cell | None]
+    note: str = ""
+    anchor: str = ""
+    link: str = ""
+
+
+@dataclass(frozen=True)
+class Table:
+    kind: ClassVar[str] = "table"
+    columns: Sequence[str]
+    lines: Sequence[Line] = field(default_factory=list)
+    caption: str = ""
+    searchable: bool = False
+
+
+Block = Heading | Text | Items | Equations | Figure | Table
+
+
+def table(
+    frame: pd.DataFrame,
+    caption: str = "",
+    *,
+    searchable: bool = False,
+    anchors: Mapping[int, str] | None = None,
+    links: Mapping[int, str] | None = None,
+) -> Table:
+    """A table from ``analyze`` gets its verdict beside its names, and its flags and note under each row.
+
+    ``anchors`` and ``links`` go by the rows' positions.
+    """
+    first = [name for name in ("ipm_id", "species", "level", "verdict") if name in frame]
+    columns = [*first, *(name for name in frame if name not in (*first, "flags", "note"))]
+    lines = []
+    for position, row in enumerate(frame.astype(object).where(frame.notna(), None).to_dict("records")):
+        if row.get("species"):
+            row["species"] = row["species"].replace("_", " ")
+        flags = f"[{row['flags'].replace(';', ', ')}] " if row.get("flags") else ""
+        note = flags + (row.get("note") or "")
+        cells = [row[name] for name in columns]
+        lines.append(Line(cells, note, (anchors or {}).get(position, ""), (links or {}).get(position, "")))
+    headers = [{"lambda": "λ", "ipm_id": "ipm_id"}.get(name, str(name).replace("_", " ")) for name in columns]
+    return Table(headers, lines, caption, searchable)
+
+
+def figure(caption: str, draw: Callable[[], Axes | np.ndarray]) -> Figure | Text:
+    """The picture, or the reason that there is none."""
+    import matplotlib.pyplot as plt
+
+    before = set(plt.get_fignums())
+    try:
+        drawn, picture = np.ravel(np.array(draw(), dtype=object))[0].figure, io.BytesIO()
+        drawn.savefig(picture, format="png", dpi=_DOTS_AN_INCH)
+        return Figure(picture.getvalue(), round(drawn.get_figwidth() * _PIXELS_AN_INCH), caption)
+    except PadpyError as reason:
+        return Text(
+            f"{caption.partition('. ')[0].rstrip('.')}: not drawn. {reason.message[0].upper()}{reason.message[1:]}"
+        )
+    finally:
+        for number in set(plt.get_fignums()) - before:
+            plt.close(number)
+
+
+def figures(blocks: Sequence[Figure | Text]) -> list[Figure | Text]:
+    """The pictures side by side, and after them the reasons for those that are missing."""
+    return sorted(blocks, key=lambda block: isinstance(block, Text))
+
+
+def count_verdicts(verdicts: pd.Series) -> str:
+    counts = verdicts.value_counts()
+    return ", ".join(f"{counts[each]} {each}" for each in ("failed", "suspect", "caution", "ok") if each in counts)

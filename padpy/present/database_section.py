@@ -1,0 +1,101 @@
+"""What a report says of many models: the species, the comparative figures, the findings and the entries."""
+
+import warnings
+from collections.abc import Iterator, Mapping
+
+import pandas as pd
+
+from padpy.checks.codes import CODES
+from padpy.database.database import Database
+from padpy.errors import PadpyWarning
+from padpy.present import plot
+from padpy.present.analysed import FIGURE_COLOR
+from padpy.present.blocks import Block, Heading, Line, Table, Text, count_verdicts, figure, figures, table
+from padpy.present.plot.world import coastlines
+
+_MOST_LISTED_SPECIES = 150  # in the figure with a line for each
+
+
+def database_blocks(
+    database: Database, rows: pd.DataFrame, species: pd.DataFrame, unit: str, sections: Mapping[str, str]
+) -> Iterator[Block]:
+    """``rows`` and ``species`` come from ``analyze``. ``sections`` has the anchors of entries that have a section."""
+    metadata = database.content.tables["Metadata"].to_frame().drop_duplicates("ipm_id")
+    anchors = {_key(name): f"species-{number}" for number, name in enumerate(species["species"], 1)}
+    yield Heading("Species")
+    yield Text(
+        f"{len(species)} species: {count_verdicts(species['verdict'])}. They rest on {len(database)} entries with "
+        f"{len(rows)} rows: {count_verdicts(rows['verdict'])}. A suspect number should not be used; caution marks "
+        "what is true of a model as published, and may matter."
+    )
+    shown = [name for name in species if name in rows or name in ("n_entries", "n_publications")]
+    yield table(
+        species[shown].rename(columns={"n_entries": "entries used", "n_publications": "studies used"}),
+        f"Medians over levels, then entries, then publications, without the suspect values. Times and rates are in "
+        f"{unit}. A name leads to its entries, and a note opens on a click.",
+        searchable=True,
+        links=dict(enumerate(anchors[_key(name)] for name in species["species"])),
+    )
+    yield Heading("Figures")
+    yield from _figures(metadata, species)
+    yield Heading("Findings")
+    yield _findings(rows)
+    yield Heading("Entries")
+    yield _entries(rows, anchors, unit, sections)
+    yield Heading("Coverage")
+    for caption, columns in (("By taxon", ["kingdom", "organism_type"]), ("By place", ["continent", "country"])):
+        groups = metadata.astype(dict.fromkeys(columns, object)).fillna(dict.fromkeys(columns, "not recorded"))
+        counts = groups.groupby(columns).agg(entries=("ipm_id", "size"), names=("species_accepted", "nunique"))
+        yield table(counts.reset_index().rename(columns={"names": "number of species"}), caption)
+
+
+def _key(name: str) -> str:
+    return " ".join(name.replace("_", " ").casefold().split())
+
+
+def _figures(metadata: pd.DataFrame, species: pd.DataFrame) -> Iterator[Block]:
+    color = FIGURE_COLOR if species[FIGURE_COLOR].notna().any() else None
+    credit = "Coastlines from GSHHG." if coastlines() else "For coastlines, install padpy with its extra [maps]."
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The map has no coastlines", PadpyWarning)
+        sites = figure(
+            f"Study sites. A point for each entry. {credit}", lambda: plot.locations(metadata, color="kingdom")
+        )
+    drawn = [
+        sites,
+        figure(
+            "Survival, growth and fecundity. A point for each species: the nearer a corner, the more λ rests on it.",
+            lambda: plot.triangle(species, color=color),
+        ),
+        figure(
+            "Principal components. A point for each species that has all the traits, and an arrow for each trait.",
+            lambda: plot.pca(species),
+        ),
+    ]
+    if len(species) <= _MOST_LISTED_SPECIES:
+        drawn.append(figure("λ across species.", lambda: plot.traits(species, color=color)))
+    yield from figures(drawn)
+
+
+def _findings(rows: pd.DataFrame) -> Block:
+    flagged = rows.assign(code=rows["flags"].str.split(";")).explode("code")
+    groups = flagged[flagged["code"] != ""].groupby("code")["ipm_id"]
+    lines = [
+        Line([str(code), ids.nunique(), len(ids), CODES.get(str(code), "")])
+        for code, ids in sorted(groups, key=lambda group: -group[1].nunique())
+    ]
+    return Table(["code", "entries", "rows", "meaning"], lines) if lines else Text("No row is flagged.")
+
+
+def _entries(rows: pd.DataFrame, anchors: Mapping[str, str], unit: str, sections: Mapping[str, str]) -> Block:
+    """Grouped by species, each of whose first rows has its anchor."""
+    keys = rows["species"].where(rows["species"] != "", rows["ipm_id"]).map(_key)
+    order = keys.map({key: rank for rank, key in enumerate(anchors)}).sort_values(kind="stable").index
+    rows, keys = rows.loc[order], keys[order].reset_index(drop=True)
+    return table(
+        rows,
+        f"A row for each entry and level. Times and rates are in {unit}.",
+        searchable=True,
+        anchors={position: anchors[key] for position, key in keys.drop_duplicates().items()},
+        links={position: sections[ipm_id] for position, ipm_id in enumerate(rows["ipm_id"]) if ipm_id in sections},
+    )
