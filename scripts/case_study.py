@@ -23,7 +23,7 @@ def study(ipm: padpy.IPM, folder: Path) -> dict[str, object]:
         # Where R gives negative recruits and lifespans, padpy refuses, and the survival is capped.
         history = padpy.life_history(ipm.with_survival_cap(SURVIVAL_CAP))
     figure, axes = plt.subplots(2, 3, figsize=(14, 8), layout="constrained")
-    figure.suptitle(f"{ipm.proto.id}: {ipm.proto.species}")
+    figure.suptitle(f"{ipm.proto.species.replace('_', ' ')} ({ipm.proto.id})")
     padpy.plot.surface(padpy.sensitivity(ipm), axes[0, 0])
     padpy.plot.surface(padpy.elasticity(ipm), axes[0, 1])
     by_rate = padpy.sensitivity(ipm, to="vital_rates")
@@ -33,7 +33,7 @@ def study(ipm: padpy.IPM, folder: Path) -> dict[str, object]:
     (sizes,) = ipm.mesh.values()
     cells = axes[1, 2].pcolormesh(sizes, sizes, history.size_at_death_kernel)
     figure.colorbar(cells, label="probability")
-    axes[1, 2].set(xlabel="initial size", ylabel="size at death")
+    axes[1, 2].set(xlabel="initial size", ylabel="size at death", title="Chance of dying at each size")
     figure.savefig(folder / f"{ipm.proto.id}.png", dpi=80)
     plt.close(figure)
     return {

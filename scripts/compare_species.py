@@ -1,31 +1,32 @@
-"""Life histories across all species: python scripts/compare_species.py [DATABASE] [OUTPUT_FOLDER].
+"""A comparative study: python scripts/compare_species.py [PADRINO] [OUTPUT_FOLDER] [COMPADRE ...].
 
-Writes every trait of every level, the medians by species, and two figures. Without a database, it runs on the examples.
+Writes a table with a row for each species, three figures and the references. By default it runs on the examples.
 """
 
 import sys
 from pathlib import Path
 
-import matplotlib.pyplot as plt
-
 import padpy
+from padpy import plot
+
+PACE = ["generation_time", "life_expectancy", "longevity", "age_at_first_reproduction", "mean_fecundity"]
+PROCESSES = ["growth", "shrinkage", "stasis", "transition", "fecundity", "clonal"]
 
 if __name__ == "__main__":
     database = padpy.load(sys.argv[1]) if len(sys.argv) > 1 else padpy.examples()
+    database = database.combine(*map(padpy.load, sys.argv[3:]))
     output = Path(sys.argv[2] if len(sys.argv) > 2 else "comparison")
-    output.mkdir(exist_ok=True)
-    table = padpy.analyze(database, "all", metadata=["kingdom", "organism_type"], years=True, jobs=-1)
-    table.to_csv(output / "traits.csv", index=False)
-
-    plausible = table[~table["note"].str.contains("implausible|survival is above 1")]
-    species = plausible.groupby("species").median(numeric_only=True).reset_index()
+    output.mkdir(parents=True, exist_ok=True)
+    # Like with like: one kernel an entry, times in years, and lives counted from establishment and not from seed.
+    species = padpy.analyze(
+        database, ["lambda", *PACE, *(f"elasticity_{process}" for process in PROCESSES)],
+        metadata=["kingdom", "organism_type", "lat", "lon"],
+        by="species", levels="mean", newborns="established", years=True, flags=True, jobs=-1,
+    )  # fmt: skip
     species.to_csv(output / "species.csv", index=False)
-    padpy.plot.traits(plausible, "generation_time")
-    plt.savefig(output / "generation_time.png", dpi=120)
-    padpy.plot.traits(species, "generation_time", "elasticity_survival")
-    plt.savefig(output / "fast_slow.png", dpi=120)
-
-    pace = species[["generation_time", "life_expectancy", "age_at_first_reproduction", "elasticity_survival"]]
-    print(f"{len(species)} species, after leaving out {len(table) - len(plausible)} suspect rows. Rank correlations:")
-    print(pace.corr("spearman").round(2).to_string())
-    print(table.attrs["database"])
+    (output / "references.bib").write_text("\n\n".join(database.cite("bibtex")), encoding="utf-8")
+    print(species["verdict"].value_counts().to_string())
+    plot.triangle(species, color="organism_type").figure.savefig(output / "triangle.png", dpi=200)
+    plot.pca(species, PACE, color="kingdom").figure.savefig(output / "pca.png", dpi=200)
+    if species["lat"].notna().any():
+        plot.locations(species, color="kingdom").figure.savefig(output / "map.png", dpi=200)

@@ -18,12 +18,24 @@ def verdicts(database, row):
 
 def test_traits_match_rage(compadre, reference):
     expected = pd.read_csv(reference / "reference" / "compadre.csv")
-    traits = list(expected.columns[2:5])
+    traits = list(expected.columns[2:])
     table = padpy.analyze(compadre, traits, years=False).iloc[expected["row"] - 1]
     assert list(table["species"].str.replace("_", " ")) == list(expected["species"])
     for trait in traits:
         known = expected[trait].notna().to_numpy()
         np.testing.assert_allclose(table[trait][known], expected[trait][known], rtol=1e-6)
+
+
+def test_gaps_and_unsplit_matrices_give_what_can_be_had(compadre):
+    traits = ["lambda", "R0", "elasticity_growth"]
+    unsplit, gaps = padpy.analyze(compadre.subset(["compadre_14", "compadre_89"]), traits, flags=True).to_dict(
+        "records"
+    )
+    whole = padpy.build(compadre.proto("compadre_14")).matrix
+    assert unsplit["lambda"] == pytest.approx(max(abs(np.linalg.eigvals(whole))))
+    assert np.isnan([unsplit["R0"], unsplit["elasticity_growth"], *(gaps[name] for name in traits)]).all()
+    assert "not split" in unsplit["note"]
+    assert "missing value" in gaps["note"]
 
 
 def test_both_formats_give_the_same_models(compadre, reference):
