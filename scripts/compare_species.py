@@ -18,9 +18,10 @@ if __name__ == "__main__":
     output = Path(sys.argv[2] if len(sys.argv) > 2 else "comparison")
     output.mkdir(parents=True, exist_ok=True)
     # Like with like: one kernel an entry, times in years, and lives counted from establishment and not from seed.
+    # The limits are stricter than padpy's own: a short study supports neither times of centuries nor a collapse.
     species = padpy.analyze(
         database, ["lambda", *PACE, *(f"elasticity_{process}" for process in PROCESSES)],
-        metadata=["kingdom", "organism_type", "lat", "lon"],
+        metadata=["kingdom", "organism_type", "lat", "lon"], thresholds={"max_years": 300, "min_lambda": 0.3},
         by="species", levels="mean", newborns="established", years=True, flags=True, jobs=-1,
     )  # fmt: skip
     species.to_csv(output / "species.csv", index=False)

@@ -48,7 +48,8 @@ _WORDS = {
     "n america": "n_america",
     "s america": "s_america",
 }
-_DAY = 1 / 365
+_MONTH = 1 / 12
+_SLACK = 0.25  # of a step, since censuses are seldom exactly one apart
 
 
 def padrino_metadata(record: Mapping[str, Cell], steps_a_year: bool) -> dict[str, Cell]:
@@ -98,24 +99,20 @@ def _step(record: Mapping[str, Cell], steps_a_year: bool) -> dict[str, Cell]:
         return {"periodicity": 1.0}
     years = 1 / value if steps_a_year else value
     reading = f"{column} {value:g} is read as {years:.3g} years a step, but could mean {1 / years:.3g}"
-    shortest, longest = _possible_steps(record)
-    if not shortest <= years <= longest:
-        return {"periodicity": years, "step_doubt": f"{reading}; the matrix's dates speak against the first."}
-    if shortest <= 1 / years <= longest:
-        return {"periodicity": years, "step_doubt": f"{reading}; the matrix's dates do not decide it."}
-    return {"periodicity": years, "step_remark": f"{reading}; the matrix's dates rule out the second."}
+    span = _span(record)
+    if span is not None and abs(span - years) <= _SLACK * years + _MONTH / 2:
+        return {"periodicity": years, "step_remark": f"{reading}; the matrix's dates bear out the first."}
+    return {"periodicity": years, "step_doubt": f"{reading}, and the matrix's dates do not bear out the first."}
 
 
-def _possible_steps(record: Mapping[str, Cell]) -> tuple[float, float]:
-    """The shortest and longest step, in years, that the dates allow. A mean may cover many steps."""
-    start, end = (_number(record.get(f"Matrix{side}Year")) for side in ("Start", "End"))
-    if start is None or end is None or end < start:
-        return 0, math.inf
-    months = [_number(record.get(f"Matrix{side}Month")) for side in ("Start", "End")]
-    span, slack = end - start, 1.0
-    if months[0] and months[1] and 1 <= months[0] <= 12 and 1 <= months[1] <= 12:
-        # Censuses are seldom exactly a step apart.
-        span += (months[1] - months[0]) / 12
-        slack = max(1 / 12, 0.25 * span)
-    one_step = record.get("MatrixComposite") in ("Individual", "Seasonal")
-    return (span - slack if one_step else 0), span + slack + _DAY
+def _span(record: Mapping[str, Cell]) -> float | None:
+    """The years between the censuses of a matrix that covers one step, if its months are known."""
+    start, end = (_date(record, side) for side in ("Start", "End"))
+    if start is None or end is None or record.get("MatrixComposite") not in ("Individual", "Seasonal"):
+        return None
+    return end - start
+
+
+def _date(record: Mapping[str, Cell], side: str) -> float | None:
+    year, month = (_number(record.get(f"Matrix{side}{unit}")) for unit in ("Year", "Month"))
+    return year + month * _MONTH if year and month and 1 <= month <= 12 else None

@@ -64,7 +64,8 @@ def test_steps_a_year_become_years_a_step(compadre):
     # A monthly matrix, a fir censused in 1992 and 1997, and a cell that holds "0.3; 1".
     steps = [compadre.proto(f"compadre_{row}").metadata.get("periodicity") for row in (1, 60, 65, 3)]
     assert steps == [1, 1 / 12, 5, None]
-    assert [verdicts(compadre, row).get("step-length") for row in (1, 65, 41, 3)] == [
+    # Row 4 is a mean over 1992 to 1994 with the value 5, which fits neither reading well.
+    assert [verdicts(compadre, row).get("step-length") for row in (1, 65, 4, 3)] == [
         None, "caution", "suspect", "suspect",
     ]  # fmt: skip
 

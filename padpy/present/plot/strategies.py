@@ -61,7 +61,8 @@ def triangle(table: Compared, ax: Axes | None = None, *, color: str | None = Non
             ax.text(*(ends[0] + 0.05 * outward), f"{share:g}", ha="center", va="center", size="x-small", color="0.4")
         ax.text(own[0], own[1] + (0.04 if own[1] else -0.07), name, ha="center")
     points.scatter(ax, *(shares / shares.sum(axis=1, keepdims=True) @ _VERTICES).T)
-    ax.set(aspect="equal", xlim=(-0.1, 1.1), ylim=(-0.09, 0.96))
+    ax.update_datalim([(-0.05, -0.05), (1.05, 0.92)])
+    ax.set_aspect("equal", adjustable="datalim")
     ax.set_axis_off()
     return entitle(ax, "Elasticity of λ by process", points.remark)
 
@@ -216,14 +217,13 @@ def pca(
 def _draw_loadings(ax: Axes, tips: np.ndarray, names: list[str], gap: float) -> None:
     """The labels on each side are kept ``gap`` apart."""
     heights = {True: -np.inf, False: -np.inf}
-    box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.75, "pad": 1}
     for index in np.argsort(tips[:, 1]):
         x, y = tips[index]
         right = bool(x >= 0)
         heights[right] = height = max(y, heights[right] + gap)
         ax.annotate("", (x, y), (0, 0), arrowprops={"arrowstyle": "->", "color": "0.15", "shrinkA": 0}, zorder=4)
         text = plain(in_words(names[index]))
-        ax.text(x, height, f" {text} ", ha="left" if right else "right", va="center", size="small", bbox=box, zorder=5)
+        ax.text(x, height, f" {text} ", ha="left" if right else "right", va="center", size="small", zorder=5)
         width = 0.5 * gap * len(text)
         ax.update_datalim([(x + width if right else x - width, height)])
     ax.autoscale_view()

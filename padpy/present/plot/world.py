@@ -68,7 +68,7 @@ def locations(
     lat, lon = (points.rows[name].to_numpy(float) for name in ("lat", "lon"))
     if (outside := (np.abs(lat) > 90) | (np.abs(lon) > 180)).any():
         warn(f"{outside.sum()} site(s) lie off the map, first at lat {lat[outside][0]:g}, lon {lon[outside][0]:g}.")
-    ax = one_panel(ax, 8.5 if color is None else 10, 4.8)
+    ax = one_panel(ax, 8.5 if color is None else 10, 5.1)
     points.scatter(ax, lon, lat)
     if land := coastlines():
         ax.add_collection(PolyCollection(land, facecolors="0.93", edgecolors="0.6", linewidths=0.4, zorder=1))
