@@ -54,6 +54,8 @@ class LevelScope(Scope):
         self.width_marks: set[Node] = set()
         """The nodes that stand for a bin width as the user wrote it."""
         self.has_sums = False
+        self.probed = False
+        """Whether the parameters' values helped to decide what a formula means."""
         self.inputs: dict[str, Node] = {}
         self.draws: dict[str, Draw] = {}
         self.censuses: list[Census] = []

@@ -13,6 +13,7 @@ _FEW = 1e-6  # individuals per node: too few to crowd each other, and not 0, whi
 
 def probe(level: LevelScope, *nodes: Node) -> list[Value]:
     """The nodes' values in a sparse population and one drawn environment; NaN where they cannot be computed."""
+    level.probed = True
     inputs: dict[Node, Value] = {}
     for name, length in level.supplied.items():
         if name in level.inputs:

@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from padpy.compiler.program import Program
 from padpy.engine import eigen
 from padpy.engine.blocks import Block
 from padpy.engine.ipm import IPM
@@ -84,9 +85,9 @@ class Batch:
             radii, vectors = eigen.by_squaring(matrices)
         return np.where(self.sound, radii, np.nan), vectors
 
-    def member(self, member: int, changes: Mapping[str, float]) -> IPM:
-        """One sound member as a model of its own. ``changes`` are its parameters by name."""
-        ipm = self._ipm.with_values(self._values.member(member), changes)
+    def member(self, member: int, changes: Mapping[str, float], program: Program | None = None) -> IPM:
+        """One sound member as a model of its own, with its changed parameters or its own level's program."""
+        ipm = self._ipm.with_values(program or self._ipm.program, self._values.member(member), changes)
         if not np.isnan(growth := self.dominant[0][member]):
             ipm.take_dominant(float(growth), self.dominant[1][member])
         return ipm

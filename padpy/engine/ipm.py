@@ -364,9 +364,9 @@ class IPM:
         ipm = ipm.with_survival_cap(cap) if cap else ipm
         return ipm if any(census.node in inputs for census in program.scope.censuses) else self._settling(ipm)
 
-    def with_values(self, values: Evaluation, changes: Mapping[str, float]) -> IPM:
+    def with_values(self, program: Program, values: Evaluation, changes: Mapping[str, float]) -> IPM:
         """The plain model at values that follow from these changes of its parameters."""
-        return IPM(self.program, values, None, {**self._changes, **changes})
+        return IPM(program, values, None, {**self._changes, **changes})
 
     def take_dominant(self, growth: float, right: np.ndarray) -> None:
         """Spare the search for λ and its eigenvector, which were found along with other models'."""

@@ -1,6 +1,8 @@
 """A member of a batch gets what it would get alone."""
 
+import pickle
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -11,6 +13,8 @@ from scipy.stats import norm
 
 import padpy
 from padpy.engine.batch import batches
+from padpy.engine.levels import built_together
+from padpy.model.parts import FrozenMap
 
 MODELS = {
     "plain": plant(12).proto(),
@@ -52,6 +56,29 @@ def test_a_draw_that_fails_spoils_no_other(of):
     for draw in (0, 2, 4, 5):
         kernel = expit(-0.8 + 0.5 * Z) * norm.pdf(Z[:, None], 1 + 0.75 * Z, spreads[draw]) + births
         assert result.values["lambda"][draw] == pytest.approx(radius(kernel * WIDTH), rel=1e-10)
+
+
+def test_levels_built_together_are_those_built_alone():
+    model = plant(s="plogis(a_yr + b * z_1)", g="g_yr", g_yr="Norm(mu, sd + yr / 10)").index("yr", [1, 2, 3, -9, 4])
+    proto = model.parameters({"a_1": -1, "a_2": 0, "a_3": 1, "a_4": 2}).proto().with_vital_rates(f="exp(c + a)")
+    proto = replace(proto, parameters=FrozenMap({**proto.parameters, "a_-9": 0.0}))
+    *built, impossible, last = built_together(proto, proto.levels)
+    assert impossible is None
+    for level, ipm in zip("1234", [*built, last], strict=True):
+        alone = padpy.build(proto, level)
+        assert ipm.lambda_ == pytest.approx(radius(alone.matrix), rel=1e-11)
+        assert list(ipm.vital_rates) == list(alone.vital_rates)
+        assert ipm.eviction_loss[f"g_{level}"] == pytest.approx(alone.eviction_loss[f"g_{level}"])
+        pd.testing.assert_series_equal(padpy.sensitivity(ipm, "parameters"), padpy.sensitivity(alone, "parameters"))
+        for again in (padpy.build(ipm.proto), pickle.loads(pickle.dumps(ipm))):
+            assert again.matrix == pytest.approx(alone.matrix)
+
+
+def test_levels_that_read_differently_are_built_alone():
+    model = (
+        plant(s="plogis(a_yr - a_1 + b * z_1)", f="exp(c + a)").index("yr", [1, 2, 3]).parameters(a_1=0, a_2=1, a_3=2)
+    )
+    assert list(built_together(model.proto(), ["1", "2", "3"]))[1:] == [None, None]
 
 
 def varying():

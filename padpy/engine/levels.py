@@ -1,0 +1,31 @@
+"""The levels of a parameter set, built together."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+
+from padpy.compiler.other_levels import inputs_by_level, renamed
+from padpy.engine.batch import batches
+from padpy.engine.build import assemble
+from padpy.engine.ipm import IPM
+from padpy.errors import PadpyError
+from padpy.model.proto import ProtoIPM
+
+
+def built_together(proto: ProtoIPM, levels: Sequence[str]) -> Iterator[IPM | None]:
+    """A model for each level, or None where it must be built alone, which then says what is wrong if anything is."""
+    first = None
+    if len(levels) > 1 and not proto.stochastic and not proto.density_dependent:
+        with suppress(PadpyError):
+            first = assemble(proto, levels[0])
+    others = levels[1:]
+    inputs = inputs_by_level(first.program, others) if first else None
+    yield first
+    if first is None or inputs is None:
+        yield from [None] * len(others)
+        return
+    for group, batch in batches(first, inputs, len(others), dense=True):
+        for member, position in enumerate(group):
+            if batch and batch.sound[member]:
+                yield batch.member(member, {}, renamed(first.program, others[position]))
+            else:
+                yield None
