@@ -54,7 +54,7 @@ CODES = {
     "unreachable-state": "Nothing leads into a state",
     "mesh-dependence": "λ or another trait changes when the bins double",
     "implausible-lambda": "λ is above 5 or below 0.1",
-    "implausible-R0": "R0 is above 10,000 or below 0.0001",
+    "implausible-R0": "R0 is above 10,000 or below 0.01",
     "implausible-time": "A mean age or time is over 1,000 years",
     "seed-cohort": "Most newborns are seeds, or otherwise not yet established",
     "target-missed": "λ misses its published value",

@@ -17,7 +17,10 @@ from padpy.errors import PadpyError, Place, UndefinedError
 
 _ADVICE = "Widen the domain, or set evict_type if the authors corrected it."
 _NOTHING_INSIDE = 1e-9
+_AGREEMENT = 0.002  # between two meshes; the ratios that they give then agree to about four digits
 _CORRECTIONS = ("truncated_distributions", "rescale_columns")
+# These cost most to compute again, and move whenever the trait beside them does.
+_FOLLOWS = {"longevity": "life_expectancy", "lifespan_variance": "life_expectancy", "damping_ratio": "lambda"}
 Name = tuple[str, Place | None]
 
 
@@ -30,63 +33,69 @@ def check_eviction(case: Case, thresholds: Thresholds, rebuild: bool) -> Iterato
     finding = warning(
         f"heavy eviction, uncorrected: {', and '.join(losses.values())}", "eviction-loss", place, first, _ADVICE
     )
+    leaders = {case.traits[name].name: name for name in case.measured.values}
+    followers = {
+        leaders[each]: leaders[leader] for each, leader in _FOLLOWS.items() if {each, leader} <= leaders.keys()
+    }
+    measured = [name for name in case.measured.values if name not in followers]
     for method in _CORRECTIONS if rebuild else ():
         with suppress(PadpyError):
-            corrected = _corrected(case, method, thresholds)
+            corrected = _corrected(case, method, measured)
             changed = moved(case, corrected, thresholds.mesh_lambda_caution, thresholds.mesh_trait_caution)
             effect = case.describe_changes(corrected, changed) if changed else "no trait moves much"
+            changed += [name for name, leader in followers.items() if leader in changed]
             yield replace(finding, message=f"{finding.message}; with {method}, {effect}").caution(changed)
             return
     yield finding.caution()
 
 
-def _corrected(case: Case, method: str, thresholds: Thresholds) -> Case:
+def _corrected(case: Case, method: str, names: list[str]) -> Case:
     """Where a coarse mesh gives the same traits, what the correction does to them is measured there."""
-    values = case.measured.values
-    corrected = case.variant(case.proto.with_eviction(method), values)
+    corrected = case.variant(case.proto.with_eviction(method), names)
     with suppress(PadpyError):
-        coarse = case.coarse
-        if coarse and not moved(case, coarse, thresholds.mesh_lambda_caution, thresholds.mesh_lambda_caution):
-            before = coarse.measured.values
-            after = coarse.variant(coarse.proto.with_eviction(method), values).measured.values
-            if all(before.get(name, 0) > 0 for name in values):
-                scaled = {name: value * values[name] / before[name] for name, value in after.items()}
+        if coarse := case.coarse:
+            fine, before = case.measured.values, coarse.measured.values
+            if all(abs(before.get(name, 0) - fine[name]) < _AGREEMENT * fine[name] for name in names):
+                after = coarse.variant(coarse.proto.with_eviction(method), names).measured.values
+                scaled = {name: value * fine[name] / before[name] for name, value in after.items()}
                 return replace(corrected, known=Measured(scaled))
     return corrected
 
 
 def _heavy_losses(case: Case, most: float) -> dict[Name, str]:
-    """For each density that loses much, of the stable population or else of the cohort, the words for it."""
-    ipm, visits = case.history.ipm, _visits(case)
-    stable: dict[Name, np.ndarray] = defaultdict(lambda: np.zeros(2))
-    cohort: dict[Name, float] = defaultdict(float)
-    for member in case.sampled_members():
-        for density in member.program.scope.densities.values():
-            if density.method != "none":
-                continue
-            name, kernel = (density.template, density.place), density.placement.name
-            loss = np.nan_to_num(density.loss(member.values))
-            if ipm.lambda_ > 0:
-                stable[name] += _lost_and_passing(member, kernel, loss, ipm.dominant[1])
-            if visits is not None and member.roles[kernel] == "survival":
-                cohort[name] += _lost_and_passing(member, kernel, loss, visits)[0] / len(case.steps)
+    """For each density that loses much of the stable population, or else of the cohort, the words for it."""
+    history = case.history
+    if not any(each.method == "none" for each in history.ipm.program.scope.densities.values()):
+        return {}
+    stable = _flows(case, history.ipm.dominant[1], survivors_only=False) if history.ipm.lambda_ > 0 else {}
     losses = {
         name: f"'{name[0]}' puts {lost / passing:.0%} outside the domain"
         for name, (lost, passing) in stable.items()
         if lost > most * passing
     }
-    for name, share in cohort.items():
-        if share > most:
-            losses.setdefault(name, f"{min(share, 1):.0%} of the cohort ends by leaving the domain through '{name[0]}'")
-    return losses
+    if losses or not any(name in case.measured.values for name in case.called(COHORT_TRAITS)):
+        return losses
+    try:
+        visits = history.cycle.cohort_lifetime.visits(history.newborns)
+    except UndefinedError:
+        return {}
+    cohort = {name: lost for name, (lost, _) in _flows(case, visits, survivors_only=True).items()}
+    if sum(cohort.values()) <= most:
+        return {}
+    name = max(cohort, key=cohort.__getitem__)
+    return {name: f"{min(sum(cohort.values()), 1):.0%} of the cohort ends outside the domain, through '{name[0]}'"}
 
 
-def _visits(case: Case) -> np.ndarray | None:
-    """The steps that a newborn spends at each node, if some trait follows a cohort."""
-    if any(name in case.measured.values for name in case.called(COHORT_TRAITS)):
-        with suppress(UndefinedError):
-            return case.history.cycle.cohort_lifetime.visits(case.history.newborns)
-    return None
+def _flows(case: Case, population: np.ndarray, survivors_only: bool) -> dict[Name, np.ndarray]:
+    """For each uncorrected density, how many of this population it loses in a step, and how many pass through it."""
+    flows: dict[Name, np.ndarray] = defaultdict(lambda: np.zeros(2))
+    for ipm in case.sampled_members():
+        for density in ipm.program.scope.densities.values():
+            kernel = density.placement.name
+            if density.method == "none" and (not survivors_only or ipm.roles[kernel] == "survival"):
+                loss = np.nan_to_num(density.loss(ipm.values))
+                flows[density.template, density.place] += _lost_and_passing(ipm, kernel, loss, population)
+    return {name: flow / len(case.steps) for name, flow in flows.items()}
 
 
 def _lost_and_passing(ipm: IPM, kernel: str, loss: np.ndarray, population: np.ndarray) -> np.ndarray:

@@ -95,19 +95,23 @@ class _Species:
 
     def _note(self, used: list[Row], cautions: dict[str, list[Finding]]) -> str:
         reasons, partial = dict(self._gaps), {}
+        examples: dict[str, str] = {}
         for name, found in self._suspicions.items():
-            codes, count = join_codes(found), len(self._used[name])
+            codes, count = join_codes(sorted(found, key=lambda each: each.code)), len(self._used[name])
             if count and (found or count < len(used)):
                 rest = (
                     f"the rest are {worst(each.verdict for each in found)} ({codes})" if found else "the rest lack it"
                 )
                 partial[name] = f"from {count} of {len(self._rows)} rows; {rest}"
             elif found and not count:
-                reasons.setdefault(name, f"every value is {found[0].verdict} ({codes}), as in: {found[0].message}")
+                examples.setdefault(found[0].code, found[0].message)
+                every = "every row failed" if found[0].verdict == "failed" else "every value is suspect"
+                reasons.setdefault(name, f"{every} ({codes})")
         warned = {name: join_codes(found) for name, found in cautions.items()}
         return join_notes(
             [
                 *(f"no {', '.join(names)}: {reason}" for reason, names in by_reason(reasons).items()),
+                *(f"{code}, for instance: {message}" for code, message in examples.items()),
                 *(f"{', '.join(names)} {text}" for text, names in by_reason(partial).items()),
                 *(f"caution ({', '.join(names)}): {codes}" for codes, names in by_reason(warned).items()),
                 *(remark for remark in (used[0].remarks if used else []) if all(remark in row.remarks for row in used)),

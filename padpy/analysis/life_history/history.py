@@ -109,7 +109,10 @@ class LifeHistory(AgeMeasures, SizeMeasures, ProcessMeasures, TransientMeasures)
     @remembered
     def R0(self) -> float:
         """The net reproductive rate: the dominant eigenvalue of (F + C)N (Caswell 2001, ch. 5)."""
-        return eigen.dominant(self.cycle.between_birth_kinds)[0] if self.cycle.recruits_by_size.any() else 0.0
+        if not self.cycle.recruits_by_size.any():
+            return 0.0
+        generation = self.cycle.between_birth_kinds
+        return float(generation.dense()[0, 0]) if generation.size == 1 else eigen.dominant(generation)[0]
 
     @property
     def generation_time(self) -> float:

@@ -181,7 +181,7 @@ class LifeCycle:
         waiting = self.unestablished
         if not cohort[waiting].any():
             return cohort
-        nodes = np.flatnonzero(waiting)
+        nodes = np.flatnonzero(waiting).tolist()
         moves = np.column_stack([self.survival.apply(np.eye(1, len(cohort), node)[0]) for node in nodes])
         # Those who can never leave these nodes do not count, and may stay for ever.
         leaving = moves[~waiting].any(axis=0)

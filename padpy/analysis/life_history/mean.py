@@ -17,7 +17,7 @@ from padpy.errors import UndefinedError
 class MeanIPM(IPM):
     """Each kernel is a mean of kernels, so no one set of vital rates or parameters lies behind it."""
 
-    def _refuse(self, *_: object) -> NoReturn:
+    def _refuse(self, *_: object, **__: object) -> NoReturn:
         raise UndefinedError("a mean kernel has no vital rates or parameters of its own; analyse each level")
 
     vital_rates = eviction_loss = property(_refuse)
