@@ -59,6 +59,7 @@ CODES = {
     "seed-cohort": "Most newborns are seeds, or otherwise not yet established",
     "target-missed": "λ misses its published value",
     "target-unchecked": "A published value cannot be compared",
+    "rpadrino": "Rpadrino cannot build the entry, or would build it differently",
     "not-computable": "λ cannot be computed",
     "matrix-gaps": "A matrix has missing values",
     "matrix-unsplit": "A matrix is not split into survival and reproduction",

@@ -21,6 +21,7 @@ from padpy.curation.entry_checks import check_targets, check_unused
 from padpy.curation.listed import Listed, listed
 from padpy.curation.metadata_checks import check_cells, check_metadata
 from padpy.curation.report import Report
+from padpy.curation.rpadrino_checks import check_rpadrino
 from padpy.curation.source_checks import absent, check_source
 from padpy.curation.table_checks import check_tables
 from padpy.database.columns import TABLES
@@ -218,6 +219,7 @@ def _observe(ipm_id: str, rows: Rows, options: _Options) -> Iterator[tuple[str |
         return
     yield from ((None, each) for each in check_unused(rows, proto, programs, idle))
     yield from ((None, each) for each in check_matrix(proto, choose_traits(None)))
+    yield from ((None, each) for each in check_rpadrino(rows, proto))
     growth: dict[str, float] = {}
     for level in proto.levels or [""]:
         try:

@@ -21,7 +21,7 @@ from padpy.database.entry import read_entry
 from padpy.database.export import written_tables
 from padpy.database.formats import read_files, write_files
 from padpy.database.locations import SQLITE_SUFFIXES, default_source, is_sqlite, locate
-from padpy.database.obstacles import warn_of_obstacles
+from padpy.database.obstacles import obstacle_warnings
 from padpy.database.properties import derive
 from padpy.database.selection import picked_ids
 from padpy.database.table import (
@@ -560,7 +560,8 @@ class Database(ModelCollection):
         """
         location = locate(target)
         tables = {name: self._tables[name] for name in (*TABLES, *self._tables) if name in self._tables}
-        warn_of_obstacles(tables)
+        for message in obstacle_warnings(tables):
+            warn(message)
         if (
             isinstance(location, Path)
             and location.suffix.lower() not in SQLITE_SUFFIXES

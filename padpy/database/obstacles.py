@@ -15,7 +15,7 @@ from padpy.database.rpadrino.obstacle import Obstacle, differs, stops
 from padpy.database.rpadrino.reading import Reading
 from padpy.database.rpadrino.usage import Usage
 from padpy.database.table import Tables, keep_entries, split_entries
-from padpy.errors import listing, warn
+from padpy.errors import listing
 from padpy.model.proto import ProtoIPM
 
 
@@ -27,7 +27,7 @@ def obstacles(rows: Rows, proto: ProtoIPM) -> list[Obstacle]:
     return list(found.values())
 
 
-def warn_of_obstacles(tables: Tables) -> None:
+def obstacle_warnings(tables: Tables) -> list[str]:
     """One warning for each cause in the entries that padpy wrote. Those that were loaded are passed over."""
     metadata = tables["Metadata"].rows if "Metadata" in tables else []
     written = [row["ipm_id"] for row in metadata if isinstance(row, WrittenRow)]
@@ -36,8 +36,7 @@ def warn_of_obstacles(tables: Tables) -> None:
         reader = EntryReader(ipm_id, rows)
         for obstacle in () if reader.problems else obstacles(rows, reader.proto):
             affected.setdefault(obstacle.message, []).append(ipm_id)
-    for message, ids in affected.items():
-        warn(f"{listing(ids)}: {message}")
+    return [f"{listing(ids)}: {message}" for message, ids in affected.items()]
 
 
 def _unknown_kinds(rows: Rows, proto: ProtoIPM) -> Iterator[Obstacle]:
