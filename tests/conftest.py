@@ -18,7 +18,7 @@ settings.load_profile("padpy")
 
 def pytest_collection_modifyitems(items):
     for item in items:
-        if {"reference", "browser"} & set(item.fixturenames) or item.path.name == "test_project.py":
+        if "reference" in item.fixturenames or item.path.name == "test_project.py":
             item.add_marker(pytest.mark.slow)
 
 
