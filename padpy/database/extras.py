@@ -8,17 +8,23 @@ from dataclasses import replace
 from padpy.database.cells import convert
 from padpy.database.table import Row, Tables
 from padpy.errors import ModelError, PadpyError
+from padpy.model.breeding import LITTERS, TIMINGS
 from padpy.model.parts import Estimate, Fit, Knots
 from padpy.model.proto import ProtoIPM
 from padpy.syntax.parser import left_side, parse
 
-METADATA_COLUMNS = ("survival_cap",)
+_BREEDING_COLUMNS = ("breeding_timing", "breeding_probability", "breeding_litter")
+METADATA_COLUMNS = ("survival_cap", *_BREEDING_COLUMNS)
 
 
 def write_extras(proto: ProtoIPM, tables: Tables) -> None:
     """``tables`` holds this model alone."""
     if proto.survival_cap:
         _set(tables, "Metadata", 0, "survival_cap", proto.survival_cap)
+    if stated := proto.stated_breeding:
+        for column, value in zip(_BREEDING_COLUMNS, (stated.timing, stated.probability, stated.litter), strict=True):
+            if value:
+                _set(tables, "Metadata", 0, column, value)
     rates = {rate.name: position for position, rate in enumerate(proto.vital_rates)}
     parameters = {name: position for position, name in enumerate(proto.parameters)}
     for fit in proto.fits:
@@ -39,6 +45,7 @@ def _set(tables: Tables, table: str, position: int, column: str, value: str | fl
 
 def read_extras(proto: ProtoIPM, rows: Mapping[str, list[Row]], problems: list[ModelError]) -> ProtoIPM:
     for row in rows["Metadata"][:1]:
+        proto = _read_breeding(proto, row, problems)
         if (cell := row.cells.get("survival_cap")) is None:
             continue
         if isinstance(cap := convert(cell, float), float) and 0 < cap <= 1:
@@ -48,6 +55,19 @@ def read_extras(proto: ProtoIPM, rows: Mapping[str, list[Row]], problems: list[M
             problems.append(ModelError(message, "wrong-type", row.place("survival_cap")))
     fits = _read_fits(rows, problems)
     return replace(proto, fits=fits) if fits else proto
+
+
+def _read_breeding(proto: ProtoIPM, row: Row, problems: list[ModelError]) -> ProtoIPM:
+    cells = [row.cells.get(column) for column in _BREEDING_COLUMNS]
+    if all(cell is None for cell in cells):
+        return proto
+    timing, probability, litter = ("" if cell is None else str(cell).strip() for cell in cells)
+    try:
+        return proto.with_breeding(timing, probability or None, litter or "poisson")
+    except PadpyError as error:
+        faulty = 0 if timing not in TIMINGS else 2 if litter not in ("", *LITTERS) else 1
+        problems.append(ModelError(error.message, error.code or "syntax", row.place(_BREEDING_COLUMNS[faulty])))
+        return proto
 
 
 def _read_fits(rows: Mapping[str, list[Row]], problems: list[ModelError]) -> tuple[Fit, ...]:

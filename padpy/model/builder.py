@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from padpy.errors import PadpyError, listing, require_count, unknown, warn
 from padpy.graph.foreign import Foreign
 from padpy.graph.predict import FittedModel
+from padpy.model.breeding import Breeding
 from padpy.model.fitted.domain import warn_beyond_knots
 from padpy.model.parts import (
     Cell,
@@ -330,6 +331,32 @@ class Model:
             self._evictions[kind, name] = method
         return self
 
+    def breeding(self, timing: str, probability: str | None = None, litter: str = "poisson") -> Model:
+        """State how individuals breed, which kernels cannot say.
+
+        Parameters
+        ----------
+        timing : {"independent", "fatal", "after_survival"}
+            Whether breeding is unrelated to survival, kills, or is open to survivors alone.
+        probability : str, optional
+            The vital rate, parameter or formula that is the chance of breeding, among those alive by then. Fatal
+            breeding needs one, unless the formulas show it.
+        litter : {"poisson", "single"}
+            The recruits of one that breeds: a Poisson number, or at most one.
+
+        Returns
+        -------
+        Model
+
+        Examples
+        --------
+        >>> model = padpy.Model().vital_rates(p="plogis(-18 + 6.9 * z_1)").breeding("fatal", probability="p")
+        """
+        breeding = Breeding(timing, probability, litter)
+        if (earlier := self._proto.stated_breeding) not in (None, breeding):
+            warn(f"{self._proto.id}: A model has one breeding, so this call replaces the earlier one: {earlier}.")
+        return self._set(stated_breeding=breeding)
+
     def proto(self) -> ProtoIPM:
         """The model as it stands.
 
@@ -363,6 +390,8 @@ class Model:
         proto = self._corrected(proto)
         for name in set(proto.dropped_levels) - set(replace(proto, dropped_levels=()).levels):
             raise unknown("level to drop", name, proto.levels).within(proto.id)
+        if stated := proto.stated_breeding:
+            proto = proto.with_breeding(stated.timing, stated.probability, stated.litter)
         warn_beyond_knots(proto)
         return proto
 

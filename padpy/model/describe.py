@@ -2,7 +2,8 @@
 
 import textwrap
 
-from padpy.errors import listing
+from padpy.errors import PadpyError, listing
+from padpy.model.habits import breeding_by_state
 from padpy.model.parts import State
 from padpy.model.roles import infer_role
 from padpy.model.structure import Structure
@@ -39,6 +40,17 @@ def describe_eviction(proto: Structure) -> list[str]:
     return general + [f"{rate.eviction} for {rate.name}" for rate in proto.vital_rates if rate.eviction]
 
 
+def describe_breeding(proto: Structure) -> list[str]:
+    try:
+        by_state = breeding_by_state(proto)
+    except (PadpyError, RecursionError):  # a model that cannot be built can still be read
+        by_state = {}
+    if len(set(by_state.values())) > 1:
+        return [f"{state}: {breeding}" for state, breeding in by_state.items()]
+    breeding = next(iter(by_state.values()), proto.stated_breeding)
+    return [str(breeding)] if breeding else []
+
+
 def describe(proto: Structure) -> str:
     parameters = ", ".join(f"{name}={format_number(value)}" for name, value in proto.parameters.items())
     ages = [f"{proto.ages[0]} to {proto.ages[-1]}"] if proto.ages else []
@@ -58,6 +70,7 @@ def describe(proto: Structure) -> str:
         "Dropped levels": list(proto.dropped_levels),
         "Environment": [f"{each.name} {'~' if each.random else '='} {each.formula}" for each in proto.environment],
         "Eviction": describe_eviction(proto),
+        "Breeding": describe_breeding(proto),
         "Survival": [f"capped at {proto.survival_cap:g}"] if proto.survival_cap else [],
         "Remark": textwrap.wrap(str(proto.metadata.get("remark") or ""), 110),
     }

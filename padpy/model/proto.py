@@ -12,8 +12,10 @@ from numpy.typing import ArrayLike
 
 from padpy.errors import PadpyError, listing, unknown, warn
 from padpy.graph.distributions import is_random
+from padpy.model.breeding import Breeding
 from padpy.model.describe import describe
 from padpy.model.fitted.domain import warn_beyond_knots
+from padpy.model.habits import ASSUMED, breeding_by_state, check_breeding
 from padpy.model.parts import (
     FrozenMap,
     VitalRate,
@@ -56,6 +58,11 @@ class ProtoIPM(Structure):
     def roles(self) -> dict[str, str | None]:
         """Survival, fecundity or clonal for each kernel, as stated or inferred; None where it is unclear."""
         return {kernel.name: infer_role(self, kernel) for kernel in self.kernels}
+
+    @property
+    def breeding(self) -> Breeding:
+        """How individuals breed: as stated, inferred or assumed. Where states differ, that of the first to breed."""
+        return next(iter(breeding_by_state(self).values()), self.stated_breeding or ASSUMED)
 
     def with_parameters(self, values: Mapping[str, ArrayLike] | None = None, /, **named: ArrayLike) -> ProtoIPM:
         """Change parameters or environmental constants, or supply one that a formula lacks.
@@ -204,6 +211,35 @@ class ProtoIPM(Structure):
         {'P': 'survival', 'F': 'clonal'}
         """
         return _with_kernel_fields(self, "role", {**(roles or {}), **named})
+
+    def with_breeding(self, timing: str, probability: str | None = None, litter: str = "poisson") -> ProtoIPM:
+        """State how individuals breed, which kernels cannot say. It changes no kernel.
+
+        Parameters
+        ----------
+        timing : {"independent", "fatal", "after_survival"}
+            Whether breeding is unrelated to survival, kills, or is open to survivors alone.
+        probability : str, optional
+            The vital rate, parameter or formula that is the chance of breeding, among those alive by then. Fatal
+            breeding needs one, unless the formulas show it.
+        litter : {"poisson", "single"}
+            The recruits of one that breeds: a Poisson number, or at most one.
+
+        Returns
+        -------
+        ProtoIPM
+
+        Examples
+        --------
+        >>> print(padpy.examples().proto("sheep1").with_breeding("after_survival", "breeding_age", "single").breeding)
+        after_survival, with chance breeding_age, single litter (stated)
+        """
+        try:
+            proto = replace(self, stated_breeding=Breeding(timing, probability, litter))
+            check_breeding(proto)
+        except PadpyError as error:
+            raise error.within(self.id) from None
+        return proto
 
     def with_domain(
         self,

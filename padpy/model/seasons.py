@@ -46,6 +46,11 @@ def seasons(id: str = "seasons", /, **models: ProtoIPM) -> ProtoIPM:
             raise PadpyError(f"Season '{season}' has ages or seasons of its own, which cannot be composed.")
         if model.survival_cap:
             raise PadpyError(f"Season '{season}' has a cap on survival, which cannot be composed. Use pmin().")
+        if model.stated_breeding:
+            raise PadpyError(
+                f"Season '{season}' has a stated breeding, which cannot be composed. State it on the result instead, "
+                f"with with_breeding; its rates have their season as a suffix, as in p_{season}."
+            )
         if model.density_dependent and season != order[0]:
             raise PadpyError(f"Season '{season}' depends on density. Only the first can, as the census is taken there.")
     suffixes = ["", *(f"_{season}" for season in order[1:]), ""]

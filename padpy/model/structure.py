@@ -8,6 +8,7 @@ from padpy.errors import PadpyError, listing, unknown
 from padpy.graph.calls import constant_value
 from padpy.graph.distributions import DENSITY_FUNCTIONS, NAMED
 from padpy.graph.foreign import Foreign
+from padpy.model.breeding import Breeding
 from padpy.model.levels import Level, all_levels, at_max_age, has_part, level_text, spell
 from padpy.model.parts import Cell, EnvironmentalVariable, Fit, FrozenMap, Index, Kernel, Parts, State, VitalRate
 from padpy.model.values import vector_of
@@ -38,6 +39,7 @@ class Structure:
     fixed: FrozenMap[object] = field(default=FrozenMap(), compare=False)
     """The level, environment and population of the built model that this came from, which ``build`` falls back on."""
     fits: tuple[Fit, ...] = ()
+    stated_breeding: Breeding | None = None
 
     def __post_init__(self) -> None:
         for name in ("states", "kernels", "vital_rates", "indices", "environment"):
@@ -79,7 +81,13 @@ class Structure:
     def used_names(self) -> frozenset[str]:
         """All the names that the formulas refer to."""
         parts: list[Kernel | VitalRate | EnvironmentalVariable] = [*self.kernels, *self.vital_rates, *self.environment]
-        return frozenset(name for part in parts for name in names(part.formula))
+        formulas = [*(part.formula for part in parts), *self._breeding_formulas]
+        return frozenset(name for formula in formulas for name in names(formula))
+
+    @property
+    def _breeding_formulas(self) -> list[Expression]:
+        formula = self.stated_breeding.formula if self.stated_breeding else None
+        return [] if formula is None else [formula]
 
     def value_of(self, name: str) -> float:
         """The value of a parameter or of an environmental constant."""
@@ -164,7 +172,7 @@ class Structure:
     def idle(self) -> tuple[str, ...]:
         """The vital rates, parameters and environmental variables that no kernel needs at any level or age."""
         needed: set[str] = set()
-        formulas = [kernel.formula for kernel in self.kernels]
+        formulas = [*(kernel.formula for kernel in self.kernels), *self._breeding_formulas]
         waiting: list[VitalRate | EnvironmentalVariable] = [*self.vital_rates, *self.environment]
         while formulas:
             needed |= self._spellings(name for formula in formulas for name in names(formula))
