@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, overload
 import numpy as np
 
 from padpy.compiler.layout import slot_names
+from padpy.dynamics.demographic import whole_sizes
 from padpy.dynamics.plans import Plan
 from padpy.dynamics.projector import Projector
 from padpy.dynamics.standard_error import standard_error
@@ -35,6 +36,8 @@ class Course:
     persistence: float
     """The correlation time of the levels, in steps."""
     keep_distribution: bool
+    demographic: bool = False
+    """Whether whole individuals are drawn."""
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -81,6 +84,8 @@ class Run:
     @property
     def size(self) -> np.ndarray:
         """N(t). It is infinite beyond 1e308, where ``log_size`` still holds it."""
+        if self.course.demographic:
+            return whole_sizes(self.log_size)
         with np.errstate(over="ignore"):
             return np.exp(self.log_size)
 
@@ -142,6 +147,14 @@ class Run:
         """Raise if the population fell to zero, which leaves it no long-run averages."""
         if not self.growth[-1] > 0:
             raise UndefinedError(f"the population fell to exactly zero in step {np.argmin(self.growth > 0) + 1}")
+
+    def require_means(self) -> None:
+        """Raise if whole individuals were drawn, which leaves the run no smooth response to a change."""
+        if self.course.demographic:
+            raise PadpyError(
+                "A run of whole individuals has no derivatives or intervals. Simulate with the same seed and without "
+                "demographic=True, which gives the same environments."
+            )
 
     @property
     def _logs(self) -> np.ndarray:
@@ -219,6 +232,7 @@ class Run:
 
     def value_before(self, t: int, ipm: IPM, value: np.ndarray) -> np.ndarray:
         """What an individual is worth at t, from its ``value`` at t + 1 and that step's model: vK, or vJ for shares."""
+        self.require_means()
         if self._follows_frequencies and (population := self._population_at(t)) is not None:
             return ipm.jacobian(population)(value)
         return ipm.projection.apply_left(value)

@@ -42,6 +42,7 @@ class _Options(TypedDict, total=False):
     initial: Population | None
     sizes: Population | None
     burn_in: int | None
+    demographic: bool
     keep_distribution: bool | None
     jobs: int
     executor: Executor | None
@@ -74,6 +75,7 @@ def simulate(
     sizes: Population | None = None,
     burn_in: int | None = None,
     replicates: int | None = None,
+    demographic: bool = False,
     keep_distribution: bool | None = None,
     jobs: int = 1,
     executor: Executor | None = None,
@@ -110,6 +112,9 @@ def simulate(
         The steps that long-run averages leave out; by default a tenth.
     replicates : int, optional
         The number of independent runs.
+    demographic : bool
+        Follow whole individuals, which survive, move and breed by chance as ``proto.breeding`` says. The seed gives
+        the same environments either way. Fractions in the start are drawn too.
     keep_distribution : bool, optional
         Whether to keep each step's shares, which sensitivities need. By default one run keeps up to 25 million.
     jobs : int
@@ -154,10 +159,12 @@ def simulate(
         raise PadpyError(f"A burn-in of {burn_in} leaves none of the {steps} steps.")
     if initial is not None and sizes is not None:
         raise PadpyError("Give either initial or sizes, not both.")
+    if not isinstance(demographic, bool | np.bool_):
+        raise PadpyError(f"demographic must be True or False, not {demographic!r}.")
     if keep_distribution is None and replicates:
         keep_distribution = False
     regime = Regime(level, weights, transitions, in_order, environment)
-    runner = partial(_Runner, proto, regime, steps, burn_in, seed, initial, sizes, keep_distribution)
+    runner = partial(_Runner, proto, regime, steps, burn_in, seed, initial, sizes, keep_distribution, demographic)
     # Tasks that follow one another share their compiled levels. Those that may run at once cannot.
     task = partial(_replicates, cache(runner) if jobs == 1 and executor is None else runner)
     count = replicates or 1
@@ -172,6 +179,8 @@ def simulate(
             progress(len(runs), count)
     for run in runs:
         run.projector.forget()
+    if demographic and (assumption := proto.breeding.assumption()):
+        messages[f"Individuals were drawn on an assumption: {assumption}."] = None
     for message in messages:
         warn(f"{proto.id}: {message}")
     return runs[0] if replicates is None else Replicates(tuple(runs))
@@ -210,10 +219,12 @@ class _Runner:
         initial: Population | None = None,
         sizes: Population | None = None,
         keep: bool | None = False,
+        demographic: bool = False,
     ) -> None:
         if regime.cap_survival:
             proto = replace(proto, survival_cap=min(regime.cap_survival, proto.survival_cap or 1))
         self._planner, self._rare = Planner(proto, regime, steps), regime.rare
+        self._demographic = demographic
         self._persistence = persistence_time(proto, regime.transitions)
         self._burn_in, self._seed, self._initial, self._sizes, self._keep = burn_in, seed, initial, sizes, keep
 
@@ -229,7 +240,8 @@ class _Runner:
         if not start.sum() > 0:
             raise PadpyError("The initial population is empty.")
         keep = (len(plans[0]) + 1) * program.size <= _MOST_KEPT_CELLS if self._keep is None else self._keep
-        return project(projector, plans, Course(start, self._rare, self._persistence, keep), self._seed, self._burn_in)
+        course = Course(start, self._rare, self._persistence, keep, self._demographic)
+        return project(projector, plans, course, self._seed, self._burn_in, replicates)
 
 
 def _replicates(runner: Callable[[], _Runner], replicates: range) -> tuple[list[Run], list[str]]:
@@ -244,6 +256,7 @@ def one_run(proto: ProtoIPM, regime: Regime, steps: int, burn_in: int, seed: int
 
 def check_rerun(run: Run, changes: Mapping[str, float]) -> None:
     """Raise unless each name is a parameter that ``rerun`` can change."""
+    run.require_means()
     proto = run.projector.proto
     for name in changes:
         if name.partition("[")[0] in run.projector.supplied:
@@ -255,5 +268,6 @@ def check_rerun(run: Run, changes: Mapping[str, float]) -> None:
 
 def rerun(run: Run, changes: Mapping[str, float]) -> Run:
     """The run with other parameter values, from the same start, through the same levels and random numbers."""
+    run.require_means()
     projector = Projector(run.projector.proto.with_parameters(changes), run.projector.supplied)
     return project(projector, [redrawn(projector, run.plan)], run.course, run.seed, run.burn_in)[0]

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from padpy.dynamics.demographic import Individuals, whole_log_sizes
 from padpy.dynamics.plans import Plan
 from padpy.dynamics.projector import Projector
 from padpy.dynamics.run import Course, Run
@@ -40,13 +41,20 @@ class _Stepper:
         return moved
 
 
-def project(projector: Projector, plans: Sequence[Plan], course: Course, seed: int, burn_in: int) -> list[Run]:
+def project(
+    projector: Projector, plans: Sequence[Plan], course: Course, seed: int, burn_in: int, replicates: range = range(1)
+) -> list[Run]:
     """A run for each plan. Its size is a logarithm beside a distribution that sums to 1, so neither can overflow."""
     count, steps, program = len(plans), len(plans[0]), projector.program(plans[0][0].level)
-    stepper, living = _Stepper(projector, plans, course.rare), np.arange(count)
-    shares, mean = np.tile(course.start / course.start.sum(), (count, 1)), np.zeros((count, program.size))
+    stepper: _Stepper | Individuals
+    if course.demographic:
+        stepper = Individuals(projector, plans, seed, replicates)
+        starts = stepper.starts(course.start)
+    else:
+        stepper, starts = _Stepper(projector, plans, course.rare), np.tile(course.start, (count, 1))
+    shares, mean, living = starts / starts.sum(axis=1)[:, None], np.zeros((count, program.size)), np.arange(count)
     growth, log_size = np.full((count, steps), np.nan), np.full((count, steps + 1), -np.inf)
-    log_size[:, 0] = np.log(course.start.sum())
+    log_size[:, 0] = np.log(starts.sum(axis=1))
     firsts = [slot.span.start for slot in program.slots.values() if not slot.state.passing]
     kept = np.zeros((count, steps + 1, program.size)) if course.keep_distribution else None
     by_slot = np.zeros((count, steps + 1, len(firsts))) if len(firsts) > 1 else None
@@ -75,6 +83,8 @@ def project(projector: Projector, plans: Sequence[Plan], course: Course, seed: i
             shares[totals <= 0], totals[totals <= 0] = 0, 1
         shares /= totals[:, None]
         log_size[living, t + 1] = log_size[living, t] + np.log(totals[living])
+        if course.demographic:
+            log_size[:, t + 1] = whole_log_sizes(log_size[:, t + 1])
         if t >= burn_in:
             mean += shares
         record(t + 1)

@@ -51,6 +51,36 @@ class Breeding:
         except PadpyError as error:
             raise error.within("The chance of breeding") from None
 
+    def assumption(self, of_maturity: bool = False) -> str:
+        """What is taken for granted here, and how to state it.
+
+        Parameters
+        ----------
+        of_maturity : bool
+            Ask about first breeding, which needs a chance of breeding, and with that no litter.
+
+        Returns
+        -------
+        str
+            Empty if nothing is.
+
+        Examples
+        --------
+        >>> padpy.examples().proto("sheep1").breeding.assumption()
+        'litters are taken to be Poisson; state the breeding with with_breeding'
+        """
+        taken = []
+        if of_maturity and self.probability is None and self.timing != "fatal":
+            taken.append("the model has no chance of breeding, so to breed is to leave a recruit")
+        if self.basis == "assumed":
+            taken.append("recruits are taken to be Poisson and independent of survival")
+        elif self.basis == "inferred" and (taken or not of_maturity):
+            taken.append("litters are taken to be Poisson")
+        if not taken:
+            return ""
+        advice = "name its probability" if of_maturity else "state the breeding"
+        return f"{', and '.join(taken)}; {advice} with with_breeding"
+
     def __str__(self) -> str:
         chance = f", with chance {self.probability}" if self.probability else ""
         basis = "timing inferred, litter assumed" if self.basis == "inferred" else self.basis
