@@ -12,6 +12,7 @@ from padpy.compiler.kernel_scope import KernelScope
 from padpy.compiler.layout import Placement, Slot
 from padpy.compiler.level_scope import LevelScope
 from padpy.compiler.program import Program
+from padpy.engine.ipm import IPM
 from padpy.errors import UndefinedError
 from padpy.graph.evaluation import Evaluation
 from padpy.graph.functions import Value
@@ -21,8 +22,15 @@ from padpy.syntax.tree import Expression
 
 _ROUNDING = 1e-9
 
-Inputs = tuple[Program, Mapping[Node, Value]]
-"""All that decides a model's vital rates: its program, and the values of that program's inputs."""
+
+@dataclass(frozen=True)
+class Inputs:
+    """All that decides a model's vital rates, without its kernels."""
+
+    program: Program
+    values: Mapping[Node, Value]
+    parameters: Mapping[str, float]
+    """Also those that only a stated chance of breeding uses."""
 
 
 @dataclass(frozen=True)
@@ -63,16 +71,21 @@ class _Compiled:
         cause = problems[0].message if problems else f"it needs one value for each node of '{placements[0].start}'"
         raise UndefinedError(f"the chance of breeding, {formula}, cannot be computed: {cause}")
 
-    def at(self, program: Program, inputs: Mapping[Node, Value]) -> dict[str, Chances]:
-        own, theirs = self._scope, program.scope
-        given = {node: inputs[theirs.inputs[name]] for name, node in own.inputs.items() if name in theirs.inputs}
-        counted = {(each.slots, each.node.axes): inputs[each.node] for each in theirs.censuses}
+    def at(self, inputs: Inputs) -> dict[str, Chances]:
+        own, theirs = self._scope, inputs.program.scope
+        given: dict[Node, Value] = {}
+        for name, node in own.inputs.items():
+            if name in theirs.inputs:
+                given[node] = inputs.values[theirs.inputs[name]]
+            elif name in inputs.parameters:
+                given[node] = np.float64(inputs.parameters[name])
+        counted = {(each.slots, each.node.axes): inputs.values[each.node] for each in theirs.censuses}
         given |= {each.node: counted.get((each.slots, each.node.axes)) for each in own.censuses}
         if any(given.get(node, node.value) is None for node in own.input_nodes):
             raise UndefinedError("the chance of breeding varies with a draw or a count that no kernel uses")
         values, found = Evaluation(given), {}
         for name, habit in self.habits.items():
-            alive, breeds = (each and _by_node(each, values, program.slots[name]) for each in self._nodes[name])
+            alive, breeds = (_by_node(each, values, inputs.program.slots[name]) for each in self._nodes[name])
             if breeds is not None and not (breeds.min() > -_ROUNDING and breeds.max() < 1 + _ROUNDING):
                 raise UndefinedError(
                     f"the chance of breeding, {habit.breeds}, runs from {breeds.min():.4g} to {breeds.max():.4g}, "
@@ -82,7 +95,9 @@ class _Compiled:
         return found
 
 
-def _by_node(node: Node, values: Evaluation, slot: Slot) -> np.ndarray:
+def _by_node(node: Node | None, values: Evaluation, slot: Slot) -> np.ndarray | None:
+    if node is None:
+        return None
     bins = slot.state.bins
     return np.broadcast_to(bin_mean(node, values[node]), (bins if slot.lagged else 1, 1, bins)).ravel()
 
@@ -96,13 +111,15 @@ def _compiled(program: Program) -> _Compiled:
     return _COMPILED[program]
 
 
-def inputs_of(program: Program, values: Evaluation) -> Inputs:
-    return program, {node: values[node] for node in program.scope.input_nodes}
+def inputs_of(ipm: IPM) -> Inputs:
+    program, stated = ipm.program, ipm.program.proto.stated_breeding
+    values = {node: ipm.values[node] for node in program.scope.input_nodes}
+    return Inputs(program, values, ipm.proto.parameters if stated and stated.probability else {})
 
 
 def mean_chances(members: Sequence[Inputs]) -> dict[str, Chances]:
     """For each slot that reproduces, the chances of one model, or their mean over the members of a mean kernel."""
-    found = [_compiled(program).at(program, inputs) for program, inputs in members]
+    found = [_compiled(each.program).at(each) for each in members]
     if len(found) == 1:
         return found[0]
     means = {}

@@ -54,7 +54,7 @@ class Fates:
         self.program = program = ipm.program
         if members and program.periodic:
             raise UndefinedError("a mean kernel has no seasons for individuals to live through; analyse each level")
-        found = mean_chances(members or [inputs_of(program, ipm.values)])
+        found = mean_chances(members or [inputs_of(ipm)])
         self.size = size = max(slot.span.stop for slot in program.slots.values())
         self.survival, self.litter, self.clones = (Part([], np.zeros((3, size))) for _ in range(3))
         for block, role in zip(ipm.blocks, program.roles, strict=True):
