@@ -9,6 +9,6 @@ from padpy.model.proto import ProtoIPM
 
 
 def check_rpadrino(rows: Rows, proto: ProtoIPM) -> Iterator[Finding]:
-    """For an entry that padpy can compile."""
+    """For an entry that padpy can build."""
     for each in obstacles(rows, proto):
         yield Finding(each.severity, "rpadrino", each.message, each.place, each.kind)

@@ -219,7 +219,6 @@ def _observe(ipm_id: str, rows: Rows, options: _Options) -> Iterator[tuple[str |
         return
     yield from ((None, each) for each in check_unused(rows, proto, programs, idle))
     yield from ((None, each) for each in check_matrix(proto, choose_traits(None)))
-    yield from ((None, each) for each in check_rpadrino(rows, proto))
     growth: dict[str, float] = {}
     for level in proto.levels or [""]:
         try:
@@ -232,6 +231,8 @@ def _observe(ipm_id: str, rows: Rows, options: _Options) -> Iterator[tuple[str |
             fault.place = fault.place or proto.kernels[0].place
             yield level, from_error("error", fault)
     yield from ((None, each) for each in check_targets(rows, proto, growth, options.thresholds.target))
+    if len(growth) == len(proto.levels or [""]):
+        yield from ((None, each) for each in check_rpadrino(rows, proto))
 
 
 def _case(proto: ProtoIPM, level: str) -> tuple[Case, float]:

@@ -65,12 +65,10 @@ def _all(rows: Rows, proto: ProtoIPM) -> Iterator[Obstacle]:
 
 
 def _flags(rows: Rows, proto: ProtoIPM) -> Iterator[Obstacle]:
+    """A flag or model_family that contradicts the formulas has a finding of its own."""
     row = rows["Metadata"][0]
     for column in ("has_time_lag", "has_age"):
         if row[column] is None:
             yield stops("blank flag", "it needs TRUE or FALSE in has_time_lag and has_age.", row.place(column))
-    for column, present in (("has_age", bool(proto.ages)), ("has_dd", proto.density_dependent)):
-        if (present and not row[column]) or (column == "has_age" and row[column] and not present):
-            yield stops(column, f"it goes by {column}, which should be {str(present).upper()}.", row.place(column))
     if proto.survival_cap:
         yield differs("cap", "it has no cap on survival, and passes over this one.", row.place("survival_cap"))

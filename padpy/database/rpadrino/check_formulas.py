@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 
 from padpy.database.rpadrino.notation import KNOWN_DENSITIES, calls, density_use, is_call, missing_in_r
-from padpy.database.rpadrino.obstacle import Obstacle, beside, differs, stops
+from padpy.database.rpadrino.obstacle import Obstacle, differs, stops
 from padpy.database.rpadrino.reading import Reading
 from padpy.graph.distributions import NAMED
 from padpy.model.parts import Kernel, VitalRate
@@ -30,14 +30,6 @@ def _layout(reading: Reading) -> Iterator[Obstacle]:
     if reading.row(kernel)["formula"].count("=") != 1:
         cause = f"it cuts a kernel at '=', so '{kernel.name}' needs exactly one. Make a comparison a vital rate."
         yield stops("layout", cause, kernel.place)
-    ends = (usage.proto.state_of(kernel.start), usage.end)
-    family = "".join("C" if state.continuous else "D" for state in ends if state)
-    if len(family) == 2 and reading.row(kernel)["model_family"] != family:
-        yield differs(
-            "family",
-            f"it shapes a kernel by model_family, which should be {family}.",
-            beside(kernel.place, "model_family"),
-        )
     for rate in reading.listed:
         row = reading.row(rate)
         if row["formula"].count(" = ") != 1 or not re.match(r"[\w.]+\s* = ", row["formula"]):
