@@ -17,6 +17,7 @@ from padpy.compiler.program import Program
 from padpy.dynamics.plans import Step
 from padpy.dynamics.simulation import DEFAULT_STEPS
 from padpy.engine.ipm import IPM
+from padpy.engine.levels import built_together
 from padpy.errors import PadpyError, UndefinedError
 from padpy.model.matrices import survival_only
 from padpy.model.proto import ProtoIPM
@@ -31,16 +32,20 @@ def measure_item(request: Request, item: Item) -> list[Row]:
     random = isinstance(model, ProtoIPM) and is_random(model)
     if request.levels == "mean" and (len(levels) > 1 or random):
         return [measure_row(request, item, None)]
+    if isinstance(model, ProtoIPM) and len(levels) > 1 and request.eviction is None and not model.fixed:
+        together = zip(levels, built_together(model, levels), strict=True)
+        return [measure_row(request, item, level, built) for level, built in together]
     return [measure_row(request, item, level) for level in levels]
 
 
-def measure_row(request: Request, item: Item, level: str | None) -> Row:
-    """A ``level`` of None is the mean kernel."""
+def measure_row(request: Request, item: Item, level: str | None, built: IPM | None = None) -> Row:
+    """A ``level`` of None is the mean kernel. ``built`` is that level, if it is at hand."""
     row = Row(item.id, dict(item.metadata), MEAN_LEVEL if level is None else level)
     try:
         if isinstance(item.model, PadpyError):
             raise item.model
-        _Measurement(request, item.model, item.levels if level is None else [level], level is None, row).fill()
+        levels, built = item.levels if level is None else [level], item.model if isinstance(item.model, IPM) else built
+        _Measurement(request, proto_of(item.model), built, levels, level is None, row).fill()
     except Exception as error:  # whatever goes wrong with one entry, the others go on
         row.values.clear()
         row.findings.clear()
@@ -49,9 +54,11 @@ def measure_row(request: Request, item: Item, level: str | None) -> Row:
 
 
 class _Measurement:
-    def __init__(self, request: Request, model: ProtoIPM | IPM, levels: list[str], mean: bool, row: Row) -> None:
+    def __init__(
+        self, request: Request, proto: ProtoIPM, built: IPM | None, levels: list[str], mean: bool, row: Row
+    ) -> None:
         self._request, self._levels, self._mean, self._row = request, levels, mean, row
-        self._published = proto = proto_of(model)
+        self._published = proto
         self._case = Case(
             proto if request.eviction is None else proto.with_eviction(request.eviction),
             [Step(level, {}) for level in levels],
@@ -59,7 +66,7 @@ class _Measurement:
             cap_survival=request.cap_survival,
             newborns=request.newborns,
             years=request.years,
-            built=model if isinstance(model, IPM) and request.eviction is None else None,
+            built=built if request.eviction is None else None,
         )
 
     def fill(self) -> None:
