@@ -33,6 +33,7 @@ def check_eviction(case: Case, thresholds: Thresholds, rebuild: bool) -> Iterato
     finding = warning(
         f"heavy eviction, uncorrected: {', and '.join(losses.values())}", "eviction-loss", place, first, _ADVICE
     )
+    judge = Finding.suspect if _loses_most_survivors(case, thresholds.eviction_suspect) else Finding.caution
     leaders = {case.traits[name].name: name for name in case.measured.values}
     followers = {
         leaders[each]: leaders[leader] for each, leader in _FOLLOWS.items() if {each, leader} <= leaders.keys()
@@ -44,9 +45,20 @@ def check_eviction(case: Case, thresholds: Thresholds, rebuild: bool) -> Iterato
             changed = moved(case, corrected, thresholds.mesh_lambda_caution, thresholds.mesh_trait_caution)
             effect = case.describe_changes(corrected, changed) if changed else "no trait moves much"
             changed += [name for name, leader in followers.items() if leader in changed]
-            yield replace(finding, message=f"{finding.message}; with {method}, {effect}").caution(changed)
+            yield judge(replace(finding, message=f"{finding.message}; with {method}, {effect}"), changed)
             return
-    yield finding.caution()
+    yield judge(finding)
+
+
+def _loses_most_survivors(case: Case, most: float) -> bool:
+    """Then the edges of the domain, and not the survival that was measured, decide who lives."""
+    history = case.history
+    with suppress(UndefinedError):
+        if history.cycle.recruits_by_size.any():
+            flows = _flows(case, history.ipm.dominant[1], survivors_only=True)
+            lost = sum(lost for lost, _ in flows.values())
+            return bool(lost > most * (lost + history.cycle.survival_by_size @ history.ipm.dominant[1]))
+    return False
 
 
 def _corrected(case: Case, method: str, names: list[str]) -> Case:

@@ -11,9 +11,7 @@ from padpy.checks.thresholds import Thresholds
 from padpy.errors import UndefinedError
 
 # The members of a family rest on the same long tail, so one that is absurd spoils the others.
-_GENERATION_TRAITS = frozenset(
-    {"R0", "generation_time", "mean_parent_age", "cohort_generation_time", "lifetime_recruits", "demetrius_entropy"}
-)
+_GENERATION_TRAITS = frozenset({"generation_time", "mean_parent_age", "cohort_generation_time", "demetrius_entropy"})
 
 
 def check_growth(case: Case, growth: float, thresholds: Thresholds) -> Iterator[Finding]:
@@ -61,11 +59,16 @@ def _family(trait: str) -> frozenset[str]:
 
 
 def check_net_rate(case: Case, thresholds: Thresholds) -> Iterator[Finding]:
-    touched = [name for name in case.called(_GENERATION_TRAITS) if name in case.measured.values]
-    if not touched or not case.history.cycle.recruits_by_size.any():
+    """A small R0 is often right, and leaving it out would raise a species' median, so its own limit is far lower."""
+    times, rates = case.called(_GENERATION_TRAITS), case.called(["R0", "lifetime_recruits"])
+    if not any(name in case.measured.values for name in times + rates):
         return
+    place, advice = case.proto.kernels[0].place, "Check the scale of reproduction, and that recruits survive and grow."
     with suppress(UndefinedError):
-        if fault := _outside(case.history.R0, thresholds.min_R0, thresholds.max_R0):
-            advice = "Check the scale of reproduction, and that recruits survive and grow."
+        case.history.cycle.require_reproduction()
+        if fault := _outside(net := case.history.R0, thresholds.min_R0, thresholds.max_R0):
             message = f"R0 = {fault}, which is implausible"
-            yield warning(message, "implausible-R0", case.proto.kernels[0].place, advice=advice).suspect(touched)
+            yield warning(message, "implausible-R0", place, advice=advice).suspect(times + rates)
+        elif net < thresholds.min_R0_for_times:
+            message = f"R0 = {net:.4g} leaves too few offspring for the age of parents to mean much"
+            yield warning(message, "implausible-R0", place, advice=advice).suspect(times)

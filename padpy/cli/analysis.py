@@ -152,6 +152,9 @@ def simulate(
     ] = None,
     burn_in: Annotated[int | None, typer.Option(min=0, help="Steps to leave out of log λ_s. Default: a tenth.")] = None,
     replicates: Annotated[int | None, typer.Option(min=1, help="Independent runs.")] = None,
+    demographic: Annotated[
+        bool, typer.Option("--demographic", help="Follow whole individuals, which live and breed by chance.")
+    ] = False,
     threshold: Annotated[float | None, typer.Option(help="Report the share of runs that fall below this size.")] = None,
     states: Annotated[
         str | None, typer.Option(metavar="A,B", help="The states that count towards --threshold. Default: all.")
@@ -179,7 +182,7 @@ def simulate(
             initial=None if sizes and initial == 1 else initial, sizes=_listed(sizes), sequence=_listed(sequence),
             transitions=_read_transitions(transitions) if transitions else None,
             environment=_read_environment(environment) if environment else None,
-            burn_in=burn_in, replicates=replicates, progress=report, executor=pool,
+            burn_in=burn_in, replicates=replicates, demographic=demographic, progress=report, executor=pool,
         )  # fmt: skip
     write_frame(result.to_frame(), form, output)
     remark(repr(result)[1:-1])

@@ -28,6 +28,7 @@ def test_a_sound_model_is_ok():
         (plant(s="1.2").proto(), "suspect", "survival-range"),
         (plant(d="0.125").proto(), "suspect", "no-density"),
         (plant(d="Norm(0, 1)").proto(), "caution", "eviction-loss"),
+        (plant(g="Norm(mu, 15)").proto(), "suspect", "eviction-loss"),
         (stages([[0.5]], [[9]]), "suspect", "implausible-lambda"),
         (stages([[0.02]], [[0.02]]), "suspect", "implausible-lambda"),
         (stages([[0.9995]], [[0.001]]), "suspect", "implausible-time"),
