@@ -6,6 +6,8 @@ Writes a table with a row for each species, three figures and the references. By
 import sys
 from pathlib import Path
 
+import matplotlib.pyplot as plt
+
 import padpy
 from padpy import plot
 
@@ -27,7 +29,10 @@ if __name__ == "__main__":
     species.to_csv(output / "species.csv", index=False)
     (output / "references.bib").write_text("\n\n".join(database.cite("bibtex")), encoding="utf-8")
     print(species["verdict"].value_counts().to_string())
-    plot.triangle(species, color="organism_type").figure.savefig(output / "triangle.png", dpi=200)
-    plot.pca(species, PACE, color="kingdom").figure.savefig(output / "pca.png", dpi=200)
+    plot.triangle(species, color="organism_type")
+    plt.savefig(output / "triangle.png", dpi=200)
+    plot.pca(species, PACE, color="kingdom")
+    plt.savefig(output / "pca.png", dpi=200)
     if species["lat"].notna().any():
-        plot.locations(species, color="kingdom").figure.savefig(output / "map.png", dpi=200)
+        plot.locations(species, color="kingdom")
+        plt.savefig(output / "map.png", dpi=200)

@@ -15,9 +15,6 @@ from padpy.errors import PadpyError, listing, warn
 from padpy.files import new_file
 
 if TYPE_CHECKING:
-    import numpy as np
-    from matplotlib.axes import Axes
-
     from padpy.present.plot.points import Suspect
 
 File = Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="The file to write, replacing it.")]
@@ -92,9 +89,8 @@ def plot(
     database = open_database(db, [name for name, _ in named], where)
     if kind not in _OF_TABLES and len(named) != (needed := 2 if kind == Kind.ltre else 1):
         raise PadpyError(f"--kind {kind} takes {needed} id(s), not {len(named)}.")
-    axes: Axes | np.ndarray
     if kind == Kind.locations:
-        axes = padpy.plot.locations(database, color=color)
+        padpy.plot.locations(database, color=color)
     elif kind in _OF_TABLES:
         names = _traits(kind, traits)
         metadata = [color] if color and color != "ipm_id" and color in database.metadata_columns() else []
@@ -103,22 +99,23 @@ def plot(
         )
         suspect: Suspect = "mark" if mark_suspect else "omit"
         if kind == Kind.triangle:
-            axes = padpy.plot.triangle(table, color=color, suspect=suspect)
+            padpy.plot.triangle(table, color=color, suspect=suspect)
         elif kind == Kind.pca:
-            axes = padpy.plot.pca(table, names, color=color, suspect=suspect)
+            padpy.plot.pca(table, names, color=color, suspect=suspect)
         else:
-            axes = padpy.plot.traits(table, names[0], names[1] if names[1:] else None, color=color, suspect=suspect)
+            padpy.plot.traits(table, names[0], names[1] if names[1:] else None, color=color, suspect=suspect)
     elif kind == Kind.life_cycle:
-        axes = padpy.plot.life_cycle(database.proto(named[0][0]).with_parameters(options.assignments(fix)))
+        padpy.plot.life_cycle(database.proto(named[0][0]).with_parameters(options.assignments(fix)))
     elif kind in _OF_RUNS:
         proto = database.proto(named[0][0]).with_parameters(options.assignments(fix))
-        axes = getattr(padpy.plot, kind)(padpy.simulate(proto, steps, seed=seed, level=named[0][1] or level))
+        getattr(padpy.plot, kind)(padpy.simulate(proto, steps, seed=seed, level=named[0][1] or level))
     else:
         models = [options.built(database, name, own or level, fix, population) for name, own in named]
-        axes = _of_models(kind, [each.with_survival_cap(cap_survival) if cap_survival else each for each in models])
-    figure = (axes.flat[0] if hasattr(axes, "flat") else axes).figure
+        _draw_models(kind, [each.with_survival_cap(cap_survival) if cap_survival else each for each in models])
+    import matplotlib.pyplot as plt
+
     with new_file(output, overwrite=True) as scratch:
-        figure.savefig(scratch, dpi=200)
+        plt.savefig(scratch, dpi=200)
     remark(f"Wrote {output}.")
 
 
@@ -147,13 +144,14 @@ def _traits(kind: Kind, given: str) -> list[str]:
     return names
 
 
-def _of_models(kind: Kind, models: "list[padpy.IPM]") -> "Axes | np.ndarray":
+def _draw_models(kind: Kind, models: "list[padpy.IPM]") -> None:
     from padpy.present.plot.canvas import subject
 
     if kind == Kind.ltre:
         first, second = models
-        return padpy.plot.bars(padpy.ltre(first, second), title=f"{subject(first)} against {subject(second)}")
-    return getattr(padpy.plot, "bars" if kind == Kind.parameters else kind)(models[0])
+        padpy.plot.bars(padpy.ltre(first, second), title=f"{subject(first)} against {subject(second)}")
+    else:
+        getattr(padpy.plot, "bars" if kind == Kind.parameters else kind)(models[0])
 
 
 def report(

@@ -8,9 +8,11 @@ from typing import NamedTuple
 import pandas as pd
 
 from padpy.analysis.life_history.traits import Traits, choose_traits
+from padpy.checks.finding import worst
 from padpy.checks.thresholds import choose_thresholds
 from padpy.compare.measure import measure_item
 from padpy.compare.request import Request
+from padpy.compare.row import Row, join_codes
 from padpy.compare.sources import Sources
 from padpy.compare.species import COUNTS, by_species
 from padpy.database.database import Database
@@ -60,9 +62,16 @@ def analyse(
         {"ipm_id": row.id, "species": species_of(row.metadata), "level": row.level}
         | {column: row.metadata.get(column) for column in described}
         | {name: row.values.get(name, math.nan) for name in asked}
-        | {"verdict": row.verdict, "flags": row.flags, "note": row.note}
+        | _judgement(row, list(asked))
         for row in rows
     ]
     columns = ["species", *request.metadata, *request.traits, *COUNTS, "verdict", "flags", "note"]
     species = pd.DataFrame(by_species(rows, request), columns=columns)
     return Analysed(pd.DataFrame(records), species.astype(dict.fromkeys(request.traits, float)))
+
+
+def _judgement(row: Row, shown: list[str]) -> dict[str, str]:
+    """A doubt about a trait that only the figures need is no verdict on the numbers in the row."""
+    shown = [name for name in shown if name in row.values]
+    doubts = [each for each in row.doubts if each.verdict == "failed" or any(map(each.touches, shown))]
+    return {"verdict": worst(each.verdict for each in doubts), "flags": join_codes(doubts), "note": row.note}

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from padpy.errors import PadpyError
 from padpy.model.parts import Cell
 
-_DOTS_AN_INCH, _PIXELS_AN_INCH = 130, 86  # as saved, and as shown on the page
+_DOTS_AN_INCH, _PIXELS_AN_INCH = 130, 82  # as saved, and as shown on the page
 
 
 @dataclass(frozen=True)

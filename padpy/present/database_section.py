@@ -21,6 +21,7 @@ def database_blocks(
 ) -> Iterator[Block]:
     """``rows`` and ``species`` come from ``analyze``. ``sections`` has the anchors of entries that have a section."""
     metadata = database.content.tables["Metadata"].to_frame().drop_duplicates("ipm_id")
+    species = species.sort_values("species", key=lambda names: names.map(_key))
     anchors = {_key(name): f"species-{number}" for number, name in enumerate(species["species"], 1)}
     yield Heading("Species")
     yield Text(

@@ -84,7 +84,9 @@ def test_the_tables_of_a_report_are_those_of_analyze(examples):
     database, options = examples.subset(["carpo1", "lupin1"]), {"metadata": "kingdom", "cap_survival": 0.9}
     rows, species = analyse(database, **options)
     for table, by in ((rows, None), (species, "species")):
-        expected = padpy.analyze(database, flags=True, by=by, **options).drop(columns=["verdict", "flags", "note"])
+        expected = padpy.analyze(database, flags=True, by=by, **options).drop(
+            columns=["verdict", "flags", "note"] if by else "note"
+        )
         pd.testing.assert_frame_equal(table[expected.columns], expected)
 
 

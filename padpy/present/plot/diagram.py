@@ -1,7 +1,7 @@
 """The life cycle as states and arrows."""
 
 import textwrap
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -16,7 +16,7 @@ from padpy.model.matrices import is_matrix_model, stage_names
 from padpy.model.proto import ProtoIPM
 from padpy.present.plot.canvas import COLOURS, entitle, one_panel, plain, short, subject
 
-_STYLES = {
+_STYLES: dict[str, tuple[str, Literal["-", "--", "-.", ":"]]] = {
     "survival": (COLOURS[0], "-"),
     "fecundity": (COLOURS[1], "--"),
     "clonal": (COLOURS[2], "-."),

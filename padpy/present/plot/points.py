@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import cycle
-from typing import Literal
+from typing import Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -20,7 +20,7 @@ from padpy.model.collection import ModelCollection
 from padpy.model.proto import ProtoIPM
 from padpy.present.plot.canvas import COLOURS, SEQUENTIAL, plain
 
-Compared = pd.DataFrame | ModelCollection | ProtoIPM | IPM
+Compared: TypeAlias = pd.DataFrame | ModelCollection | ProtoIPM | IPM
 Suspect = Literal["omit", "mark"]
 
 _MARKERS = "os^D"  # with the colours, they tell 28 groups apart

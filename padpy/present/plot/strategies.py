@@ -58,7 +58,8 @@ def triangle(table: Compared, ax: Axes | None = None, *, color: str | None = Non
         for share in (0.2, 0.4, 0.6, 0.8):
             ends = np.array([share * own + (1 - share) * other for other in (last, following)])
             ax.plot(*ends.T, color="0.88", linewidth=0.7, zorder=1)
-            ax.text(*(ends[0] + 0.05 * outward), f"{share:g}", ha="center", va="center", size="x-small", color="0.4")
+            x, y = ends[0] + 0.05 * outward
+            ax.text(x, y, f"{share:g}", ha="center", va="center", size="x-small", color="0.4")
         ax.text(own[0], own[1] + (0.04 if own[1] else -0.07), name, ha="center")
     points.scatter(ax, *(shares / shares.sum(axis=1, keepdims=True) @ _VERTICES).T)
     ax.update_datalim([(-0.05, -0.05), (1.05, 0.92)])
