@@ -19,7 +19,7 @@ class Thresholds:
     min_lambda: float = 0.1
     max_lambda: float = 5
     max_years: float = 1000
-    min_R0: float = 1e-4
+    min_R0: float = 0.001
     min_R0_for_times: float = 0.01
     max_R0: float = 1e4
     eviction: float = 0.05
