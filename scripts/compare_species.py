@@ -31,7 +31,7 @@ if __name__ == "__main__":
     print(species["verdict"].value_counts().to_string())
     plot.triangle(species, color="organism_type")
     plt.savefig(output / "triangle.png", dpi=200)
-    plot.pca(species, PACE, color="kingdom")
+    plot.pca(species, PACE, log=PACE, color="kingdom")
     plt.savefig(output / "pca.png", dpi=200)
     if species["lat"].notna().any():
         plot.locations(species, color="kingdom")

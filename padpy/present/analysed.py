@@ -17,6 +17,7 @@ from padpy.compare.sources import Sources
 from padpy.compare.species import COUNTS, by_species
 from padpy.database.database import Database
 from padpy.errors import unknown
+from padpy.model.parts import Cell
 from padpy.model.structure import species_of
 from padpy.parallel import Executor, Workers, run_tasks
 from padpy.present.plot.strategies import PCA_TRAITS, TRIANGLE_TRAITS
@@ -70,7 +71,7 @@ def analyse(
     return Analysed(pd.DataFrame(records), species.astype(dict.fromkeys(request.traits, float)))
 
 
-def _judgement(row: Row, shown: list[str]) -> dict[str, str]:
+def _judgement(row: Row, shown: list[str]) -> dict[str, Cell | None]:
     """A doubt about a trait that only the figures need is no verdict on the numbers in the row."""
     shown = [name for name in shown if name in row.values]
     doubts = [each for each in row.doubts if each.verdict == "failed" or any(map(each.touches, shown))]
