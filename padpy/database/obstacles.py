@@ -52,7 +52,7 @@ def _unknown_kinds(rows: Rows, proto: ProtoIPM) -> Iterator[Obstacle]:
 
 
 def _all(rows: Rows, proto: ProtoIPM) -> Iterator[Obstacle]:
-    yield from _flags(rows, proto)
+    yield from _metadata(rows, proto)
     yield from check_states(rows, proto)
     yield from check_indices(rows, proto)
     yield from check_ages(rows, proto)
@@ -64,11 +64,17 @@ def _all(rows: Rows, proto: ProtoIPM) -> Iterator[Obstacle]:
             yield from check(reading)
 
 
-def _flags(rows: Rows, proto: ProtoIPM) -> Iterator[Obstacle]:
+def _metadata(rows: Rows, proto: ProtoIPM) -> Iterator[Obstacle]:
     """A flag or model_family that contradicts the formulas has a finding of its own."""
     row = rows["Metadata"][0]
     for column in ("has_time_lag", "has_age"):
         if row[column] is None:
             yield stops("blank flag", "it needs TRUE or FALSE in has_time_lag and has_age.", row.place(column))
+    for column, cell in row.cells.items():
+        # R's read.table leaves the quoted cell at each inner quotation mark, and takes a # outside for a comment.
+        pieces = str(cell).split('"')
+        if len(pieces) % 2 == 0 or any("#" in piece for piece in pieces[1::2]):
+            cause = f"it cannot read text tables with the quotation mark in {column}. Use ' in its place."
+            yield stops("quotes", cause, row.place(column))
     if proto.survival_cap:
         yield differs("cap", "it has no cap on survival, and passes over this one.", row.place("survival_cap"))

@@ -112,6 +112,8 @@ def test_validate_and_save_name_rpadrino_and_the_cause(name, cause, tmp_path):
         ("carpo1", "VitalRateExpr", "g = ", {"formula": "g = Norm(sd=g_sd, mean=g_mean)"}, "arguments' names"),
         ("carpo1", "VitalRateExpr", "g = ", {"model_type": "Evaluated"}, "of the type Substituted"),
         ("carpo1", "Metadata", "carpo1", {"evict_type": "rescale_kernel"}, "correction rescale_kernel"),
+        ("draco1", "Metadata", "draco1", {"remark": 'Plants over 5" tall'}, "quotation mark in remark"),
+        ("draco1", "Metadata", "draco1", {"remark": 'Plot #1, called "dry"'}, None),
         ("crowd1", "Metadata", "crowd1", {"has_age": None}, "TRUE or FALSE"),
         ("rain01", "EnvironmentalVariables", "Norm", {"env_function": "Norm(rain_sd, rain_sd)"}, None),
     ],
