@@ -57,6 +57,7 @@ CODES = {
     "implausible-R0": "R0 is above 10,000 or below 0.01",
     "implausible-time": "A mean age or time is over 1,000 years",
     "seed-cohort": "Most newborns are seeds, or otherwise not yet established",
+    "breeding-assumed": "A trait rests on an assumption about how individuals breed",
     "target-missed": "λ misses its published value",
     "target-unchecked": "A published value cannot be compared",
     "rpadrino": "Rpadrino cannot build the entry, or would build it differently",

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from padpy.analysis.life_history.individuals import BREEDING_TRAITS
 from padpy.analysis.life_history.life_cycle import LifeCycle
 from padpy.analysis.life_history.mean import MeanIPM
 from padpy.analysis.life_history.traits import COHORT_TRAITS, LIFESPAN_TRAITS
@@ -36,6 +37,7 @@ def check_life_cycle(case: Case, thresholds: Thresholds, rebuild: bool) -> Itera
         yield from _unreachable_states(case.history.cycle)
         yield from _immortality(case.history.cycle)
         yield from _seed_cohort(case, thresholds)
+    yield from _assumed_breeding(case)
 
 
 def _placements(ipm: IPM, *roles: str) -> list[Placement]:
@@ -140,3 +142,12 @@ def _seed_cohort(case: Case, thresholds: Thresholds) -> Iterator[Finding]:
         ratio = expectancy @ established / established.sum() / (expectancy @ cycle.newborns)
         message += f'; with newborns="established", life expectancy is {ratio:.3g} times as long'
     yield note(message, "seed-cohort", case.proto.kernels[0].place).caution(touched)
+
+
+def _assumed_breeding(case: Case) -> Iterator[Finding]:
+    touched: dict[str, list[str]] = {}
+    for name in case.called(BREEDING_TRAITS):
+        if name in case.measured.values and (assumption := case.history.assumption_behind(case.traits[name].name)):
+            touched.setdefault(assumption, []).append(name)
+    for assumption, names in touched.items():
+        yield note(assumption, "breeding-assumed", case.proto.kernels[0].place, assumption).caution(names)

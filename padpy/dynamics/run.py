@@ -322,6 +322,8 @@ class Replicates(Sequence[Run]):
     @property
     def log_lambda_s(self) -> float:
         """The mean of the runs' log λ_s."""
+        if gone := sum(not run.growth[-1] > 0 for run in self.runs):
+            raise UndefinedError(f"the population fell to exactly zero in {gone} of the {len(self)} runs")
         return float(np.mean([run.log_lambda_s for run in self.runs]))
 
     @property

@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 
+from padpy.analysis.life_history.individuals import IndividualMeasures
 from padpy.analysis.life_history.life_cycle import LifeCycle, Newborns, capped_ipm, remembered
 from padpy.analysis.life_history.life_table import AgeMeasures
 from padpy.analysis.life_history.lifetime import Lifetime
@@ -29,7 +30,7 @@ MAIN_MEASURES = (
 )
 
 
-class LifeHistory(AgeMeasures, SizeMeasures, ProcessMeasures, TransientMeasures):
+class LifeHistory(AgeMeasures, IndividualMeasures, SizeMeasures, ProcessMeasures, TransientMeasures):
     """Each measure is computed when it is first asked for, and raises ``UndefinedError`` if it has no value.
 
     U is survival, F + C reproduction, N = (I − U)⁻¹, and c the distribution of newborns. Time is in steps.
@@ -141,32 +142,6 @@ class LifeHistory(AgeMeasures, SizeMeasures, ProcessMeasures, TransientMeasures)
             raise UndefinedError("the cohort never reproduces")
         return float(self.cycle.cohort_lifetime.left(self._cohort_recruits) @ self.newborns) / total
 
-    @remembered
-    def _first_reproduction(self) -> tuple[Lifetime, np.ndarray]:
-        self.cycle.require_reproduction()
-        recruits = self.cycle.recruits_by_size
-        waiting = self.cycle.lifetime_until(np.exp(-recruits) * self.cycle.reached_from(self.newborns))
-        return waiting, waiting.left(-np.expm1(-recruits))
-
-    @property
-    def reproduction_probability(self) -> float:
-        """The chance of ever leaving a recruit: pMc (Ellner, Childs and Rees 2016, ch. 3).
-
-        Kernels hold only means, so recruits are taken to be Poisson and independent of survival:
-        p = 1 − exp(−1ᵀ(F + C)), and M is the fundamental operator of U·diag(1 − p).
-        """
-        if (chance := float(self._first_reproduction[1] @ self.newborns)) > 1 + 1e-6:
-            raise UndefinedError("the chance of reproducing comes out above 1, since survival exceeds 1; cap it")
-        return min(chance, 1.0)
-
-    @property
-    def age_at_first_reproduction(self) -> float:
-        """pM²c / pMc, as for ``reproduction_probability``: 1 for those who reproduce in their first step."""
-        waiting, chance = self._first_reproduction
-        if not self.reproduction_probability > 0:
-            raise UndefinedError("the cohort never reproduces")
-        return float(waiting.left(chance) @ self.newborns / (chance @ self.newborns))
-
     @property
     def mean_survival(self) -> float:
         """1ᵀUw (Franco and Silvertown 2004)."""
@@ -252,4 +227,6 @@ def life_history(
     >>> round(history.life_expectancy, 2)
     1.07
     """
-    return LifeHistory(capped_ipm(model, level, cap_survival), newborns)
+    history = LifeHistory(capped_ipm(model, level, cap_survival), newborns)
+    history.warns_of_assumptions = True
+    return history

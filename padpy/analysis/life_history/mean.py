@@ -10,12 +10,16 @@ import numpy as np
 
 from padpy.analysis.life_history.life_cycle import LifeCycle
 from padpy.engine.blocks import Block
+from padpy.engine.chances import Inputs, inputs_of
 from padpy.engine.ipm import IPM
 from padpy.errors import UndefinedError
 
 
 class MeanIPM(IPM):
     """Each kernel is a mean of kernels, so no one set of vital rates or parameters lies behind it."""
+
+    members: list[Inputs]
+    """What gave each of the kernels, from which the mean chances of breeding follow."""
 
     def _refuse(self, *_: object, **__: object) -> NoReturn:
         raise UndefinedError("a mean kernel has no vital rates or parameters of its own; analyse each level")
@@ -28,9 +32,9 @@ def mean_ipm(members: Iterable[IPM]) -> IPM:
     """The members are read one by one, so that only their sum is held."""
     examples: dict[Hashable, Block] = {}
     totals: dict[Hashable, np.ndarray] = {}
-    count = 0
+    inputs = []
     for ipm in members:
-        count += 1
+        inputs.append(inputs_of(ipm))
         for block in _whole_steps(ipm) if ipm.program.periodic else ipm.blocks:
             placement = block.product.placement
             key = (placement.kernel.name, placement.start, placement.end)
@@ -40,7 +44,7 @@ def mean_ipm(members: Iterable[IPM]) -> IPM:
         replace(
             block,
             rows=np.ones_like(block.rows),
-            core=totals[key] / count,
+            core=totals[key] / len(inputs),
             columns=np.ones_like(block.columns),
             factored=False,
         )
@@ -50,7 +54,9 @@ def mean_ipm(members: Iterable[IPM]) -> IPM:
     program = copy(ipm.program)
     program.products, program.level = [block.product for block in blocks], ""
     vars(program).pop("roles", None)
-    return MeanIPM(program, ipm.values, blocks)
+    mean = MeanIPM(program, ipm.values, blocks)
+    mean.members = inputs
+    return mean
 
 
 def _whole_steps(ipm: IPM) -> Iterator[Block]:

@@ -43,7 +43,7 @@ _DEFINITIONS = {
     "damping_ratio": ("λ₁ over the modulus of λ₂", "per step"),
     "cohort_generation_time": ("Mean age at which a cohort has its offspring: Σ (x + 1)·l·m / Σ l·m", "steps"),
     "lifetime_recruits": ("Mean recruits in a newborn's life: 1ᵀ(F + C)Nc", ""),
-    "reproduction_probability": ("Chance that a newborn ever leaves a recruit, if recruits are Poisson", ""),
+    "reproduction_probability": ("Chance that a newborn ever leaves a recruit", ""),
     "age_at_first_reproduction": ("Mean age at the first recruit among those, 1 being the first step", "steps"),
     "keyfitz_entropy": ("−Σ l·log l / Σ l", ""),
     "demetrius_entropy": ("−Σ p·log p, with p ∝ λ⁻ˣ·l·m", ""),
@@ -65,6 +65,14 @@ _FURTHER_DEFINITIONS = {
     "elasticity_transition": "The part from moves between states",
     "keyfitz_entropy_discrete": "Σ (l_x − l_(x+1))·e_x / e_0, which is 1 under constant mortality",
 }
+_OF_INDIVIDUALS = {
+    "maturity_probability": ("Chance that a newborn ever breeds, whether or not it leaves a recruit", ""),
+    "age_at_maturity": ("Mean age at first breeding among those, 1 being the first step", "steps"),
+    "size_at_maturity": ("Their mean size at first breeding", ""),
+    "lifetime_recruits_variance": ("Variance of lifetime recruits among newborns", ""),
+    "demographic_variance": ("Σ w·Var(V), where V sums v over an individual and its recruits one step later", ""),
+    "extinction_probability": ("Chance that the line of one newborn dies out", ""),
+}
 
 TRAITS = {
     "lambda": Trait(attrgetter("ipm.lambda_"), "Asymptotic growth: the dominant eigenvalue of K", "per step", "lambda"),
@@ -76,6 +84,7 @@ TRAITS = {
         for role in ROLES
     },
     **{name: Trait(attrgetter(name), definition, "", name) for name, definition in _FURTHER_DEFINITIONS.items()},
+    **{name: Trait(attrgetter(name), definition, unit, name) for name, (definition, unit) in _OF_INDIVIDUALS.items()},
 }
 DEFAULT_TRAITS = ("lambda", *MAIN_MEASURES)
 
@@ -98,6 +107,7 @@ COHORT_TRAITS = LIFESPAN_TRAITS | {
     "demetrius_entropy",
     "shape_reproduction",
     "keyfitz_delta",
+    *(_OF_INDIVIDUALS.keys() - {"demographic_variance"}),
 }
 """Those that depend on which newborns are followed."""
 

@@ -1,0 +1,254 @@
+"""Measures that depend on how individuals breed, and not on the mean kernels alone."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import wraps
+
+import numpy as np
+
+from padpy.analysis.life_history.life_cycle import LifeCycle, remembered
+from padpy.analysis.life_history.lifetime import Lifetime
+from padpy.analysis.life_history.mean import MeanIPM
+from padpy.compiler.mesh import mesh_of
+from padpy.engine.fates import BREEDS, Fates, either
+from padpy.errors import UndefinedError, listing, warn
+
+_OF_MATURITY = ("maturity_probability", "age_at_maturity", "size_at_maturity")
+BREEDING_TRAITS = (
+    "reproduction_probability",
+    "age_at_first_reproduction",
+    *_OF_MATURITY,
+    "lifetime_recruits_variance",
+    "demographic_variance",
+    "extinction_probability",
+)
+_CRITICAL = 1e-9  # a λ this near 1 cannot be told from it
+_NEWTON_STEPS = 100  # at λ = 1 each step only halves the error
+_CONVERGED = 1e-12
+_CAP_IT = "cap it, as with cap_survival=1 (--cap-survival 1)"
+
+
+@dataclass(frozen=True)
+class _FirstTime:
+    """An event that ends the wait for it. Its ``chance`` in a step, and the ``stay`` of others, are by node."""
+
+    fates: Fates
+    chance: np.ndarray
+    stay: np.ndarray
+    waiting: Lifetime
+
+    def ever(self, worth: np.ndarray | float = 1.0) -> np.ndarray:
+        """By starting node: the chance that it ever happens, times what it is worth where it does."""
+        fates, gain = self.fates, self.chance * worth
+        in_a_step = fates.step_back(
+            np.zeros(fates.program.size), lambda later: gain + self.stay * fates.survival.pull(later)
+        )
+        return self.waiting.left(in_a_step)
+
+
+def _noting_assumptions(measure: Callable[["IndividualMeasures"], float]) -> Callable[["IndividualMeasures"], float]:
+    @wraps(measure)
+    def noted(self: "IndividualMeasures") -> float:
+        value = measure(self)
+        if self.warns_of_assumptions and (assumption := self.assumption_behind(measure.__name__)):
+            warn(f"{self.cycle.ipm.program.proto.id}: In {measure.__name__}, {assumption}.")
+        return value
+
+    return noted
+
+
+class IndividualMeasures:
+    cycle: LifeCycle
+    warns_of_assumptions = False  # a table has its notes for that
+
+    def assumption_behind(self, trait: str) -> str:
+        """What a trait takes for granted about how individuals breed.
+
+        Parameters
+        ----------
+        trait : str
+            Its name.
+
+        Returns
+        -------
+        str
+            Empty if nothing.
+
+        Examples
+        --------
+        >>> padpy.life_history(padpy.examples().proto("sheep1")).assumption_behind("extinction_probability")
+        'litters are taken to be Poisson; state the breeding with with_breeding'
+        """
+        breedings = self._fates.breedings if trait in BREEDING_TRAITS else []
+        return max((each.assumption(trait in _OF_MATURITY) for each in breedings), key=len, default="")
+
+    @remembered
+    def _fates(self) -> Fates:
+        """What can become of one individual in a step."""
+        ipm = self.cycle.ipm
+        return Fates(ipm, ipm.members if isinstance(ipm, MeanIPM) else ())
+
+    def _first_time(self, by_branch: np.ndarray) -> _FirstTime:
+        cycle, fates = self.cycle, self._fates
+        stay = fates.mean(fates.survival.weights * (1 - by_branch))
+        stay[: len(cycle.ones)] *= cycle.reached_from(cycle.newborns)
+        return _FirstTime(fates, fates.mean(by_branch), stay, Lifetime(fates.scaled((fates.survival, stay))))
+
+    @remembered
+    def _recruit_chances(self) -> np.ndarray:
+        """By branch, the chance of a recruit that is there to be counted at the next census."""
+        self.cycle.require_reproduction()
+        return either(*self._fates.any_recruit(self._fates.extended(self.cycle.ones, self._fates.lasting)))
+
+    @remembered
+    def _first_recruit(self) -> _FirstTime:
+        return self._first_time(self._recruit_chances)
+
+    @remembered
+    def _first_breeding(self) -> _FirstTime:
+        recruit, has_chance = self._recruit_chances, self._fates.has_chance
+        if not has_chance.any():
+            return self._first_recruit
+        return self._first_time(np.where(has_chance, np.arange(3)[:, None] == BREEDS, recruit))
+
+    def _probability(self, event: _FirstTime) -> float:
+        if (chance := float(event.ever() @ self.cycle.newborns)) > 1 + 1e-6:
+            raise UndefinedError(f"the chance of reproducing comes out above 1, since survival exceeds 1; {_CAP_IT}")
+        return min(chance, 1.0)
+
+    def _mean_among_those(self, event: _FirstTime, total: np.ndarray) -> float:
+        if not (chance := self._probability(event)) > 0:
+            raise UndefinedError("the cohort never reproduces")
+        return float(total @ self.cycle.newborns) / chance
+
+    def _mean_age(self, event: _FirstTime) -> float:
+        return self._mean_among_those(event, event.waiting.left(event.ever()))
+
+    @property
+    @_noting_assumptions
+    def reproduction_probability(self) -> float:
+        """The chance of ever leaving a recruit: eMc (Ellner, Childs and Rees 2016, ch. 3).
+
+        e is the chance of a recruit in one step, and M the fundamental operator of surviving without one. Both follow
+        from the model's breeding.
+        """
+        return self._probability(self._first_recruit)
+
+    @property
+    @_noting_assumptions
+    def age_at_first_reproduction(self) -> float:
+        """eM²c / eMc, as for ``reproduction_probability``: 1 for those who reproduce in their first step."""
+        return self._mean_age(self._first_recruit)
+
+    @property
+    @_noting_assumptions
+    def maturity_probability(self) -> float:
+        """The chance of ever breeding, recruit or not: bMc (Ellner, Childs and Rees 2016, ch. 3).
+
+        b is the chance of breeding in one step, and M the fundamental operator of surviving without it. In a model
+        that has no such chance, to breed is to leave a recruit.
+        """
+        return self._probability(self._first_breeding)
+
+    @property
+    @_noting_assumptions
+    def age_at_maturity(self) -> float:
+        """bM²c / bMc, as for ``maturity_probability``: 1 for those who breed in their first step."""
+        return self._mean_age(self._first_breeding)
+
+    @property
+    @_noting_assumptions
+    def size_at_maturity(self) -> float:
+        """(z∘b)Mc / bMc, as for ``maturity_probability``, among those who first breed in a continuous state."""
+        event, slots = self._first_breeding, self._fates.program.slots.values()
+        sized = [slot for slot in slots if slot.state.continuous and event.chance[slot.span].any()]
+        if not sized:
+            raise UndefinedError("those who breed are in stages or discrete states, which have no size")
+        traits = {slot.state.name for slot in sized if not slot.state.passing}
+        if len(traits) > 1 or len({slot.state.mesh_key for slot in sized}) > 1:
+            states = listing(dict.fromkeys(slot.state.name for slot in sized))
+            raise UndefinedError(f"individuals breed in {states}, whose sizes have no common mean")
+        inside, sizes = np.zeros((2, self._fates.size))
+        for slot in sized:
+            inside[slot.span] = 1
+            sizes[slot.span] = np.resize(mesh_of(slot.state).nodes, slot.span.stop - slot.span.start)
+        total = self._mean_among_those(event, event.ever(sizes))
+        if not (share := self._mean_among_those(event, event.ever(inside))) > 0:
+            raise UndefinedError("the cohort first breeds in a discrete state, which has no size")
+        return total / share
+
+    def _require_chances(self, start: np.ndarray) -> None:
+        """Raise if survival is no chance somewhere on the way from this start."""
+        fates, reached = self._fates, self.cycle.reached_from(start) > 0
+        if most := fates.excess_survival(np.concatenate([reached, np.ones(fates.size - len(reached), bool)])):
+            raise UndefinedError(f"survival reaches {most:.4g}, which no individual's can; {_CAP_IT}")
+
+    def _summed_over_descendants(self, worth: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The mean and variance of the summed worth at the next census, from each node within the step."""
+        fates = self._fates
+        mean = fates.extended(worth, fates.everyone)
+        added = fates.variance(mean, mean)
+        return mean, fates.extended(np.zeros(len(worth)), lambda later: added + fates.everyone(later))
+
+    @property
+    @_noting_assumptions
+    def lifetime_recruits_variance(self) -> float:
+        """The variance of lifetime recruits among newborns: sNc + r²c − (rc)² (Ellner, Childs and Rees 2016, ch. 3).
+
+        r = 1ᵀ(F + C)N is their mean by node, and s the variance, over one step, of new recruits plus the parent's r.
+        """
+        cycle, fates = self.cycle, self._fates
+        lifetime, newborns = cycle.cohort_lifetime, cycle.newborns
+        self._require_chances(newborns)
+        counted, spread = self._summed_over_descendants(cycle.ones)
+        mean = lifetime.left(cycle.recruits_by_size)
+        own = fates.extended(mean, lambda later: fates.recruits(counted) + fates.survival.pull(later))
+        added = fates.variance(own, counted) + fates.recruits(spread)
+        in_a_step = fates.step_back(np.zeros(len(mean)), lambda later: added + fates.survival.pull(later))
+        return max(0.0, float((lifetime.left(in_a_step) + (mean - mean @ newborns) ** 2) @ newborns))
+
+    @property
+    @_noting_assumptions
+    def demographic_variance(self) -> float:
+        """Σ w(z)·Var(V | z), where V sums v over an individual and its recruits a step later (Ellner et al. 2016)."""
+        ipm, fates = self.cycle.ipm, self._fates
+        self._require_chances(ipm.stable_distribution)
+        mean, spread = self._summed_over_descendants(ipm.reproductive_value)
+        variance = fates.variance(mean, mean) + fates.everyone(spread)
+        return max(0.0, float(variance[: ipm.program.size] @ ipm.stable_distribution))
+
+    @remembered
+    def _line_lasts(self) -> np.ndarray:
+        """1 − q. Newton's method falls to it from 1 without overshooting, since the map is concave."""
+        cycle, fates = self.cycle, self._fates
+        _ = cycle.offspring_lifetime, cycle.cohort_lifetime  # raise if somebody lives for ever
+        start = cycle.newborns + cycle.reproduction.apply(cycle.ones)
+        self._require_chances(start)
+        if cycle.ipm.lambda_ < 1 - _CRITICAL:
+            return np.zeros_like(cycle.ones)
+        reached = cycle.reached_from(start)
+        lasts = np.array(reached)
+        for _step in range(_NEWTON_STEPS):
+            excess = reached * (lasts - fates.step_back(lasts, fates.lasting))
+            if not excess.any():
+                return lasts
+            try:
+                change = Lifetime(fates.lasting_slopes(fates.extended(lasts, fates.lasting), reached)).left(excess)
+            except UndefinedError:
+                # The slope is 1 within rounding only next to the root, where λ is 1.
+                if np.abs(excess).max() < _CONVERGED:
+                    return lasts
+                break
+            lasts, before = np.clip(lasts - change, 0, 1), lasts
+            if np.abs(lasts - before).max() < _CONVERGED:
+                return lasts
+        raise UndefinedError("the chance of extinction did not converge; survival may be very near 1")
+
+    @property
+    @_noting_assumptions
+    def extinction_probability(self) -> float:
+        """The chance that the line of one newborn dies out: qc (Ellner, Childs and Rees 2016).
+
+        q is the least root of q = G(q), where G is the generating function of what one individual leaves in a step.
+        """
+        return 1 - float(self._line_lasts @ self.cycle.newborns)
