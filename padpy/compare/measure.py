@@ -168,7 +168,7 @@ class _Measurement:
                 # A correction may be all that lets the entry be built.
                 with suppress(PadpyError):
                     rebuilt = growth if at_hand else growth_as_published(proto, level)
-                    allowed = allowed_miss(None, request.thresholds.target)
+                    allowed = allowed_miss(proto.target_precisions.get(name), request.thresholds.target)
                     self._row.findings += check_target(name, proto.targets[name], rebuilt, allowed)
 
     def _to_years(self) -> None:

@@ -14,7 +14,7 @@ def _text(help: str, *choices: str, required: bool = False) -> Column:
     return Column(str, help, required, choices)
 
 
-_ID = {"ipm_id": _text("The entry's id, the same in every table.", required=True)}
+_ID = {"ipm_id": _text("The entry's id: six letters or digits, the same in every table.", required=True)}
 _STATE = _text("The state's name, such as size.", required=True)
 _KERNELS = _text("The kernels that this row applies to, separated by semicolons: P; F.")
 _PROCESS = _text("The process that it belongs to: Survival, Growth, Fecundity or Clonal. Kernel roles follow from it.")
@@ -42,7 +42,7 @@ TABLES: dict[str, dict[str, Column]] = {
         "remark": _text("What a user of this entry should know."),
         "apa_citation": _text("The full citation in APA style."),
         "demog_appendix_link": _text("A link to the data or appendix."),
-        "duration": Column(float, "The study's length in years."),
+        "duration": Column(float, "The years of data: end_year - start_year + 1."),
         "start_year": Column(int, "The year in which the study began."),
         "start_month": Column(int, "The month in which it began, 1 to 12."),
         "end_year": Column(int, "The year in which it ended."),
@@ -58,7 +58,7 @@ TABLES: dict[str, dict[str, Column]] = {
             "The continent.", "africa", "antarctica", "asia", "europe", "n_america", "oceania", "s_america"
         ),
         "ecoregion": _text(
-            "The three-letter biome code that COMPADRE uses.",
+            "The WWF biome, by its name or by the three-letter code that COMPADRE uses.",
             *_BIOMES.split(),
         ),
         "studied_sex": _text(

@@ -53,7 +53,7 @@ class EntryReader:
             if name not in STRUCTURAL_COLUMNS and (value := self._metadata[name]) is not None
         }
         targets = {
-            row["target_name"]: row["target_value"]
+            row["target_name"]: row
             for row in rows["TestTargets"]
             if row["target_name"] and row["target_value"] is not None
         }
@@ -68,7 +68,10 @@ class EntryReader:
             parameters=self._parameters(),
             environment=self._environment(),
             metadata=FrozenMap(described),
-            targets=FrozenMap(targets),
+            targets=FrozenMap({name: row["target_value"] for name, row in targets.items()}),
+            target_precisions=FrozenMap(
+                {name: row["precision"] for name, row in targets.items() if row["precision"] is not None}
+            ),
             **structure,
             **self._eviction(kernels),
         )

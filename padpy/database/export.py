@@ -136,7 +136,8 @@ def _values(proto: ProtoIPM) -> Iterator[_Cells]:
             "model_type": kind,
         }  # fmt: skip
     for name, value in proto.targets.items():
-        yield "TestTargets", {"target_name": name, "target_value": value}
+        precision = proto.target_precisions.get(name)
+        yield "TestTargets", {"target_name": name, "target_value": value, "precision": precision}
 
 
 def _variable_type(variable: EnvironmentalVariable) -> str:

@@ -40,6 +40,8 @@ class Structure:
     """The level, environment and population of the built model that this came from, which ``build`` falls back on."""
     fits: tuple[Fit, ...] = ()
     stated_breeding: Breeding | None = None
+    target_precisions: FrozenMap[int] = field(default=FrozenMap(), compare=False)
+    """How many decimals each target was published with, where that is known."""
 
     def __post_init__(self) -> None:
         for name in ("states", "kernels", "vital_rates", "indices", "environment"):

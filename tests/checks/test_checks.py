@@ -115,6 +115,10 @@ def test_the_tolerance_follows_the_precision(examples):
     close = edited(examples.subset("carpo1"), "TestTargets", "lambda", target_value=0.985, precision=3)
     assert padpy.validate(close).findings["code"].tolist() == ["target-missed"]
     assert padpy.validate(close, tolerance=0.03).ok
+    assert judged(close)["flags"] == judged(close.proto("carpo1"))["flags"] == "target-missed"
+    rough = edited(close, "TestTargets", "lambda", target_value=1.1, precision=1).proto("carpo1")
+    assert judged(rough)["verdict"] == "ok"
+    assert padpy.validate(rough).ok
 
 
 def test_an_unused_name_is_reported_once():
