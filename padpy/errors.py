@@ -2,7 +2,8 @@
 
 import inspect
 import warnings
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
+from numbers import Number
 from typing import NamedTuple
 
 from padpy.masking import masked
@@ -139,10 +140,18 @@ def listing(names: Iterable[object], most: int = 12) -> str:
     return ", ".join(texts[:most]) + (f" and {len(texts) - most} more" if len(texts) > most else "")
 
 
-def unknown(kind: str, name: str, known: Iterable[str]) -> PadpyError:
+def unknown(kind: str, name: object, known: Iterable[str]) -> PadpyError:
     choices = list(known)
     offer = f" Choose from {listing(choices)}." if choices else ""
-    return PadpyError(f"There is no {kind} '{name}'.{suggest(name, choices)}{offer}")
+    if not isinstance(name, str | int | float | None):
+        return PadpyError(f"The {kind} must be given by its name, not as a {type(name).__name__}.{offer}")
+    return PadpyError(f"There is no {kind} '{name}'.{suggest(str(name), choices)}{offer}")
+
+
+def require_choice(kind: str, name: object, known: Collection[str]) -> str:
+    if not isinstance(name, str) or name not in known:
+        raise unknown(kind, name, known)
+    return name
 
 
 class _MissingKey(PadpyError, KeyError):
@@ -153,7 +162,22 @@ def missing_key(kind: str, name: str, known: Iterable[str]) -> PadpyError:
     return _MissingKey(unknown(kind, name, known).message)
 
 
+def is_single(value: object) -> bool:
+    """Whether a value is no array, table or list."""
+    return isinstance(value, str) or not isinstance(value, Iterable) or getattr(value, "ndim", None) == 0
+
+
 def require_count(name: str, value: object, least: int = 1) -> int:
-    if not hasattr(value, "__index__") or value.__index__() < least:
-        raise PadpyError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    if not is_single(value) or not hasattr(value, "__index__") or value.__index__() < least:
+        raise PadpyError(f"{name} must be a whole number of at least {least}, not {_shown(value)}.")
     return int(value.__index__())
+
+
+def require_number(name: str, value: object) -> float:
+    if isinstance(value, str) or not is_single(value) or not hasattr(value, "__float__"):
+        raise PadpyError(f"{name} must be one number, not {_shown(value)}.")
+    return float(value)
+
+
+def _shown(value: object) -> str:
+    return repr(value) if isinstance(value, str | Number | None) else f"a {type(value).__name__}"

@@ -13,7 +13,7 @@ from functools import cache
 from threading import Lock, Thread
 from typing import Any, Protocol, TypeVar, runtime_checkable
 
-from padpy.errors import PadpyError, require_count, warn
+from padpy.errors import PadpyError, is_single, require_count, warn
 from padpy.progress import Progress
 from padpy.settings import ONE_THREAD, Limits, limits
 
@@ -39,6 +39,10 @@ class Workers:
 
     jobs: int = 1
     executor: Executor | None = None
+
+    def __post_init__(self) -> None:
+        if not (is_single(self.jobs) and self.jobs == -1):
+            require_count("jobs", self.jobs)
 
 
 class _OneBlasThread:
@@ -158,7 +162,6 @@ def run_tasks(
 ) -> Iterator[Result]:
     """Results in the order of the items. Only a few tasks are pending at a time, so memory stays flat."""
     jobs = available_cores() if workers.jobs == -1 else workers.jobs
-    require_count("jobs", jobs)
     total = len(items) if total is None else total  # type: ignore[arg-type]
     for done, result in enumerate(_results(function, items, min(jobs, total), workers.executor), 1):
         if progress:

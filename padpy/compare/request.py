@@ -7,7 +7,7 @@ from padpy.analysis.life_history.traits import Trait
 from padpy.checks.thresholds import Thresholds
 from padpy.dynamics.simulation import DEFAULT_STEPS
 from padpy.engine.ipm import check_cap
-from padpy.errors import PadpyError, require_count, unknown
+from padpy.errors import PadpyError, require_choice, require_count
 from padpy.model.parts import eviction_method
 from padpy.settings import limits
 
@@ -40,12 +40,11 @@ class Request:
         for name in ("flags", "checks"):
             if getattr(self, name) not in (True, False):
                 raise PadpyError(f"{name} must be True or False, not {getattr(self, name)!r}.")
-        if self.levels not in LEVELS:
-            raise unknown("way to treat levels", self.levels, LEVELS)
+        require_choice("way to treat levels", self.levels, LEVELS)
         if self.newborns is not None:
             check_newborns(self.newborns)
-        if self.by not in (None, "species"):
-            raise unknown("grouping", str(self.by), ["species"])
+        if self.by is not None:
+            require_choice("grouping", self.by, ["species"])
         if self.eviction is not None:
             try:
                 eviction_method(str(self.eviction))

@@ -20,6 +20,7 @@ from padpy.errors import PadpyError, unknown
 from padpy.model.collection import ModelCollection
 from padpy.model.parts import Cell
 from padpy.model.structure import species_of
+from padpy.model.values import texts
 from padpy.parallel import Executor, Workers, run_tasks
 from padpy.progress import Progress, progress_bar
 
@@ -118,7 +119,7 @@ def analyze(
 
     request = Request(
         choose_traits(traits),
-        [metadata] if isinstance(metadata, str) else list(metadata),
+        list(texts(metadata)),
         cap_survival=cap_survival,
         years=years,
         steps=steps,

@@ -31,9 +31,10 @@ from padpy.database.locations import locate
 from padpy.dynamics.plans import Step
 from padpy.dynamics.simulation import DEFAULT_STEPS
 from padpy.engine.ipm import IPM
-from padpy.errors import PadpyError, listing, suggest, unknown
+from padpy.errors import PadpyError, listing, require_number, suggest, unknown
 from padpy.files import Location
 from padpy.model.proto import ProtoIPM
+from padpy.model.values import texts
 from padpy.parallel import Executor, Workers, run_tasks
 from padpy.progress import Progress, progress_bar
 
@@ -103,10 +104,10 @@ def validate(
     >>> padpy.validate(padpy.examples(), "carpo1").verdicts
     {'carpo1': 'passes'}
     """
-    ignored = {ignore} if isinstance(ignore, str) else set(ignore)
+    ignored = set(texts(ignore))
     for code in ignored - CODES.keys():
         raise unknown("check", code, CODES)
-    if not tolerance >= 0:
+    if not require_number("The tolerance", tolerance) >= 0:
         raise PadpyError(f"The tolerance must not be negative, not {tolerance}.")
     chosen_thresholds = choose_thresholds(thresholds)
     if not isinstance(tolerance, _ByPrecision):
@@ -117,7 +118,7 @@ def validate(
         source = source.proto
     database = open_source(Database.from_protos(source) if isinstance(source, ProtoIPM) else source)
     tables, entries = database.content
-    chosen = list(entries) if ids is None else [ids] if isinstance(ids, str) else list(dict.fromkeys(ids))
+    chosen = list(entries) if ids is None else list(dict.fromkeys(texts(ids)))
     database.require(ipm_id for ipm_id in chosen if ipm_id not in entries)
     findings = [listed("", each) for each in check_source(tables) if ids is None or each.code != "no-id"]
     blocked = set()

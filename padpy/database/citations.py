@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from padpy.database.bibtex import bibtex, surnames
 from padpy.database.table import Row
-from padpy.errors import listing, unknown, warn
+from padpy.errors import listing, require_choice, warn
 
 _DATABASES = {
     "PADRINO": {
@@ -85,8 +85,7 @@ def _databases(rows: list[Row]) -> list[Row]:
 
 
 def cite(rows: list[Row], style: str, version: str) -> list[str]:
-    if style not in ("apa", "bibtex"):
-        raise unknown("citation style", style, ["apa", "bibtex"])
+    require_choice("citation style", style, ["apa", "bibtex"])
     if uncited := [
         row["ipm_id"] for row in rows if row["ipm_id"] and not (row["apa_citation"] or row["authors"] or row["doi"])
     ]:

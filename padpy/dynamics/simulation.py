@@ -18,11 +18,11 @@ from padpy.engine.build import as_proto
 from padpy.engine.inputs import Population, binned_sizes, population_vector
 from padpy.engine.ipm import IPM
 from padpy.engine.surroundings import fixed_environment
-from padpy.errors import PadpyError, require_count, warn
+from padpy.errors import PadpyError, is_single, require_count, warn
 from padpy.model.levels import Level
 from padpy.model.proto import ProtoIPM
 from padpy.parallel import Executor, Workers, run_tasks
-from padpy.progress import Progress
+from padpy.progress import Progress, progress_bar
 from padpy.settings import limits
 from padpy.syntax.tree import names
 
@@ -161,9 +161,12 @@ def simulate(
         raise PadpyError("Give either initial or sizes, not both.")
     if not isinstance(demographic, bool | np.bool_):
         raise PadpyError(f"demographic must be True or False, not {demographic!r}.")
+    if not is_single(keep_distribution):
+        raise PadpyError("keep_distribution must be True, False or None.")
     if keep_distribution is None and replicates:
         keep_distribution = False
     regime = Regime(level, weights, transitions, in_order, environment)
+    workers = Workers(jobs, executor)
     runner = partial(_Runner, proto, regime, steps, burn_in, seed, initial, sizes, keep_distribution, demographic)
     # Tasks that follow one another share their compiled levels. Those that may run at once cannot.
     task = partial(_replicates, cache(runner) if jobs == 1 and executor is None else runner)
@@ -172,11 +175,12 @@ def simulate(
     tasks = [range(first, min(first + each_task, count)) for first in range(0, count, each_task)]
     runs: list[Run] = []
     messages: dict[str, None] = {}
-    for done, warnings in run_tasks(task, tasks, Workers(jobs, executor)):
-        runs += done
-        messages |= dict.fromkeys(warnings)
-        if progress:
-            progress(len(runs), count)
+    with progress_bar("Simulating", False if progress is None else progress) as report:
+        for done, warnings in run_tasks(task, tasks, workers):
+            runs += done
+            messages |= dict.fromkeys(warnings)
+            if report:
+                report(len(runs), count)
     for run in runs:
         run.projector.forget()
     if demographic and (assumption := proto.breeding.assumption()):

@@ -18,12 +18,12 @@ from padpy.engine import eigen, frequencies, jacobian
 from padpy.engine.blocks import Block, make_block
 from padpy.engine.operators import Projection
 from padpy.engine.surroundings import fixed_by
-from padpy.errors import ModelError, PadpyError, UndefinedError, listing, missing_key, warn
+from padpy.errors import ModelError, PadpyError, UndefinedError, listing, missing_key, require_number, warn
 from padpy.graph.evaluation import Evaluation
 from padpy.graph.functions import Value
 from padpy.graph.nodes import NEXT, Node
 from padpy.model.proto import ProtoIPM
-from padpy.model.values import flat_parameters, updated_parameters, vector_of
+from padpy.model.values import by_name, flat_parameters, updated_parameters, vector_of
 from padpy.syntax.tree import names
 
 if TYPE_CHECKING:
@@ -43,7 +43,7 @@ class OnDemand(Mapping[str, Result], Generic[Source, Result]):
         self._kind, self._sources, self._compute = kind, sources, compute
 
     def __getitem__(self, name: str) -> Result:
-        if name not in self._sources:
+        if not isinstance(name, str) or name not in self._sources:
             raise missing_key(self._kind, name, self._sources)
         return self._compute(self._sources[name])
 
@@ -288,7 +288,7 @@ class IPM:
 
         frames = []
         placements = {each.placement.name: each.placement for each in self.program.products}
-        for name in [kernel] if kernel else placements:
+        for name in placements if kernel is None else [kernel]:
             values = self.kernels[name]
             start, end = mesh_of(placements[name].start_state), mesh_of(placements[name].end_state)
             sizes = {"z": start.nodes, "z_next": end.nodes[:, None]}
@@ -320,9 +320,8 @@ class IPM:
         >>> ipm.with_parameters(s_int=-5).lambda_ < ipm.lambda_
         True
         """
-        changes = flat_parameters(values, named)
+        changes = flat_parameters(given := by_name(values, named))
         self.check_parameters(changes)
-        given = [*(values.keys() if values is not None else ()), *named]
         old, new = self.proto.parameters, updated_parameters(self.proto.parameters, changes, given)
         if any(vector_of(name) != name for name in old.keys() ^ new.keys()):
             raise PadpyError("A built model's vectors keep their length. Change the proto, and build that.")
@@ -540,5 +539,5 @@ def read_only(value: Value) -> Value:
 
 
 def check_cap(cap: float) -> None:
-    if isinstance(cap, str) or not hasattr(cap, "__float__") or not 0 < cap <= 1:
+    if not 0 < require_number("A cap on survival", cap) <= 1:
         raise PadpyError(f"A cap on survival must be above 0 and at most 1, not {cap}.")

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
-from padpy.errors import PadpyError, listing, require_count, unknown, warn
+from padpy.errors import PadpyError, listing, require_choice, require_count, unknown, warn
 from padpy.graph.foreign import Foreign
 from padpy.graph.predict import FittedModel
 from padpy.model.breeding import Breeding
@@ -28,7 +28,7 @@ from padpy.model.parts import (
     eviction_method,
 )
 from padpy.model.proto import Formula, ProtoIPM, compile_formulas
-from padpy.model.values import environmental_variable, flat_parameters, texts, updated_parameters, vector_of
+from padpy.model.values import by_name, environmental_variable, flat_parameters, texts, updated_parameters, vector_of
 from padpy.settings import limits
 from padpy.syntax.tree import Number
 
@@ -62,10 +62,10 @@ class Model:
         self._fitted: list[FittedRate] = []
 
     def _add(self, field: str, part: State | Kernel | VitalRate | Index | EnvironmentalVariable) -> Model:
+        checked_name(part.name)
         parts = getattr(self._proto, field)
         if any(other.name == part.name for other in parts):
             raise PadpyError(f"'{part.name}' is defined twice.").within(self._proto.id)
-        checked_name(part.name)
         return self._set(**{field: (*parts, part)})
 
     def _set(self, **changes: Any) -> Model:
@@ -122,8 +122,7 @@ class Model:
         """
         limits.check("max_ages", require_count("The last age", last, 0), "The ages")
         names = [each.name for each in self._proto.states]
-        if (state := state or next(iter(names), "")) not in names:
-            raise unknown("state", state, names)
+        state = require_choice("state", next(iter(names), "") if state is None else state, names)
         if self._proto.ages and (self._proto.ages[-1], self._proto.max_age is not None) != (last, bool(max_age)):
             warn(f"{self._proto.id}: All states share one set of ages, so the later call of ages() sets them for all.")
         states = tuple(replace(each, aged=True) if each.name == state else each for each in self._proto.states)
@@ -149,8 +148,9 @@ class Model:
         --------
         >>> model = padpy.Model().kernel("emerge", "0.2 * Norm(1.5, 0.5) * d_z", "seeds", "z", role="survival")
         """
-        self._proto, formulas = compile_formulas(self._proto, {name: formula})
-        return self._add("kernels", Kernel(name, formulas[name], start or "", end or "", role))
+        self._proto, formulas = compile_formulas(self._proto, {checked_name(name): formula})
+        start, end = ("" if state is None or not str(state) else checked_name(state) for state in (start, end))
+        return self._add("kernels", Kernel(name, formulas[name], start, end, role))
 
     def vital_rates(self, formulas: Mapping[str, Formula] | None = None, /, **named: Formula) -> Model:
         """Add named formulas, which every kernel may use.
@@ -166,7 +166,7 @@ class Model:
         --------
         >>> model = padpy.Model().vital_rates(s="plogis(a + b * z_1)", mu=lambda z_1: 1 + 0.8 * z_1)
         """
-        self._proto, parsed = compile_formulas(self._proto, {**(formulas or {}), **named})
+        self._proto, parsed = compile_formulas(self._proto, by_name(formulas, named))
         for name, formula in parsed.items():
             self._add("vital_rates", VitalRate(name, formula, ()))
         return self
@@ -211,7 +211,7 @@ class Model:
         if columns is not None and not isinstance(columns, Mapping):
             raise PadpyError(f"A fit's columns are given by name, as in size='z_1', not as a {type(columns).__name__}.")
         with self._fitting(checked_name(name)):
-            rate = read_fit(name, fit, {**(columns or {}), **named}, set(self._proto.parameters))
+            rate = read_fit(name, fit, by_name(columns, named), set(self._proto.parameters))
         self._add("vital_rates", VitalRate(name, Number(math.nan), ()))  # which holds its place until proto()
         self._fitted.append(rate)
         return self
@@ -237,10 +237,9 @@ class Model:
         --------
         >>> model = padpy.Model().vital_rates(s="plogis(b[1] + b[2] * z_1)").parameters(b=[-0.5, 0.4])
         """
-        changes = flat_parameters(values, named)
+        changes = flat_parameters(given := by_name(values, named))
         for name in changes:
             checked_name(vector_of(name) if isinstance(name, str) else name)
-        given = [*(values.keys() if values is not None else ()), *named]
         return self._set(parameters=FrozenMap(updated_parameters(self._proto.parameters, changes, given)))
 
     def index(
@@ -280,7 +279,7 @@ class Model:
         --------
         >>> model = padpy.Model().environment(temp="Norm(8.9, 1.2)", heat="temp - 8.9")
         """
-        for name, given in {**(variables or {}), **named}.items():
+        for name, given in by_name(variables, named).items():
             self._add("environment", environmental_variable(name, given))
         return self
 

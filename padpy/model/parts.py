@@ -5,7 +5,7 @@ from collections.abc import ItemsView, Iterator, KeysView, Mapping
 from dataclasses import dataclass, field
 from typing import Generic, SupportsIndex, TypeVar, overload
 
-from padpy.errors import ModelError, PadpyError, Place, listing, missing_key, unknown
+from padpy.errors import ModelError, PadpyError, Place, is_single, listing, missing_key, require_number, unknown
 from padpy.graph.distributions import is_random
 from padpy.syntax.parser import is_name, parse_definition
 from padpy.syntax.tree import Expression, number
@@ -69,10 +69,10 @@ class State:
     place: Place | None = field(default=None, compare=False, repr=False)
 
     def __post_init__(self) -> None:
-        if self.rule not in RULES:
+        if str(self.rule) not in RULES:
             raise ModelError(unknown("integration rule", self.rule, RULES).message, "integration-rule")
         least = 2 if self.rule == "trapezoidal" else 1
-        if not hasattr(self.bins, "__index__") or self.bins < least:
+        if not is_single(self.bins) or not hasattr(self.bins, "__index__") or self.bins < least:
             message = f"The bins of '{self.name}' must be a whole number of at least {least}, not {self.bins!r}."
             raise ModelError(message, "bins")
         if self.lower is None and self.upper is None:
@@ -117,7 +117,7 @@ class Kernel:
         return f"{self.name} = {self.formula}"
 
     def __post_init__(self) -> None:
-        if self.role is not None and self.role not in ROLES:
+        if self.role is not None and str(self.role) not in ROLES:
             raise ModelError(unknown("role", self.role, ROLES).message, "kernel-role")
 
 
@@ -223,7 +223,7 @@ class Parts(tuple[Part, ...]):
 
 
 def eviction_method(name: str | None) -> str:
-    method = "none" if name is None else EVICTION_ALIASES.get(name, name)
+    method = "none" if name is None else EVICTION_ALIASES.get(str(name), str(name))
     if method not in EVICTIONS:
         raise ModelError(unknown("eviction correction", method, EVICTIONS).message, "eviction-type")
     return method
@@ -236,9 +236,7 @@ def checked_name(name: str) -> str:
 
 
 def checked_number(name: str, value: object) -> float:
-    if isinstance(value, str) or not hasattr(value, "__float__") or getattr(value, "shape", None):
-        raise PadpyError(f"'{name}' must be one number, not {value!r}.")
-    if math.isnan(result := float(value)):
+    if math.isnan(result := require_number(f"'{name}'", value)):
         raise PadpyError(f"'{name}' must be a number, not NaN.")
     return result
 

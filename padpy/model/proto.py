@@ -25,7 +25,7 @@ from padpy.model.parts import (
 )
 from padpy.model.roles import infer_role
 from padpy.model.structure import Structure
-from padpy.model.values import environmental_variable, flat_parameters, texts, updated_parameters, vector_of
+from padpy.model.values import by_name, environmental_variable, flat_parameters, texts, updated_parameters, vector_of
 from padpy.syntax.tree import Call, Expression, Name, number
 
 Formula = str | float | Callable[..., ArrayLike]
@@ -79,8 +79,7 @@ class ProtoIPM(Structure):
         >>> padpy.examples().proto("bank01").with_parameters(dormancy=0.5).parameters["dormancy"]
         0.5
         """
-        changes = flat_parameters(values, named)
-        given = [*(values.keys() if values is not None else ()), *named]
+        changes = flat_parameters(given := by_name(values, named))
         environmental = {variable.name for variable in self.environment}
         hidden = {rate.name for rate in self.vital_rates}
         for name in changes:
@@ -123,7 +122,7 @@ class ProtoIPM(Structure):
         >>> padpy.examples().proto("bank01").with_vital_rates(g="Norm(g_mean, 2 * g_sd)").vital_rates["g"]
         g = Norm(g_mean, 2 * g_sd)
         """
-        proto, changes = compile_formulas(self, {**(formulas or {}), **named})
+        proto, changes = compile_formulas(self, by_name(formulas, named))
         for variable in self.environment:
             if variable.name in changes and is_random(changes[variable.name]):
                 raise PadpyError(
@@ -163,7 +162,7 @@ class ProtoIPM(Structure):
         >>> padpy.examples().proto("bank01").with_environment(dormancy="Beta(6, 4)").stochastic
         True
         """
-        changes = {name: environmental_variable(name, given) for name, given in {**(variables or {}), **named}.items()}
+        changes = {name: environmental_variable(name, given) for name, given in by_name(variables, named).items()}
         existing = [variable.name for variable in self.environment]
         for rate in self.vital_rates:
             if rate.name in changes and rate.name not in existing:
@@ -192,7 +191,7 @@ class ProtoIPM(Structure):
         >>> padpy.examples().proto("bank01").with_kernels(to_bank="seeds / 2").kernels["to_bank"]
         to_bank = seeds / 2
         """
-        proto, changes = compile_formulas(self, {**(formulas or {}), **named})
+        proto, changes = compile_formulas(self, by_name(formulas, named))
         return _with_kernel_fields(proto, "formula", changes)
 
     def with_roles(self, roles: Mapping[str, str] | None = None, /, **named: str) -> ProtoIPM:
@@ -210,7 +209,7 @@ class ProtoIPM(Structure):
         >>> padpy.examples().proto("draco1").with_roles(F="clonal").roles
         {'P': 'survival', 'F': 'clonal'}
         """
-        return _with_kernel_fields(self, "role", {**(roles or {}), **named})
+        return _with_kernel_fields(self, "role", by_name(roles, named))
 
     def with_breeding(self, timing: str, probability: str | None = None, litter: str = "poisson") -> ProtoIPM:
         """State how individuals breed, which kernels cannot say. It changes no kernel.
@@ -270,7 +269,7 @@ class ProtoIPM(Structure):
         continuous = {each.name: each for each in self.states if each.continuous and not each.passing}
         if state is None and len(continuous) != 1:
             raise PadpyError(f"Name the state whose domain is to change: {listing(continuous)}.").within(self.id)
-        state = state or next(iter(continuous))
+        state = next(iter(continuous)) if state is None else state
         self.require("continuous state", [state], [each.name for each in self.states if each.continuous])
         old = next(each for each in self.states if each.name == state)
         changes: dict[str, Any] = {"bins": bins, "rule": rule}

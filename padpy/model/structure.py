@@ -67,8 +67,19 @@ class Structure:
         return list(self._levels)
 
     def index_values(self, level: Level) -> dict[str, str]:
-        """The value of each index at a level, given by its name or as a mapping."""
-        if level is None or level == "":
+        """The value of each index at a level, given by its name or as a mapping.
+
+        Parameters
+        ----------
+        level : str, number or mapping
+            None will do if there is only one.
+
+        Examples
+        --------
+        >>> padpy.examples().proto("lupin1").index_values("central")
+        {'pop': 'central'}
+        """
+        if level is None or (isinstance(level, str) and not level):
             if len(self._levels) > 1:
                 message = f"Choose one of its {len(self._levels)} levels with level=: {listing(self._levels)}."
                 raise PadpyError(message).within(self.id)
@@ -92,7 +103,18 @@ class Structure:
         return [] if formula is None else [formula]
 
     def value_of(self, name: str) -> float:
-        """The value of a parameter or of an environmental constant."""
+        """The value of a parameter or of an environmental constant.
+
+        Parameters
+        ----------
+        name : str
+            Its name, with any index spelled out.
+
+        Examples
+        --------
+        >>> padpy.examples().proto("rain01").value_of("rain_sd")
+        1.0
+        """
         constants = {
             each.name: each.formula for each in self.environment if not each.random and not names(each.formula)
         }
@@ -102,7 +124,18 @@ class Structure:
         return self.parameters[name]
 
     def uses(self, name: str) -> bool:
-        """Whether a formula needs a parameter or variable of this name, at some level or age."""
+        """Whether a formula needs a parameter or variable of this name, at some level or age.
+
+        Parameters
+        ----------
+        name : str
+            The name, with any index spelled out.
+
+        Examples
+        --------
+        >>> padpy.examples().proto("rain01").uses("g_sd")
+        True
+        """
         return vector_of(name) in self._open_names
 
     @property
@@ -137,7 +170,18 @@ class Structure:
         return sum(not state.passing for state in self.states) == 1 and not self.ages
 
     def state_of(self, label: str) -> State | None:
-        """The state that a kernel's start or end names: ``z``, or for an aged one ``z_age``, ``z_0`` and so on."""
+        """The state that a kernel's start or end names: ``z``, or for an aged one ``z_age``, ``z_0`` and so on.
+
+        Parameters
+        ----------
+        label : str
+            The start or end.
+
+        Examples
+        --------
+        >>> padpy.examples().proto("sheep1").state_of("mass_0").name
+        'mass'
+        """
         stem, _, age = label.rpartition("_")
         if self.max_age is not None and label.endswith("_max_age"):
             stem = stem.removesuffix("_max")
@@ -210,7 +254,7 @@ class Structure:
 
     def require(self, kind: str, given: Iterable[str], known: list[str]) -> None:
         for name in given:
-            if name not in known:
+            if not isinstance(name, str) or name not in known:
                 raise unknown(kind, name, known).within(self.id)
 
 

@@ -1,7 +1,7 @@
 """Numbers and lists as users give them."""
 
 from collections.abc import Iterable, Mapping, Set
-from typing import TypeGuard
+from typing import TypeGuard, TypeVar
 
 from numpy.typing import ArrayLike
 
@@ -9,6 +9,8 @@ from padpy.errors import PadpyError
 from padpy.model.levels import level_text
 from padpy.model.parts import EnvironmentalVariable, checked_name, checked_number, formula_of
 from padpy.syntax.tree import Call, number
+
+V = TypeVar("V")
 
 
 def vector_of(name: str) -> str:
@@ -26,12 +28,17 @@ def texts(given: object) -> tuple[str, ...]:
     return tuple(map(level_text, given if _is_list(given) else [given]))
 
 
-def flat_parameters(values: Mapping[str, ArrayLike] | None, named: Mapping[str, ArrayLike]) -> dict[str, float]:
+def by_name(mapping: Mapping[str, V] | None, named: Mapping[str, V]) -> dict[str, V]:
+    """What was given in a mapping, and as keywords."""
+    if mapping is not None and not hasattr(mapping, "keys"):
+        raise PadpyError(f"Give these by name, as keywords or in a mapping, not as a {type(mapping).__name__}.")
+    return {**dict(mapping if mapping is not None else {}), **named}
+
+
+def flat_parameters(given: Mapping[str, ArrayLike]) -> dict[str, float]:
     """One number for each name. A vector ``b`` becomes ``b[1]``, ``b[2]`` and so on."""
-    if values is not None and not hasattr(values, "keys"):
-        raise PadpyError(f"Parameters are given by name, as keywords or a mapping, not as a {type(values).__name__}.")
     flat = {}
-    for name, value in {**dict(values if values is not None else {}), **named}.items():
+    for name, value in given.items():
         if not _is_list(value) or isinstance(value, Mapping | Set):
             flat[name] = checked_number(name, value)
             continue

@@ -1,6 +1,6 @@
 """An IPM as a small matrix model."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +10,7 @@ from padpy.analysis.life_history.life_cycle import LifeCycle
 from padpy.compiler.mesh import mesh_of
 from padpy.engine.build import as_ipm
 from padpy.engine.ipm import IPM
-from padpy.errors import PadpyError, require_count, unknown, warn
+from padpy.errors import PadpyError, is_single, require_count, require_number, unknown, warn
 from padpy.model.levels import Level
 from padpy.model.parts import ROLES, State
 from padpy.model.proto import ProtoIPM
@@ -100,8 +100,8 @@ def _stages(name: str, state: State, cuts: Cuts) -> tuple[list[str], np.ndarray]
     if not state.continuous:
         return [name] if state.bins == 1 else [f"{name} {node:g}" for node in mesh.nodes], np.arange(state.bins)
     lower, upper = mesh.edges[[0, -1]]
-    if np.ndim(cuts):
-        edges = np.array([lower, *np.asarray(cuts), upper], dtype=float)
+    if isinstance(cuts, Iterable) and not is_single(cuts):
+        edges = np.array([lower, *(require_number("Each cut", cut) for cut in cuts), upper])
     else:
         limits.check("max_bins", count := require_count("stages", cuts), "The stages")
         edges = np.linspace(lower, upper, count + 1)

@@ -7,7 +7,7 @@ from operator import attrgetter, methodcaller
 
 from padpy.analysis.life_history.history import MAIN_MEASURES, LifeHistory
 from padpy.engine.ipm import IPM
-from padpy.errors import PadpyError, unknown
+from padpy.errors import PadpyError, require_choice
 from padpy.model.parts import ROLES
 
 OneTrait = str | Callable[[IPM], float]
@@ -137,8 +137,8 @@ def choose_traits(given: Traits | None) -> dict[str, Trait]:
     for item in items:
         named = item if isinstance(item, Mapping) else {getattr(item, "__name__", str(item)).strip("<>"): item}
         for name, trait in named.items():
-            if not callable(trait) and trait not in TRAITS:
-                raise unknown("trait", trait, TRAITS)
+            if not callable(trait):
+                require_choice("trait", trait, TRAITS)
             if callable(trait) and (name in chosen or name in TRAITS):
                 raise PadpyError(
                     f"The trait name '{name}' is taken. Name your function, as in {{'my_trait': function}}."

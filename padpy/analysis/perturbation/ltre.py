@@ -15,7 +15,7 @@ from padpy.analysis.perturbation.surfaces import Surfaces
 from padpy.analysis.perturbation.targets import check_level
 from padpy.engine.build import as_ipm
 from padpy.engine.ipm import IPM
-from padpy.errors import PadpyError, UndefinedError, unknown, warn
+from padpy.errors import PadpyError, UndefinedError, require_choice, warn
 from padpy.graph.functions import Value
 from padpy.model.levels import Level
 from padpy.model.proto import ProtoIPM
@@ -134,8 +134,7 @@ def ltre(
     >>> round(result.total, 6) == round(result.difference, 6)
     True
     """
-    if method not in METHODS:
-        raise unknown("method", method, METHODS)
+    require_choice("method", method, METHODS)
     pair = list(levels) if isinstance(levels, Iterable) and not isinstance(levels, str | Mapping) else [levels]
     if len(pair) != 2 or (second is None and None in pair):
         raise PadpyError("Give two models, or one model and levels=(first, second).")

@@ -19,7 +19,7 @@ from padpy.dynamics.run import Replicates, Run
 from padpy.engine import jacobian
 from padpy.engine.build import as_ipm
 from padpy.engine.ipm import IPM
-from padpy.errors import PadpyError, UndefinedError, listing, unknown, warn
+from padpy.errors import PadpyError, UndefinedError, listing, require_choice, unknown, warn
 from padpy.model.levels import Level
 from padpy.model.proto import ProtoIPM
 
@@ -83,7 +83,7 @@ def sensitivity(
     >>> round(float(slopes["crowding"] * 0.002 / found.size), 6)
     -1.0
     """
-    return _perturb(model, check_level(to), of, compensation or "none", level, moment, "sensitivity")
+    return _perturb(model, check_level(to), of, compensation, level, moment, "sensitivity")
 
 
 @overload
@@ -137,19 +137,18 @@ def elasticity(
     >>> round(sum(padpy.elasticity(run, moment=moment).sum() for moment in ("mean", "sd")), 9)
     1.0
     """
-    return _perturb(model, check_level(to), of, compensation or "none", level, moment, "elasticity")
+    return _perturb(model, check_level(to), of, compensation, level, moment, "elasticity")
 
 
 def _perturb(
-    model: Perturbed, to: str, of: Traits, compensation: str, level: Level, moment: str | None, quantity: str
+    model: Perturbed, to: str, of: Traits, compensation: str | None, level: Level, moment: str | None, quantity: str
 ) -> Surface | Surfaces | pd.Series:
     if not isinstance(model, IPM | ProtoIPM | Run | Equilibrium):
         advice = " Take one of the runs, as in runs[0]." if isinstance(model, Replicates) else ""
         raise PadpyError(
             f"{quantity} needs a ProtoIPM, an IPM, a Run or an Equilibrium, not a {type(model).__name__}.{advice}"
         )
-    if compensation not in COMPENSATIONS:
-        raise unknown("compensation", compensation, COMPENSATIONS)
+    compensation = require_choice("compensation", "none" if compensation is None else compensation, COMPENSATIONS)
     if moment is not None and not isinstance(model, Run):
         raise PadpyError("moment= needs something that varies in time: give a run from padpy.simulate.")
     if level is not None and isinstance(model, Run | Equilibrium):
@@ -179,7 +178,7 @@ def _labelled(result: Surface | Surfaces | pd.Series, of: str, moment: str | Non
 
 def _is_one_of(of: Traits, *names: str) -> bool:
     given = list(of) if isinstance(of, list | tuple) else [of]
-    return len(given) == 1 and given[0] in names
+    return len(given) == 1 and isinstance(given[0], str) and given[0] in names
 
 
 def _of_run(

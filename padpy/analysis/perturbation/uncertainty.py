@@ -21,7 +21,7 @@ from padpy.dynamics.simulation import check_rerun, fresh_seed, simulate
 from padpy.engine.build import as_ipm
 from padpy.engine.ipm import IPM
 from padpy.engine.surroundings import fixed_environment
-from padpy.errors import PadpyError, UndefinedError, listing, require_count, warn
+from padpy.errors import PadpyError, UndefinedError, listing, require_count, require_number, warn
 from padpy.model.levels import Level
 from padpy.model.proto import ProtoIPM
 from padpy.parallel import Executor, Workers, run_tasks
@@ -164,7 +164,7 @@ def uncertainty(
     }
     if len(sources) > 1:
         raise PadpyError("Give exactly one of draws, se and covariance.")
-    if not 0 < confidence < 1:
+    if not 0 < require_number("confidence", confidence) < 1:
         raise PadpyError(f"confidence must lie between 0 and 1, not {confidence}.")
     limits.check("max_draws", require_count("n", n), "The draws")
     kind, given = next(iter(sources.items()), ("fits", None))
@@ -213,7 +213,7 @@ def _models_and_levels(
 def _names(of: object) -> list[object]:
     if isinstance(of, str):
         return [name.strip() for name in of.split(",")]
-    return list(of) if isinstance(of, list | tuple) else [of]
+    return [each if isinstance(each, str) else None for each in (of if isinstance(of, list | tuple) else [of])]
 
 
 def _needs_a_run(model: Uncertain, of: object) -> bool:

@@ -1,0 +1,150 @@
+"""Each public function is passed each kind of object in each place: it works, or says what it needs."""
+
+import inspect
+from functools import cache, partial
+from http.server import HTTPServer, SimpleHTTPRequestHandler
+from pathlib import Path
+from threading import Thread
+from traceback import extract_tb
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import plant
+
+import padpy
+from padpy import plot
+
+PACKAGE = Path(padpy.__file__).parent
+PROTO = plant(8).proto()
+
+
+@cache
+def kinds():
+    return {
+        "None": None,
+        "number": 1.5,
+        "text": "nonsense",
+        "list": ["nonsense", 2],
+        "mapping": {"nonsense": "more"},
+        "array": np.ones((2, 3)),
+        "table": pd.DataFrame({"nonsense": [1, 2]}),
+        "object": object(),
+        "builder": plant(8),
+        "proto": PROTO,
+        "ipm": padpy.build(PROTO),
+        "database": padpy.Database.from_protos(PROTO),
+        "run": padpy.simulate(PROTO, 3, seed=1),
+    }
+
+
+def right_arguments():
+    """For each function whose first argument is not simply a model."""
+    other, database = PROTO.with_parameters(a=0), kinds()["database"]
+    return {
+        "add": {"source": database, "db": "store.sqlite", "replace": True},
+        "analyze": {"models": PROTO, "traits": "lambda", "checks": False},
+        "equilibrium": {"proto": plant(8, f="exp(c + z_1 - 0.1 * sum(n_z_t))").proto()},
+        "from_matrices": {"U": np.eye(2) / 2, "F": np.ones((2, 2))},
+        "ltre": {"first": PROTO, "second": other},
+        "random_ltre": {"models": [PROTO, other]},
+        "simulate": {"proto": PROTO, "steps": 3},
+        "template": {"target": "new.xlsx", "overwrite": True},
+        "uncertainty": {"model": PROTO, "se": {"a": 0.1}, "n": 2},
+        "load": {"source": "absent"},
+        "proto": {"ipm_id": "plant"},
+        "table": {"name": "Metadata"},
+        "save": {"target": "saved.zip", "overwrite": True},
+        "state": {"name": "y"},
+        "kernel": {"name": "K", "formula": "1"},
+        "index": {"name": "yr", "values": [1]},
+        "ages": {"last": 2},
+        "eviction": {"method": None},
+        "with_eviction": {"method": None},
+        "breeding": {"timing": "independent"},
+        "with_breeding": {"timing": "independent"},
+    }
+
+
+def raw_errors(function, right, places=None):
+    """The calls that end in another error than padpy's own."""
+    parameters = inspect.signature(function).parameters
+    required = [name for name, each in parameters.items() if each.default is each.empty and "VAR" not in each.kind.name]
+    right = right | {name: PROTO for name in required if name not in right}
+    found = []
+    for name in places or parameters:
+        if isinstance(parameters[name].default, bool):
+            continue  # anything is true or false
+        for kind, wrong in kinds().items():
+            if parameters[name].kind.name in ("POSITIONAL_ONLY", "VAR_POSITIONAL"):
+                call = partial(function, wrong, **right)
+            else:
+                call = partial(function, **right | {name: wrong})
+            try:
+                call()
+            except padpy.PadpyError:
+                pass
+            except Exception as error:
+                place = [
+                    frame for frame in extract_tb(error.__traceback__) if Path(frame.filename).is_relative_to(PACKAGE)
+                ][-1]
+                found.append(f"{name}={kind}: {type(error).__name__} in {place.filename}:{place.lineno}: {place.line}")
+            plt.close("all")
+    return found
+
+
+@pytest.fixture(autouse=True)
+def elsewhere(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+FUNCTIONS = [name for name in padpy.__all__ if inspect.isfunction(getattr(padpy, name))]
+
+
+@pytest.mark.parametrize("name", sorted(set(FUNCTIONS) - {"download", "report"}))
+def test_functions(name):
+    assert raw_errors(getattr(padpy, name), right_arguments().get(name, {})) == []
+
+
+def test_download():
+    with HTTPServer(("127.0.0.1", 0), SimpleHTTPRequestHandler) as empty:
+        Thread(target=empty.serve_forever, daemon=True).start()
+        right = {"target": "store.sqlite", "url": f"http://127.0.0.1:{empty.server_port}/", "retries": 0}
+        found = raw_errors(padpy.download, right, ["target", "timeout", "retries", "progress"])
+        empty.shutdown()
+    assert found == []
+
+
+def test_report():
+    assert raw_errors(padpy.report, {"target": "report.html", "overwrite": True}, ["source", "target"]) == []
+
+
+@pytest.mark.parametrize("name", plot.__all__)
+def test_plots(name):
+    function = getattr(plot, name)
+    first, *_ = inspect.signature(function).parameters
+    assert raw_errors(function, {}, [first]) == []
+
+
+METHODS = [
+    *(f"database.{name}" for name in ("cite", "combine", "from_protos", "proto", "save", "subset", "table")),
+    *(f"builder.{name}" for name in dir(padpy.Model) if not name.startswith("_") and name != "fitted"),
+    *(f"proto.{name}" for name in dir(padpy.ProtoIPM) if name.startswith("with_")),
+    *(f"ipm.{name}" for name in ("by_state", "to_frame", "with_parameters", "with_survival_cap", "with_correction")),
+]
+
+
+@pytest.mark.parametrize("path", METHODS)
+def test_methods(path):
+    kind, name = path.split(".")
+
+    def on_a_fresh_one(*arguments, **named):
+        return getattr(plant(8) if kind == "builder" else kinds()[kind], name)(*arguments, **named)
+
+    on_a_fresh_one.__signature__ = inspect.signature(getattr(kinds()[kind], name))
+    assert raw_errors(on_a_fresh_one, right_arguments().get(name, {})) == []
+
+
+def test_fitted():
+    assert raw_errors(lambda name, fit: plant(8).fitted(name, fit), {"name": "r"}) == []
