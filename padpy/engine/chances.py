@@ -56,7 +56,9 @@ class _Compiled:
             if reproduces(proto, kernels := [each.kernel for each in placements]):
                 habit = self.habits[name] = habit_of(proto, kernels, {**placements[0].age, **level})
                 placements.sort(key=lambda each: proto.roles[each.kernel.name] != habit.litter_role)
-                self._nodes[name] = [each and self._compile(each, placements) for each in (habit.alive, habit.breeds)]
+                self._nodes[name] = [
+                    None if each is None else self._compile(each, placements) for each in (habit.alive, habit.breeds)
+                ]
 
     def _compile(self, formula: Expression, placements: Sequence[Placement]) -> Node:
         """As the first kernel that knows all its names sees it."""

@@ -147,7 +147,8 @@ def check_breeding(proto: Structure) -> None:
 
 def _check_chance(proto: Structure, formula: Expression) -> None:
     rates = [rate.name for rate in proto.vital_rates]
-    known = {*rates, *proto.parameters, *(each.name for each in (*proto.environment, *proto.indices))}
+    known = {*rates, *proto.parameters, *(index.name for index in proto.indices)}
+    known |= {variable.name for variable in proto.environment}
     known |= {name for state in proto.states for name in state.variables} | set(_an_age(proto))
     known |= replace(proto, stated_breeding=None).used_names
     following = {f"{state.name}_2" for state in proto.states if state.continuous}

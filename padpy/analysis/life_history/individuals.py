@@ -23,6 +23,7 @@ BREEDING_TRAITS = (
     "extinction_probability",
 )
 _CRITICAL = 1e-9  # a λ this near 1 cannot be told from it
+_PLAIN_STEPS = 20  # they need no solve, and spare Newton's method its first ones
 _NEWTON_STEPS = 100  # at λ = 1 each step only halves the error
 _CONVERGED = 1e-12
 _CAP_IT = "cap it, as with cap_survival=1 (--cap-survival 1)"
@@ -228,15 +229,17 @@ class IndividualMeasures:
             return np.zeros_like(cycle.ones)
         reached = cycle.reached_from(start)
         lasts = np.array(reached)
+        for _step in range(_PLAIN_STEPS):
+            lasts = reached * np.minimum(fates.step_back(lasts, fates.lasting), 1)
         for _step in range(_NEWTON_STEPS):
-            excess = reached * (lasts - fates.step_back(lasts, fates.lasting))
+            excess = reached * np.maximum(lasts - fates.step_back(lasts, fates.lasting), 0)
             if not excess.any():
                 return lasts
             try:
                 change = Lifetime(fates.lasting_slopes(fates.extended(lasts, fates.lasting), reached)).left(excess)
             except UndefinedError:
                 # The slope is 1 within rounding only next to the root, where λ is 1.
-                if np.abs(excess).max() < _CONVERGED:
+                if excess.max() < _CONVERGED:
                     return lasts
                 break
             lasts, before = np.clip(lasts - change, 0, 1), lasts
