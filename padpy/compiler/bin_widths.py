@@ -14,6 +14,7 @@ import numpy as np
 
 from padpy.compiler.level_scope import LevelScope
 from padpy.compiler.probe import probe
+from padpy.compiler.quadrature import along_next_size
 from padpy.compiler.rewriting import Rewriter
 from padpy.errors import ModelError
 from padpy.graph.nodes import NEXT, Node
@@ -45,6 +46,7 @@ class BinWidths:
         self._counts: dict[Node, Count] = {}
         self._uneven: set[Node] = set()
         self._hidden: set[Node] = set()
+        self._divisors: set[Node] = set()
 
     def _holds_width(self, node: Node) -> bool:
         return bool(node.inputs & self.width.inputs)
@@ -80,7 +82,7 @@ class BinWidths:
             return self._product(node, *counts)
         if node.is_a("/"):
             if counts[1].least > 0:
-                self._hidden.add(node.arguments[1])
+                self._divisors.add(node.arguments[1])
             # A ratio of two sums is no integral.
             cancelled = min(max(-counts[1].least, 0), counts[0].most - counts[0].least)
             return counts[0]._replace(least=counts[0].least + cancelled)
@@ -177,7 +179,7 @@ class BinWidths:
         doubled = graph.apply("*", graph.constant(2.0), self.width)
 
         def widened(node: Node) -> Node | None:
-            if node not in self._hidden:
+            if node not in self._hidden | self._divisors:
                 return node if node.is_a("sum") else None
             return rewriter.replaced(
                 node, lambda each: doubled if each is self.width else each if each.is_a("sum") else None
@@ -197,10 +199,9 @@ class BinWidths:
 
     def removed(self, kernel: Node) -> Node:
         """The kernel as a density."""
-        if not self._holds_width(kernel):
-            return kernel
-        result = self._without(kernel, self._own(self.count(kernel)))
+        result = self._without(kernel, self._own(self.count(kernel))) if self._holds_width(kernel) else kernel
         if not self._holds_width(result):
+            self._note_single_sizes(result)
             return result
         if self.width.axes and self._level.has_sums and self._outside_sums(result):
             message = f"The bins differ in width under this rule, so no one {self._name} can multiply a sum."
@@ -208,6 +209,17 @@ class BinWidths:
         for _ in range(self._hidden_power(result) if self._hidden and not self._level.problems else 0):
             result = self._level.graph.apply("/", result, self.width)
         return result
+
+    def _note_single_sizes(self, density: Node) -> None:
+        if (
+            density.axes & NEXT
+            and np.any(self.width.value != 1)
+            and any(each.is_a("==") for each in along_next_size(density))
+        ):
+            self._doubt(
+                f"a term that picks one next size with == is taken as a density, and multiplied by {self._name} "
+                f"like the rest. If it is a chance, divide it by {self._name}."
+            )
 
     def _outside_sums(self, node: Node) -> bool:
         if node.is_a("sum") or not self._holds_width(node):

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import reduce
 
+from padpy.compiler.axes import WITHIN
 from padpy.compiler.bin_widths import BinWidths
 from padpy.compiler.eviction import Density
 from padpy.compiler.layout import Placement
@@ -14,6 +15,8 @@ from padpy.compiler.quadrature import along_next_size
 from padpy.compiler.shapes import Shapes
 from padpy.errors import ModelError, Place, listing
 from padpy.graph.nodes import NEXT, Node
+
+_TAILS = ("ndtr", "gammainc", "gammaincc", "betainc", "atan", "expit", "expm1")  # in distribution functions
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,11 @@ class DensityFinder:
 
     def corrected(self, kernel: Node, owner: Owner) -> Node:
         """The kernel with each density put on the mesh and corrected. They are recorded in the level's scope."""
+        if kernel.axes & WITHIN and any(
+            each.is_a("==") and each.axes & NEXT and each.axes & WITHIN for each in (*kernel.plan, kernel)
+        ):
+            message = "Under bin_to_bin nobody is exactly on a node, so the next size never equals the present one."
+            raise ModelError(f"{message} Use cdf, or a narrow density.", "integration-rule")
         if kernel.axes & NEXT:
             self._search(kernel, owner, [])
         return (
@@ -101,6 +109,8 @@ class DensityFinder:
             owner = rate
         branches = shapes.branches(node)
         if shapes.slope(node):
+            self._take(node, owner, self._own_truncation(node, multiples))
+        elif len(branches) == 2 and self._only_chooses(node):
             self._take(node, owner)
         elif not branches:
             self._search_leaf(node, owner, multiples)
@@ -109,6 +119,21 @@ class DensityFinder:
         else:
             for branch in branches:
                 self._search(branch, owner, [*multiples, node] if len(branches) == 1 else [])
+
+    def _only_chooses(self, node: Node) -> bool:
+        """Whether each column has one of several distributions, as in ifelse(z_1 < 4, Norm(5, 1), Norm(5, 3))."""
+        branches = self._shapes.branches(node) if node.is_a("ifelse") else []
+        return bool(branches) and all(self._shapes.slope(each) or self._only_chooses(each) for each in branches)
+
+    def _way_to_leaf(self, node: Node) -> list[Node]:
+        return [node, *(each for branch in self._shapes.branches(node) for each in self._way_to_leaf(branch))]
+
+    def _own_truncation(self, leaf: Node, multiples: list[Node]) -> Node | None:
+        """The divisor with which the user has already kept a distribution inside the domain, if there is one."""
+        for divisor in (each.arguments[1] for each in multiples if each.is_a("/")):
+            if any(each.is_a(*_TAILS) for each in (*divisor.plan, divisor)) and self._shapes.keeps(leaf, divisor):
+                return divisor
+        return None
 
     def _is_density(self, node: Node, multiples: list[Node]) -> bool:
         nearest_first = [node, *reversed(multiples)]
@@ -130,6 +155,8 @@ class DensityFinder:
         leaves = list(shapes.leaves(node))
         plain = all(shapes.slope(leaf) is one for leaf in leaves)
         is_density = owner.method == "none" or shapes.has_mass(node, self._unit(node))
+        if plain and len(leaves) == 1 and (divisor := self._own_truncation(leaves[0], self._way_to_leaf(node))):
+            return self._take(leaves[0], owner, divisor)
         if plain and not (is_density and len(leaves) > 1):
             for leaf in leaves:
                 self._take(leaf, owner)

@@ -110,8 +110,9 @@ class KernelScope(Scope):
         parts: list[Kernel | VitalRate] = [*self._proto.kernels, *self._proto.vital_rates]
         if any(special in names(part.formula) and not has_part(part.name, "max_age") for part in parts):
             return name
-        defined = self._spelled(special) in self._rates or spell(special, self.level.values) in self._proto.parameters
-        return special if defined else name
+        level, spelled = self.level, spell(special, self.level.values)
+        values = (self._proto.parameters, level.variables, level.supplied)
+        return special if self._spelled(special) in self._rates or any(spelled in each for each in values) else name
 
     def name(self, name: str) -> Node:
         name = self._for_this_age(name)
@@ -202,9 +203,19 @@ class KernelScope(Scope):
             self._width_axis, self._in_sum = NOW, True
             node = self.compile(expression)
             self._width_axis = NEXT
-            return self.compile(expression) if node.axes & NEXT else node
+            if not node.axes & NEXT:
+                return node
+            if node.axes & NOW and any(node.inputs & each.node.inputs for each in self.level.censuses):
+                self._note_double_sum(expression)
+            return self.compile(expression)
         finally:
             self._width_axis, self._in_sum = outer
+
+    def _note_double_sum(self, expression: Expression) -> None:
+        if any(name.startswith("n_") and name.endswith("_t") for name in names(expression)):
+            state = self.placement.start_state.name
+            message = f"The sum of {expression} runs over all pairs of sizes. The population's own size is {state}_1."
+            self.level.notes.append(ModelError(message, "arguments", self._owner.place, self._owner.template))
 
     def foreign(self, call: Call) -> Node:
         """A vector beside a function of size is passed whole, unless it has a value for each cell of the kernel."""
@@ -221,6 +232,9 @@ class KernelScope(Scope):
 
     def fit(self, nodes: list[Node]) -> list[Node]:
         if any(node.length for node in nodes) and any(node.axes for node in nodes):
+            bins = self.placement.start_state.bins
+            if self._in_sum and all(node.axes in (0, NOW) and node.length in (0, bins) for node in nodes):
+                return [vectors.flat(self.graph, node) for node in nodes]  # such as sum(n_f_t + n_m_t)
             return [self._on_mesh(node) for node in nodes]
         return nodes
 

@@ -201,6 +201,13 @@ class Shapes:
         """Whether the total is as expected in each column in which there is anything."""
         if (total := self.total(node, trial=True)) is None or total is expected:
             return total is expected
-        ratio = np.ravel(probe(self._level, self._graph.apply("/", total, expected))[0])
+        return self._agree(total, expected, _UNIT)
+
+    def keeps(self, leaf: Node, expected: Node) -> bool:
+        """Whether this is the leaf's mass inside the domain."""
+        return self._agree(self.inside(leaf), expected, _CONVERGED)
+
+    def _agree(self, found: Node, expected: Node, tolerance: float) -> bool:
+        ratio = np.ravel(probe(self._level, self._graph.apply("/", found, expected))[0])
         filled = ratio[np.abs(ratio) > 0]
-        return filled.size > 0 and bool(np.abs(filled - 1).max() < _UNIT)
+        return filled.size > 0 and bool(np.abs(filled - 1).max() < tolerance)

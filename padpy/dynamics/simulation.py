@@ -18,7 +18,7 @@ from padpy.engine.build import as_proto
 from padpy.engine.inputs import Population, binned_sizes, population_vector
 from padpy.engine.ipm import IPM
 from padpy.engine.surroundings import fixed_environment
-from padpy.errors import PadpyError, is_single, require_count, warn
+from padpy.errors import PadpyError, is_single, listing, require_count, warn
 from padpy.model.levels import Level
 from padpy.model.proto import ProtoIPM
 from padpy.parallel import Executor, Workers, run_tasks
@@ -268,6 +268,9 @@ def check_rerun(run: Run, changes: Mapping[str, float]) -> None:
         if any(each.name == name and (each.random or names(each.formula)) for each in proto.environment):
             raise PadpyError(f"'{name}' is a formula or a draw. Name its parameters instead.")
     proto.with_parameters(changes)
+    used = {name for level in {step.level for step in run.plan} for name in run.projector.program(level).parameters}
+    if idle := [name for name in changes if name not in used and name not in proto.unused]:
+        warn(f"{proto.id}: At this run's levels and in its given environment nothing uses {listing(idle)}.")
 
 
 def rerun(run: Run, changes: Mapping[str, float]) -> Run:

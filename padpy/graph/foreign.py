@@ -13,7 +13,8 @@ from padpy.graph.predict import FittedModel, prediction
 from padpy.syntax.tree import Call, Expression
 
 _RELATIVE_STEP = 6e-6  # the cube root of the machine's precision, which is best for central differences
-_SAMPLED = np.array([0.83, 0.11, 0.57, 0.0, 0.34, 0.999])  # uneven and out of order, so that no symmetry hides a sum
+# Uneven, out of order and without the ends, so that they hide no sum, mean or maximum.
+_SAMPLED = np.array([0.83, 0.11, 0.57, 0.26, 0.34, 0.71])
 _AGREEMENT = 1e-6  # loose enough for models that predict in single precision
 
 Foreign = Callable[..., ArrayLike] | FittedModel
@@ -62,7 +63,9 @@ class PythonCall:
         """Whether some cells keep their values when the others are not passed."""
         if result.size == 1:
             return True
-        cells = np.append((_SAMPLED * result.size).astype(int), np.argmax(np.nan_to_num(np.abs(result))))
+        cells = (_SAMPLED * result.size).astype(int)
+        if not np.any(np.abs(result[cells]) > 0):
+            cells[0] = np.argmax(np.nan_to_num(np.abs(result)))
         if cells.size == result.size:
             cells = cells[1:]
         rounding = 1e-3 * _AGREEMENT * np.max(np.abs(result[cells]), initial=0, where=np.isfinite(result[cells]))

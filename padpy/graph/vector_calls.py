@@ -169,7 +169,10 @@ def _of_one_vector(scope: Compiler, call: Call) -> Node:
     if call.function == "diff":
         if given.dims:
             raise ModelError("diff() takes a vector, not a matrix.", "arguments")
-        later, earlier = (vectors.index(graph, x, graph.apply("neg", end)) for end in (graph.one, count))
+        steps = vectors.count_up(graph, graph.apply("-", count, graph.one))
+        later, earlier = (
+            vectors.index(graph, x, graph.apply("+", steps, graph.constant(first))) for first in (2.0, 1.0)
+        )
         return graph.apply("-", later, earlier)
     if call.function == "sort":
         x = _present(graph, x)

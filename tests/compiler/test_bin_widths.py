@@ -74,3 +74,18 @@ def test_unequal_bins_have_no_one_width_for_a_sum():
         step(base(rule="gauss_legendre", s="0.9 - 0.005 * sum(n_z_t) * d_z").proto())
     inside = base(rule="gauss_legendre", s="0.9 - 0.005 * sum(n_z_t * d_z)").proto().with_kernels(P="s * g * d_z")
     assert crowded(inside).matrix == pytest.approx(padpy.build(base(rule="gauss_legendre", s=0.8).proto()).matrix)
+
+
+def test_the_population_summed_by_next_size_is_reported():
+    with pytest.warns(padpy.PadpyWarning, match="all pairs of sizes"):
+        crowded(base(s="exp(-0.001 * sum(n_z_t * z_2))").proto())
+
+
+def test_two_states_with_equal_bins_add_inside_a_sum():
+    model = padpy.Model().state("f", 0, 10, 5).state("m", 0, 10, 5).kernel("P", "sum(n_f_t + 2 * n_m_t)", "f", "f")
+    assert padpy.build(model.proto(), population={"f": 1, "m": 3}).kernels["P"] == pytest.approx(np.full((5, 5), 7))
+
+
+def test_differences_along_the_population():
+    ipm = padpy.build(base(4, s="0.1 * sum(diff(n_z_t))").proto(), population=[1, 2, 4, 8])
+    assert ipm.vital_rates["s"] == pytest.approx(0.7)

@@ -204,3 +204,29 @@ def test_bin_to_bin_is_the_mean_over_both_bins():
     assert ipm.kernels["F"] == pytest.approx(np.outer(np.diff(stats.norm.cdf(np.arange(11.0), 1)), fecundity), abs=1e-8)
     with pytest.raises(padpy.PadpyError, match="earlier size"):
         padpy.build(base(10, "bin_to_bin", f="z_0").proto())
+
+
+@pytest.mark.parametrize("where", [{}, {"densities": "g"}])
+@pytest.mark.parametrize("method", ["truncated_distributions", "rescale_columns"])
+def test_a_density_truncated_by_hand_is_not_corrected_twice(method, where):
+    ipm = padpy.build(base(g="Norm(mu, 1) / (pnorm(10, mu) - pnorm(0, mu))").eviction(method, **where).proto())
+    assert ipm.kernels["P"] == pytest.approx(SURVIVAL * corrected(stats.norm(MU), method), abs=1e-12)
+    assert ipm.eviction_loss["g"] == pytest.approx(0, abs=1e-12)
+
+
+def test_a_choice_of_distributions_has_one_loss():
+    loss = padpy.build(base(g="ifelse(z_1 < 4, Norm(mu, 1), Norm(mu, 3))").proto()).eviction_loss
+    law = stats.norm(MU, np.where(Z < 4, 1, 3))
+    assert list(loss) == ["g", "c"]
+    assert loss["g"] == pytest.approx(law.cdf(0) + law.sf(10))
+
+
+def test_those_who_keep_their_size_exactly():
+    staying = base(g="0.5 * Norm(mu, 1) + 0.5 * (z_2 == z_1) / d_z").proto()
+    ipm = padpy.build(staying)
+    assert ipm.kernels["P"] == pytest.approx(SURVIVAL * (stats.norm.pdf(Z[:, None], MU) * H + np.eye(50)) / 2)
+    assert not ipm.warnings
+    with pytest.warns(padpy.PadpyWarning, match="divide it by d_z"):
+        padpy.build(staying.with_vital_rates(g="0.5 * Norm(mu, 1) * d_z + 0.5 * (z_2 == z_1)"))
+    with pytest.raises(padpy.PadpyError, match="nobody is exactly on a node"):
+        padpy.build(staying.with_domain(rule="bin_to_bin"))

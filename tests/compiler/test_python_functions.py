@@ -1,5 +1,7 @@
 import numpy as np
+import pandas as pd
 import pytest
+import statsmodels.formula.api as smf
 from helpers import Z, base, plant, plant_kernels
 from scipy.special import expit
 from scipy.stats import norm
@@ -45,3 +47,11 @@ def test_a_vector_parameter_is_passed_whole():
     assert padpy.sensitivity(proto, "parameters")[["beta[1]", "beta[2]"]].to_numpy() == pytest.approx(
         expected, rel=1e-7
     )
+
+
+@pytest.mark.parametrize("term", ["size / size.max()", "size - size.min()", "size - size.mean()"])
+def test_a_fit_that_would_rescale_by_the_mesh_is_refused(term):
+    data = pd.DataFrame({"size": np.linspace(0, 20, 30), "y": np.linspace(0.2, 0.8, 30)})
+    model = plant(s="predict(fit, size = z_1)").functions(fit=smf.ols(f"y ~ I({term})", data).fit())
+    with pytest.raises(padpy.PadpyError, match="element by element"):
+        padpy.build(model.proto())

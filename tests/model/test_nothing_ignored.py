@@ -57,6 +57,7 @@ def aged():
     [
         aged().vital_rates(s_max_age=0.2),
         aged().parameters(s_max_age=0.2),
+        aged().environment(s_max_age=0.2),
         aged().vital_rates(s_max_age="0.2 + 0 * s_age"),
         aged().kernel("P_max_age", "0.2 * g * d_z", "z_max_age", "z_max_age"),
         aged().kernel("P_max_age", "s_max_age * g * d_z", "z_age", "z_age").vital_rates(s_max_age=0.2),
