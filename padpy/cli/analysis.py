@@ -102,7 +102,6 @@ def analyze(
     from padpy.parallel import Workers
 
     form = choose_format(format, output)
-    options.protect_source(output, db)
     if list_traits:
         write_rows(
             ["trait", "unit", "definition"],
@@ -170,7 +169,6 @@ def simulate(
     Example: padpy simulate rain01 --steps 200 --seed 1
     """
     form = choose_format(format, output)
-    options.protect_source(output, db)
     proto = open_database(db).proto(ipm_id).with_parameters(options.assignments(fix))
     if threshold is not None and replicates is None:
         raise PadpyError("--threshold needs --replicates.")
@@ -247,7 +245,6 @@ def perturb(
     from padpy.parallel import Workers
 
     form = choose_format(format, output)
-    options.protect_source(output, db)
     asked = Perturbation(["sensitivity", "elasticity"], to.value, of, compensation, moment)
     if ids and len(ids) == 1 and not where and not one_per_species:
         _refuse("several entries", {"--no-checks": not checks, "--jobs": jobs, "--scheduler": scheduler})
@@ -308,7 +305,6 @@ def ltre(
     Example: padpy ltre lupin1:southern lupin1:central --to vital_rates
     """
     form = choose_format(format, output)
-    options.protect_source(output, db)
     database = open_database(db)
     result: Any
     if second is None:

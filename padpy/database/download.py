@@ -70,8 +70,8 @@ def download(
         Seconds to wait for the server.
     retries : int
         Further attempts for each table.
-    progress : function of (done, total), or bool, optional
-        By default a terminal shows a bar. With a function or False, nothing is printed.
+    progress : callable or bool, optional
+        By default a terminal shows a bar. With a function of (done, total), or False, nothing is printed.
 
     Returns
     -------

@@ -136,7 +136,7 @@ def test_refusals(examples):
         (plant().proto(), {"moment": "sd"}, "give a run"),
         (padpy.simulate(plant().proto(), 5, replicates=2), {}, r"runs\[0\]"),
         (padpy.simulate(examples.proto("crowd1"), 5), {}, "padpy.equilibrium"),
-        ("carpo1", {}, "not a str"),
+        ("carpo1", {}, "not text"),
     ):
         with pytest.raises(padpy.PadpyError, match=message):
             padpy.elasticity(model, **options)

@@ -1,6 +1,6 @@
 """An IPM as a small matrix model."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -100,7 +100,8 @@ def _stages(name: str, state: State, cuts: Cuts) -> tuple[list[str], np.ndarray]
     if not state.continuous:
         return [name] if state.bins == 1 else [f"{name} {node:g}" for node in mesh.nodes], np.arange(state.bins)
     lower, upper = mesh.edges[[0, -1]]
-    if isinstance(cuts, Iterable) and not is_single(cuts):
+    if isinstance(cuts, Collection) and not is_single(cuts):
+        limits.check("max_bins", len(cuts), "The stages")
         edges = np.array([lower, *(require_number("Each cut", cut) for cut in cuts), upper])
     else:
         limits.check("max_bins", count := require_count("stages", cuts), "The stages")

@@ -23,7 +23,7 @@ class TransientMeasures:
 
     @property
     def damping_ratio(self) -> float:
-        """λ₁/|λ₂| (Caswell 2001, ch. 4)."""
+        """λ₁ over the modulus of λ₂ (Caswell 2001, ch. 4)."""
         return max(1.0, self.cycle.ipm.lambda_ / abs(self._second_eigenvalue))
 
     @property
