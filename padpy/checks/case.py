@@ -54,6 +54,9 @@ class Case:
     known: Measured | None = None
     """Its traits, if they were found without building it."""
 
+    extremes: Sequence[Step] = ()
+    """Further steps of a run, in which a rate is most likely to leave its range."""
+
     def members(self) -> Iterator[IPM]:
         projector = Projector(self.proto, {}) if self.drawn else None
         for step in self.steps:
@@ -153,6 +156,15 @@ def is_crowded(proto: ProtoIPM) -> bool:
 def is_random(proto: ProtoIPM) -> bool:
     """Whether the model has random variables that building it has not fixed."""
     return proto.stochastic and "environment" not in proto.fixed
+
+
+def extreme_steps(run: Run) -> list[Step]:
+    """Those with the greatest growth, and with the least and the greatest value of each variable."""
+    steps = {int(np.nanargmax(run.growth))}
+    for column in run.plan.columns.values():
+        by_element = column.reshape(len(column), -1)
+        steps.update(np.nanargmin(by_element, axis=0).tolist(), np.nanargmax(by_element, axis=0).tolist())
+    return [run.plan[t] for t in sorted(steps)]
 
 
 def seeded_run(proto: ProtoIPM, level: str | None, steps: int, seed: int, cap_survival: float | None = None) -> Run:

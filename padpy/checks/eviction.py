@@ -18,6 +18,8 @@ from padpy.errors import PadpyError, Place, UndefinedError
 _ADVICE = "Widen the domain, or set evict_type if the authors corrected it."
 _NOTHING_INSIDE = 1e-9
 _AGREEMENT = 0.002  # between two meshes; the ratios that they give then agree to about four digits
+# As shares of the threshold: a loss that is worth weighing by reproductive value, and a heavy share of λ.
+_FEW, _COSTLY = 0.02, 0.4
 _CORRECTIONS = ("truncated_distributions", "rescale_columns")
 # These cost most to compute again, and move whenever the trait beside them does.
 _FOLLOWS = {"longevity": "life_expectancy", "lifespan_variance": "life_expectancy", "damping_ratio": "lambda"}
@@ -85,8 +87,14 @@ def _heavy_losses(case: Case, most: float) -> dict[Name, str]:
         for name, (lost, passing) in stable.items()
         if lost > most * passing
     }
-    if losses or not any(name in case.measured.values for name in case.called(COHORT_TRAITS)):
+    if losses:
         return losses
+    cohort_followed = any(name in case.measured.values for name in case.called(COHORT_TRAITS))
+    return (_cohort_losses(case, most) if cohort_followed else {}) or _costly_losses(case, stable, most)
+
+
+def _cohort_losses(case: Case, most: float) -> dict[Name, str]:
+    history = case.history
     try:
         visits = history.cycle.cohort_lifetime.visits(history.newborns)
     except UndefinedError:
@@ -98,21 +106,47 @@ def _heavy_losses(case: Case, most: float) -> dict[Name, str]:
     return {name: f"{min(sum(cohort.values()), 1):.0%} of the cohort ends outside the domain, through '{name[0]}'"}
 
 
-def _flows(case: Case, population: np.ndarray, survivors_only: bool) -> dict[Name, np.ndarray]:
-    """For each uncorrected density, how many of this population it loses in a step, and how many pass through it."""
+def _costly_losses(case: Case, stable: dict[Name, np.ndarray], most: float) -> dict[Name, str]:
+    """The few who outgrow the domain may be those who would have had most of the offspring."""
+    if not any(lost > _FEW * most * passing for lost, passing in stable.values()):
+        return {}
+    ipm = case.history.ipm
+    try:
+        worth = _flows(case, ipm.stable_distribution, survivors_only=False, worth=ipm.reproductive_value)
+    except UndefinedError:
+        return {}
+    return {
+        name: f"'{name[0]}' puts only {stable[name][0] / stable[name][1]:.1%} outside the domain, but they are worth "
+        f"about {lost / ipm.lambda_:.0%} of λ"
+        for name, (lost, _) in worth.items()
+        if lost > _COSTLY * most * ipm.lambda_
+    }
+
+
+def _flows(
+    case: Case, population: np.ndarray, survivors_only: bool, worth: np.ndarray | None = None
+) -> dict[Name, np.ndarray]:
+    """For each uncorrected density, how many of this population it loses in a step, and how many pass through it.
+
+    With ``worth``, each counts for the mean worth of those from its size who stay inside.
+    """
     flows: dict[Name, np.ndarray] = defaultdict(lambda: np.zeros(2))
     for ipm in case.sampled_members():
         for density in ipm.program.scope.densities.values():
             kernel = density.placement.name
             if density.method == "none" and (not survivors_only or ipm.roles[kernel] == "survival"):
                 loss = np.nan_to_num(density.loss(ipm.values))
-                flows[density.template, density.place] += _lost_and_passing(ipm, kernel, loss, population)
+                flows[density.template, density.place] += _lost_and_passing(ipm, kernel, loss, population, worth)
     return {name: flow / len(case.steps) for name, flow in flows.items()}
 
 
-def _lost_and_passing(ipm: IPM, kernel: str, loss: np.ndarray, population: np.ndarray) -> np.ndarray:
-    flows = ipm.projection.around(np.ones(len(population)), population)
+def _lost_and_passing(
+    ipm: IPM, kernel: str, loss: np.ndarray, population: np.ndarray, worth: np.ndarray | None
+) -> np.ndarray:
+    flows = ipm.projection.around(np.ones(len(population)) if worth is None else worth, population)
     block, left, right = next(flow for flow in flows if flow[0].product.placement.name == kernel)
-    arriving = (block.apply_left(np.ones_like(left)) * right).reshape(-1, len(loss)).sum(axis=0)
+    arriving = (
+        (block.apply_left(np.ones_like(left) if worth is None else left) * right).reshape(-1, len(loss)).sum(axis=0)
+    )
     passing = arriving / np.maximum(1 - loss, _NOTHING_INSIDE)
     return np.array([loss @ passing, passing.sum()])

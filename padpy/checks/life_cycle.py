@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
@@ -47,7 +48,7 @@ def _placements(ipm: IPM, *roles: str) -> list[Placement]:
 
 def _excess_survival(case: Case, thresholds: Thresholds, rebuild: bool) -> Iterator[Finding]:
     found: dict[object, Finding] = {}
-    for ipm in case.sampled_members():
+    for ipm in chain(case.sampled_members(), replace(case, steps=case.extremes).members()):
         # A cap mends the kernel, and leaves the rate as it is.
         rates = [] if ipm.survival_cap else list(_survival_rates(ipm, thresholds.max_survival))
         for finding in rates or _column_sums(ipm, thresholds.max_survival):

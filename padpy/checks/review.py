@@ -8,6 +8,7 @@ from padpy.checks.finding import Finding
 from padpy.checks.life_cycle import check_life_cycle
 from padpy.checks.mesh import check_mesh
 from padpy.checks.numbers import check_growth, check_net_rate, check_times
+from padpy.checks.slow_growth import check_slow_growth
 from padpy.checks.thresholds import Thresholds
 
 
@@ -19,4 +20,6 @@ def review(case: Case, growth: float, thresholds: Thresholds, rebuild: bool, mes
     yield from check_life_cycle(case, thresholds, rebuild)
     yield from check_eviction(case.sample, thresholds, rebuild)
     if mesh:
-        yield from check_mesh(case.sample, thresholds)
+        yield from (found := list(check_mesh(case.sample, thresholds)))
+        if not any(each.verdict == "suspect" for each in found):
+            yield from check_slow_growth(case.sample, thresholds)

@@ -4,7 +4,7 @@ import math
 from contextlib import suppress
 from dataclasses import replace
 
-from padpy.checks.case import SAMPLED_STEPS, Case, is_crowded, is_random, seeded_run
+from padpy.checks.case import SAMPLED_STEPS, Case, extreme_steps, is_crowded, is_random, seeded_run
 from padpy.checks.finding import Finding
 from padpy.checks.formulas import check_program
 from padpy.checks.matrices import check_matrix
@@ -116,7 +116,7 @@ class _Measurement:
         row, request = self._row, self._request
         if random:
             run = seeded_run(self._case.proto, None, request.steps, request.seed)
-            self._case = replace(self._case, steps=run.plan[run.burn_in :], drawn=True)
+            self._case = replace(self._case, steps=run.plan[run.burn_in :], drawn=True, extremes=extreme_steps(run))
             row.remarks.append(f"the mean kernel of a run of {request.steps} steps with seed {request.seed}")
         elif len(self._levels) > 1:
             row.remarks.append(f"the mean kernel of {len(self._levels)} levels")
@@ -143,7 +143,9 @@ class _Measurement:
         run = seeded_run(case.proto, self._levels[0], request.steps, request.seed, case.cap_survival)
         growth = math.exp(run.log_lambda_s)
         traits = {name: request.traits[name] for name in rates}
-        self._case = replace(case, steps=run.plan[:SAMPLED_STEPS], traits=traits, drawn=True)
+        self._case = replace(
+            case, steps=run.plan[:SAMPLED_STEPS], traits=traits, drawn=True, extremes=extreme_steps(run)
+        )
         by_frequency = next(self._case.members()).frequency_dependent
         rate = "λ_s when rare" if case.proto.density_dependent and not by_frequency else "λ_s"
         row.remarks.append(
@@ -164,7 +166,7 @@ class _Measurement:
         if proto.stochastic and (request.steps, request.seed) != (DEFAULT_STEPS, 0):
             at_hand = False
         for level in self._levels:
-            if (name := target_name(level)) in proto.targets and (at_hand or request.checks):
+            if (name := target_name(level)) in proto.targets:
                 # A correction may be all that lets the entry be built.
                 with suppress(PadpyError):
                     rebuilt = growth if at_hand else growth_as_published(proto, level)

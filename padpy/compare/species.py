@@ -1,6 +1,8 @@
 """Rows gathered into one for each species, so that much-studied species count no more than others."""
 
 import math
+import re
+from collections import Counter
 from collections.abc import Hashable, Iterable, Iterator
 from statistics import median
 
@@ -26,13 +28,27 @@ def _name(row: Row) -> str:
     return species_of(row.metadata) or row.id
 
 
-def _publications(rows: list[Row]) -> dict[int, Hashable]:
+def _entries(rows: list[Row]) -> dict[int, Hashable]:
+    """By the row's identity. Models that were left with the same id are still several."""
+    seen: Counter[tuple[str, str]] = Counter()
+    entries: dict[int, Hashable] = {}
+    for row in rows:
+        seen[row.id, row.level] += 1
+        entries[id(row)] = row.id, seen[row.id, row.level]
+    return entries
+
+
+def _bare_doi(doi: Cell) -> str:
+    return re.sub(r"^(https?://)?((dx\.|www\.)?doi\.org/|doi:\s*)", "", str(doi).strip().casefold())
+
+
+def _publications(rows: list[Row], entries: dict[int, Hashable]) -> dict[int, Hashable]:
     """By the row's identity. An entry without a DOI joins one that has the same authors and year."""
 
     def source(row: Row) -> Hashable:
-        return (authors, row.metadata.get("pub_year")) if (authors := row.metadata.get("authors")) else row.id
+        return (authors, row.metadata.get("pub_year")) if (authors := row.metadata.get("authors")) else entries[id(row)]
 
-    dois = {id(row): str(row.metadata["doi"]).strip().casefold() for row in rows if row.metadata.get("doi")}
+    dois = {id(row): _bare_doi(row.metadata["doi"]) for row in rows if row.metadata.get("doi")}
     by_source = {source(row): dois[id(row)] for row in rows if id(row) in dois}
     return {id(row): dois.get(id(row)) or by_source.get(source(row), source(row)) for row in rows}
 
@@ -40,7 +56,8 @@ def _publications(rows: list[Row]) -> dict[int, Hashable]:
 class _Species:
     def __init__(self, rows: list[Row], request: Request) -> None:
         self._rows, self._request = rows, request
-        self._publication = _publications(rows)
+        self._entry = _entries(rows)
+        self._publication = _publications(rows, self._entry)
         self._used: dict[str, list[Row]] = {}
         self._suspicions: dict[str, list[Finding]] = {}
         self._gaps: dict[str, str] = {}
@@ -57,7 +74,11 @@ class _Species:
         request = self._request
         used = list({id(row): row for rows in self._used.values() for row in rows}.values())
         left_out = sum(row.verdict in ("failed", "suspect") for row in self._rows)
-        counts = [len({self._publication[id(row)] for row in used}), len({row.id for row in used}), len(used), left_out]
+        counts = [
+            *(len({each[id(row)] for row in used}) for each in (self._publication, self._entry)),
+            len(used),
+            left_out,
+        ]
         suspicions = [each for found in self._suspicions.values() for each in found]
         cautions = {name: found for name in request.traits if (found := self._cautions(name))}
         doubts = suspicions + [each for found in cautions.values() for each in found]
@@ -78,14 +99,18 @@ class _Species:
         return [each for row in self._used[name] for each in row.doubts if each.touches(name)]
 
     def _median(self, name: str) -> float:
-        values: dict[Hashable, dict[str, list[float]]] = {}
+        values: dict[Hashable, dict[Hashable, list[float]]] = {}
         for row in self._used[name]:
-            values.setdefault(self._publication[id(row)], {}).setdefault(row.id, []).append(row.values[name])
+            values.setdefault(self._publication[id(row)], {}).setdefault(self._entry[id(row)], []).append(
+                row.values[name]
+            )
         return median(median(map(median, entries.values())) for entries in values.values()) if values else math.nan
 
     def _described(self, column: str) -> Cell | None:
         """What the entries agree on; else the median of numbers, or all the different words."""
-        values = list({row.id: row.metadata[column] for row in self._rows if column in row.metadata}.values())
+        values = list(
+            {self._entry[id(row)]: row.metadata[column] for row in self._rows if column in row.metadata}.values()
+        )
         distinct = list(dict.fromkeys(values))
         # The middle of two sites may be in the sea, so the first site stands for all.
         if len(distinct) <= 1 or column in ("lat", "lon"):

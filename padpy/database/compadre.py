@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from padpy.database.export import proto_tables
 from padpy.database.table import Row, Tables, blank_tables, concatenate
 from padpy.errors import PadpyError, listing, warn
 from padpy.model.matrices import from_matrices
-from padpy.model.parts import Cell
+from padpy.model.parts import Cell, FrozenMap
 
 _MISSING = ("", "NA", "NDY")  # NDY: not digitized yet
 _LAST_YEAR_OF_ANNUAL_PERIODICITY = 2019
@@ -128,9 +129,11 @@ def _entry(ipm_id: str, metadata: dict[str, Cell], matrices: object, classes: ob
         U = F = C = None
     count = next((len(each) for each in (A, U) if each is not None), 0)
     stages = _class_column(classes, "MatrixClassAuthor", count)
+    proto = from_matrices(U, F, C, A=A, id=ipm_id, stages=stages, stage_kinds=None, **metadata)
     if kinds := _class_column(classes, "MatrixClassOrganized", count):
-        metadata = metadata | {"stage_kinds": "; ".join(kinds)}
-    return proto_tables(from_matrices(U, F, C, A=A, id=ipm_id, stages=stages, **metadata))
+        # The file's own words are kept, also where they are none of those that a user may give.
+        proto = replace(proto, metadata=FrozenMap({**proto.metadata, "stage_kinds": "; ".join(kinds)}))
+    return proto_tables(proto)
 
 
 def _matrix(given: object) -> np.ndarray | None:

@@ -478,7 +478,7 @@ class Database(ModelCollection):
         kept = set(known)
         for each in given:
             if isinstance(each, query.Condition):
-                kept &= query.matching_ids(each, self._records, known)
+                kept &= query.matching_ids(each, self._records_for(each.field), known)
             elif hasattr(type(each), "self_group"):  # SQLAlchemy's, told without importing it
                 clauses.append(each)
             else:
@@ -490,6 +490,13 @@ class Database(ModelCollection):
         if one_per_species:
             ids = query.first_of_each_species(ids, self._records)
         return Database(self._source, ids, self.facts, whole=False)
+
+    def _records_for(self, field: str) -> query.Records:
+        if query.is_standard(field):
+            return self._records
+        query.require_field(field, self.metadata_columns())
+        cells = [(row["ipm_id"], row.cells.get(field)) for row in self._table("Metadata").rows]
+        return lambda *_: [(ipm_id, (None if cell is None else str(cell),)) for ipm_id, cell in cells]
 
     def _row_ids(self, table: str) -> list[str | None]:
         return [row["ipm_id"] for row in self._table(table).rows]

@@ -61,10 +61,18 @@ Condition = OneOf | Within
 
 
 def _field(name: str) -> _Field:
-    if name not in _FIELDS:
-        message = f"There is no field '{name}'.{suggest(name, _FIELDS)}"
+    """Any other name is taken for one of a database's own Metadata columns, which hold text."""
+    return _FIELDS.get(name) or _Field(str, "Metadata", (name,))
+
+
+def is_standard(name: str) -> bool:
+    return name in _FIELDS
+
+
+def require_field(name: str, own_columns: Collection[str]) -> None:
+    if name not in _FIELDS and name not in own_columns:
+        message = f"There is no field '{name}'.{suggest(name, [*_FIELDS, *own_columns])}"
         raise PadpyError(f"{message} Fields are the Metadata columns, species, kernel, {', '.join(DERIVED)}.")
-    return _FIELDS[name]
 
 
 def _typed(name: str, value: object) -> Cell:
@@ -80,6 +88,8 @@ def _typed_values(name: str, values: Iterable[object]) -> tuple[Cell | None, ...
 
 
 def _within(name: str, bounds: Iterable[tuple[str, object]]) -> Within:
+    if name not in _FIELDS:
+        raise PadpyError(f"There is no field '{name}' that holds numbers.{suggest(name, _FIELDS)}")
     if _field(name).kind not in (int, float):
         raise PadpyError(f"{name} is not a number, so it cannot be compared with < or >, or lie in a range.")
     return Within(name, tuple((symbol, float(_typed(name, end))) for symbol, end in bounds if end is not None))
@@ -117,7 +127,7 @@ def parse_condition(text: str) -> Condition:
 
 def matching_ids(condition: Condition, records: Records, among: Collection[str]) -> set[str]:
     """Those of the ids that meet the condition, with a warning if it names a value that none of them has."""
-    field = _FIELDS[condition.field]
+    field = _field(condition.field)
     rows = [(ipm_id, cells) for ipm_id, cells in records(field.table, field.columns) if ipm_id in among]
     if isinstance(condition, Within):
         return {

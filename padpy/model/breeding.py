@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from padpy.errors import ModelError, PadpyError, unknown
 from padpy.syntax.parser import parse
-from padpy.syntax.tree import Expression
+from padpy.syntax.tree import Expression, format_number
 
 TIMINGS = ("independent", "fatal", "after_survival")
 LITTERS = ("poisson", "single")
@@ -40,6 +40,8 @@ class Breeding:
         for kind, given, known in (("timing of breeding", self.timing, TIMINGS), ("litter", self.litter, LITTERS)):
             if not isinstance(given, str) or given not in known:
                 raise ModelError(unknown(kind, str(given)[:40], known).message, "vocabulary")
+        if isinstance(self.probability, int | float):
+            object.__setattr__(self, "probability", format_number(float(self.probability)))
         if self.probability is not None and not isinstance(self.probability, str):
             raise ModelError("The chance of breeding must be text, such as the name of a vital rate.", "wrong-type")
 

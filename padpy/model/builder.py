@@ -28,7 +28,15 @@ from padpy.model.parts import (
     eviction_method,
 )
 from padpy.model.proto import Formula, ProtoIPM, compile_formulas
-from padpy.model.values import by_name, environmental_variable, flat_parameters, texts, updated_parameters, vector_of
+from padpy.model.values import (
+    by_name,
+    check_periodicity,
+    environmental_variable,
+    flat_parameters,
+    texts,
+    updated_parameters,
+    vector_of,
+)
 from padpy.settings import limits
 from padpy.syntax.tree import Number
 
@@ -57,6 +65,7 @@ class Model:
         if not isinstance(id, str):
             raise PadpyError(f"A model's id must be text, not a {type(id).__name__}.")
         known = {name: value for name, value in metadata.items() if value is not None}
+        check_periodicity(known)
         self._proto = ProtoIPM(id, metadata=FrozenMap(known))
         self._evictions: dict[tuple[str, str], str] = {}
         self._fitted: list[FittedRate] = []

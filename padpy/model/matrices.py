@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from padpy.errors import PadpyError, listing
 from padpy.model.parts import Cell, FrozenMap, Kernel, State, VitalRate
 from padpy.model.proto import ProtoIPM
+from padpy.model.values import check_periodicity, texts
 from padpy.settings import limits
 from padpy.syntax.tree import Call, Expression, Name, Number
 
@@ -21,7 +22,10 @@ PARTS = {"U": "survival", "F": "fecundity", "C": "clonal"}
 UNSPLIT = "F_plus_U"
 """The one kernel of an unsplit matrix. Called A, it would pass for survival, as kernels out of a seed bank do."""
 
+STAGE_KINDS = ("prop", "active", "dorm")
+
 _ROUNDING = 1e-3  # published matrices have about three decimals
+_SAME_GROWTH = 0.01
 _MOST_STAGES_IN_ONE_FORMULA = 30  # beyond it, the formula could outgrow a spreadsheet's cell
 _GAP = Number(float("nan"))
 
@@ -36,6 +40,8 @@ class SplitMatrices(Protocol):
     def F(self) -> ArrayLike: ...
     @property
     def C(self) -> ArrayLike: ...
+    @property
+    def metadata(self) -> Mapping[str, Cell]: ...
 
 
 def from_matrices(
@@ -46,6 +52,7 @@ def from_matrices(
     A: ArrayLike | None = None,
     id: str = "matrix",
     stages: Iterable[str] | None = None,
+    stage_kinds: str | Iterable[str] | None = None,
     **metadata: Cell | None,
 ) -> ProtoIPM:
     """A matrix population model, as a model that every function of padpy takes.
@@ -66,6 +73,9 @@ def from_matrices(
         The model's id in a database.
     stages : list of str, optional
         The stages' names, from youngest or smallest. By default a DataFrame's labels, or else their numbers.
+    stage_kinds : list of {"prop", "active", "dorm"}, optional
+        For each stage: a propagule such as a seed, active, or dormant. ``newborns="established"`` passes over the
+        first. By default all are active.
     **metadata
         Metadata columns, such as ``species_accepted``, or ``periodicity`` for the years in one step.
 
@@ -88,7 +98,10 @@ def from_matrices(
         given = _gather(U, F, C, A)
         names = _stage_names(given, stages)
         matrices = {name: _square(name, matrix, names) for name, matrix in given.items()}
-        described = _checked_metadata(metadata)
+        inherited = U.metadata if isinstance(U, SplitMatrices) and not hasattr(U, "shape") else {}
+        described = _checked_metadata({**inherited, **metadata})
+        if stage_kinds is not None:
+            described["stage_kinds"] = _checked_kinds(stage_kinds, len(names))
     except PadpyError as error:
         raise error.within(id) from None
     described["stages"] = json.dumps(names, ensure_ascii=False)
@@ -182,7 +195,15 @@ def _checked_metadata(metadata: Mapping[str, Cell | None]) -> dict[str, Cell]:
             )
         if value is not None:
             described[name] = value
+    check_periodicity(described)
     return described
+
+
+def _checked_kinds(given: str | Iterable[str], count: int) -> str:
+    kinds = [kind.strip() for kind in (given.split(";") if isinstance(given, str) else texts(given))]
+    if len(kinds) != count or not set(kinds) <= set(STAGE_KINDS):
+        raise PadpyError(f"stage_kinds must be a list of {count}, each one of {listing(STAGE_KINDS)}.")
+    return "; ".join(kinds)
 
 
 def _reconcile(matrices: Mapping[str, np.ndarray]) -> tuple[dict[str, np.ndarray], str]:
@@ -204,10 +225,18 @@ def _reconcile(matrices: Mapping[str, np.ndarray]) -> tuple[dict[str, np.ndarray
     excess = np.nan_to_num(np.abs(whole - total) / np.maximum(whole, 1))
     row, column = np.unravel_index(excess.argmax(), excess.shape)
     mismatch = ""
-    if excess[row, column] > _ROUNDING:
+    if excess[row, column] > _ROUNDING or (excess[row, column] > 0 and _grow_differently(whole, total)):
         place = f"in row {row + 1}, column {column + 1}"
         mismatch = f"{place}, A has {whole[row, column]:g} and they add to {total[row, column]:g}"
     return dict(zip(PARTS, parts, strict=True)), mismatch
+
+
+def _grow_differently(first: np.ndarray, second: np.ndarray) -> bool:
+    """A difference that looks like rounding can matter, in the chance that one of very many seeds establishes."""
+    if not np.isfinite(first + second).all():
+        return False
+    one, other = (np.abs(np.linalg.eigvals(matrix)).max() for matrix in (first, second))
+    return bool(abs(one - other) > _SAME_GROWTH * one)
 
 
 def _formula(kernel: str, matrix: np.ndarray, parameters: dict[str, float], rates: list[VitalRate]) -> Expression:

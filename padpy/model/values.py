@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from padpy.errors import PadpyError
 from padpy.model.levels import level_text
-from padpy.model.parts import EnvironmentalVariable, checked_name, checked_number, formula_of
+from padpy.model.parts import Cell, EnvironmentalVariable, checked_name, checked_number, formula_of
 from padpy.syntax.tree import Call, number
 
 V = TypeVar("V")
@@ -64,3 +64,11 @@ def environmental_variable(name: str, given: str | ArrayLike) -> EnvironmentalVa
         flat = [each for row in given for each in (row if _is_list(row) else [row])]
         return EnvironmentalVariable(name, Call("c", tuple(number(checked_number(name, each)) for each in flat)))
     return EnvironmentalVariable(name, formula_of(name, given))
+
+
+def check_periodicity(metadata: Mapping[str, Cell]) -> None:
+    """Results in years rest on it. Text that spells a number will do, as in the tables."""
+    try:
+        float(metadata.get("periodicity", 1))
+    except (TypeError, ValueError):
+        raise PadpyError(f"periodicity must be the years in one step, not {metadata['periodicity']!r}.") from None

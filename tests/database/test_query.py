@@ -139,3 +139,14 @@ def test_a_mask_follows_its_own_table(examples):
 def test_fields_need_no_sql():
     script = "import sys, padpy; padpy.examples().subset(stochastic=False); print('sqlalchemy' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "False"
+
+
+def test_a_column_of_ones_own_is_a_field(tmp_path):
+    matrices = [
+        padpy.from_matrices([[0.5]], id=name, Composite=kind) for name, kind in (("a", "Mean"), ("b", "Pooled"))
+    ]
+    padpy.Database.from_protos(matrices).save(tmp_path / "own.sqlite")
+    for database in (padpy.Database.from_protos(matrices), padpy.load(tmp_path / "own.sqlite")):
+        assert database.subset(Composite="mean").ids == ["a"]
+        with pytest.raises(padpy.PadpyError, match="Did you mean 'Composite'"):
+            database.subset(Composit="Mean")

@@ -12,7 +12,7 @@ from padpy.engine.build import as_ipm
 from padpy.engine.ipm import IPM
 from padpy.errors import PadpyError, is_single, require_count, require_number, unknown, warn
 from padpy.model.levels import Level
-from padpy.model.parts import ROLES, State
+from padpy.model.parts import ROLES, Cell, FrozenMap, State
 from padpy.model.proto import ProtoIPM
 from padpy.settings import limits
 
@@ -22,12 +22,28 @@ Cuts = int | Sequence[float] | np.ndarray
 
 @dataclass(frozen=True, eq=False)
 class MatrixModel:
-    """Survival U, fecundity F and clonal reproduction C, as in COMPADRE. Columns are the stages left."""
+    """A matrix model as in COMPADRE, from ``padpy.collapse``.
+
+    Attributes
+    ----------
+    U, F, C : DataFrame
+        Survival, fecundity and clonal reproduction. Columns are the stages left.
+    stable_distribution : Series
+        The share of each stage.
+    metadata : mapping
+        That of the model, such as its species and the length of its step, which ``from_matrices`` keeps.
+
+    Examples
+    --------
+    >>> padpy.collapse(padpy.examples().proto("carpo1"), stages=2).U.shape
+    (2, 2)
+    """
 
     U: pd.DataFrame
     F: pd.DataFrame
     C: pd.DataFrame
     stable_distribution: pd.Series
+    metadata: Mapping[str, Cell] = FrozenMap()
 
     @property
     def A(self) -> pd.DataFrame:
@@ -69,6 +85,8 @@ def collapse(model: IPM | ProtoIPM, stages: Cuts | Mapping[str, Cuts] = 4, *, le
     for name in stages if isinstance(stages, Mapping) else ():
         if name not in continuous:
             raise unknown("continuous state", name, continuous)
+    if not continuous and any(state.bins > 1 for state in ipm.proto.states):
+        warn(f"{ipm.proto.id}: Only continuous states are collapsed, so this model keeps its stages.")
     names: list[str] = []
     stage_of = np.zeros(len(w), dtype=int)
     for slot in (slots[name] for name in ipm.mesh):
@@ -92,7 +110,8 @@ def collapse(model: IPM | ProtoIPM, stages: Cuts | Mapping[str, Cuts] = 4, *, le
         return pd.DataFrame(np.column_stack(columns), index, index)
 
     survival, fecundity, clonal = map(matrix, ROLES)
-    return MatrixModel(survival, fecundity, clonal, pd.Series(shares[kept], index))
+    described = {name: value for name, value in ipm.proto.metadata.items() if name not in ("stages", "stage_kinds")}
+    return MatrixModel(survival, fecundity, clonal, pd.Series(shares[kept], index), FrozenMap(described))
 
 
 def _stages(name: str, state: State, cuts: Cuts) -> tuple[list[str], np.ndarray]:
