@@ -15,7 +15,8 @@ from padpy.checks.thresholds import Thresholds
 from padpy.engine.ipm import IPM
 from padpy.errors import PadpyError, Place, UndefinedError
 
-_ADVICE = "Widen the domain, or set evict_type if the authors corrected it."
+_ADVICE = "Check the domain and the density against the source, and set evict_type if the authors corrected it."
+_CENTRED_OUTSIDE = 0.55  # a density of recruits that is centred on the smallest size loses half
 _NOTHING_INSIDE = 1e-9
 _AGREEMENT = 0.002  # between two meshes; the ratios that they give then agree to about four digits
 # As shares of the threshold: a loss that is worth weighing by reproductive value, and a heavy share of λ.
@@ -28,13 +29,15 @@ Name = tuple[str, Place | None]
 
 def check_eviction(case: Case, thresholds: Thresholds, rebuild: bool) -> Iterator[Finding]:
     """With ``rebuild``, the finding names the traits that a correction moves, and by how much."""
-    losses = _heavy_losses(case, thresholds.eviction)
+    losses, usual = _heavy_losses(case, thresholds.eviction)
     if not losses:
         return
     (first, place), *_ = losses
     finding = warning(
         f"heavy eviction, uncorrected: {', and '.join(losses.values())}", "eviction-loss", place, first, _ADVICE
     )
+    if usual:
+        finding = replace(finding, severity="note")
     judge = Finding.suspect if _loses_most_survivors(case, thresholds.eviction_suspect) else Finding.caution
     leaders = {case.traits[name].name: name for name in case.measured.values}
     followers = {
@@ -47,7 +50,10 @@ def check_eviction(case: Case, thresholds: Thresholds, rebuild: bool) -> Iterato
             changed = moved(case, corrected, thresholds.mesh_lambda_caution, thresholds.mesh_trait_caution)
             effect = case.describe_changes(corrected, changed) if changed else "no trait moves much"
             changed += [name for name, leader in followers.items() if leader in changed]
-            yield judge(replace(finding, message=f"{finding.message}; with {method}, {effect}"), changed)
+            severity = finding.severity if changed else "note"
+            yield judge(
+                replace(finding, severity=severity, message=f"{finding.message}; with {method}, {effect}"), changed
+            )
             return
     yield judge(finding)
 
@@ -76,11 +82,14 @@ def _corrected(case: Case, method: str, names: list[str]) -> Case:
     return corrected
 
 
-def _heavy_losses(case: Case, most: float) -> dict[Name, str]:
-    """For each density that loses much of the stable population, or else of the cohort, the words for it."""
+def _heavy_losses(case: Case, most: float) -> tuple[dict[Name, str], bool]:
+    """For each density that loses much of the stable population, or else of the cohort, the words for it.
+
+    Also whether only the tails of recruits' sizes are lost, which is usual in published models and no sign of a slip.
+    """
     history = case.history
     if not any(each.method == "none" for each in history.ipm.program.scope.densities.values()):
-        return {}
+        return {}, False
     stable = _flows(case, history.ipm.dominant[1], survivors_only=False) if history.ipm.lambda_ > 0 else {}
     losses = {
         name: f"'{name[0]}' puts {lost / passing:.0%} outside the domain"
@@ -88,9 +97,20 @@ def _heavy_losses(case: Case, most: float) -> dict[Name, str]:
         if lost > most * passing
     }
     if losses:
-        return losses
+        return losses, _only_tails_of_recruits(case, {name: stable[name] for name in losses})
     cohort_followed = any(name in case.measured.values for name in case.called(COHORT_TRAITS))
-    return (_cohort_losses(case, most) if cohort_followed else {}) or _costly_losses(case, stable, most)
+    return (_cohort_losses(case, most) if cohort_followed else {}) or _costly_losses(case, stable, most), False
+
+
+def _only_tails_of_recruits(case: Case, flows: dict[Name, np.ndarray]) -> bool:
+    roles = case.proto.roles
+    growth = {
+        (each.template, each.place)
+        for each in case.history.ipm.program.scope.densities.values()
+        if roles.get(each.placement.kernel.name) not in ("fecundity", "clonal")
+        and each.placement.start_state.continuous
+    }
+    return growth.isdisjoint(flows) and all(lost <= _CENTRED_OUTSIDE * passing for lost, passing in flows.values())
 
 
 def _cohort_losses(case: Case, most: float) -> dict[Name, str]:

@@ -2,13 +2,11 @@
 
 from collections.abc import Iterator
 
+from padpy.checks.bin_widths import lacks_width
 from padpy.checks.finding import Finding, from_error, warning
-from padpy.compiler.eviction import widths
+from padpy.compiler.axes import widths
 from padpy.compiler.program import Product, Program
 from padpy.graph.nodes import NEXT, upstream
-from padpy.model.parts import Kernel
-from padpy.model.proto import ProtoIPM
-from padpy.syntax.tree import names
 
 
 def check_program(program: Program) -> Iterator[Finding]:
@@ -52,10 +50,10 @@ def _check_formulas(program: Program) -> Iterator[Finding]:
             message = f"'{kernel.name}' does not depend on {end.name}_2, so all next sizes are equally likely."
             advice = "Is a density, such as Norm(mean, sd), missing?"
             yield warning(message, "no-density", kernel.place, kernel.name, advice)
-    for product in program.products if proto.several_states else ():
+    for product in program.products:
         kernel, end = product.placement.kernel, product.placement.end_state
         has_density = any(each in program.scope.densities for each in (*product.whole.plan, product.whole))
-        if end.continuous and product.whole.axes & NEXT and has_density and not _uses_width(proto, kernel):
+        if product.whole.axes & NEXT and has_density and lacks_width(program, product):
             message = (
                 f"'{kernel.name}' is a density without a bin width. With several states it is taken as written: "
                 f"multiply by d_{end.name}."
@@ -64,14 +62,9 @@ def _check_formulas(program: Program) -> Iterator[Finding]:
 
 
 def _uses_next_size(program: Program, product: Product) -> bool:
-    width = widths(program.scope.graph, product.placement.end_state, NEXT)
+    """Bins of unequal width vary with the next size too, but say nothing of where individuals go."""
+    all_widths = {widths(program.scope.graph, product.placement.end_state, NEXT), *program.scope.width_marks}
     return any(
-        node.axes & NEXT and node is not width and (node.operation is None or node.is_a("lay out"))
+        node.axes & NEXT and node not in all_widths and (node.operation is None or node.is_a("lay out"))
         for node in upstream([product.whole])
     )
-
-
-def _uses_width(proto: ProtoIPM, kernel: Kernel) -> bool:
-    formulas = [kernel.formula, *(rate.formula for rate in proto.vital_rates if kernel.name in rate.kernels)]
-    widths = {f"d_{state.name}" for state in proto.states}
-    return any(name in widths for formula in formulas for name in names(formula))

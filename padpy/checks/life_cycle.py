@@ -23,6 +23,7 @@ from padpy.graph.nodes import NEXT
 from padpy.model.matrices import UNSPLIT
 
 _NO_DECAY = 1 - 1e-9
+_NO_PROBABILITY = 1.5  # a straight line through survival data may pass 1, but not by this much
 
 
 def check_life_cycle(case: Case, thresholds: Thresholds, rebuild: bool) -> Iterator[Finding]:
@@ -50,8 +51,11 @@ def _excess_survival(case: Case, thresholds: Thresholds, rebuild: bool) -> Itera
     found: dict[object, Finding] = {}
     for ipm in chain(case.sampled_members(), replace(case, steps=case.extremes).members()):
         # A cap mends the kernel, and leaves the rate as it is.
-        rates = [] if ipm.survival_cap else list(_survival_rates(ipm, thresholds.max_survival))
-        for finding in rates or _column_sums(ipm, thresholds.max_survival):
+        rates = [] if ipm.survival_cap else list(_survival_rates(ipm, thresholds.max_survival, "survival"))
+        sums = [] if rates else list(_column_sums(ipm, thresholds.max_survival))
+        if sums:
+            rates = list(_survival_rates(ipm, thresholds.max_survival, ""))
+        for finding in rates or sums:
             found.setdefault(finding.place, finding)
     effect = ""
     if found and rebuild and case.measured.values:
@@ -70,13 +74,14 @@ def _column_sums(ipm: IPM, limit: float) -> Iterator[Finding]:
         slot = next(name for name, each in ipm.program.slots.items() if np.argmax(survival) < each.span.stop)
         place = next(each.kernel.place for each in _placements(ipm, "survival") if each.start == slot)
         message = f"survival is above 1 (up to {survival.max():.5g}) in '{slot}'"
-        yield warning(message, "survival-range", place, advice="Growth may be too narrow for the bins.")
+        advice = "Check that each probability has its link function, and that growth is a density wider than a bin."
+        yield warning(message, "survival-range", place, advice=advice)
 
 
-def _survival_rates(ipm: IPM, limit: float) -> Iterator[Finding]:
-    """The rates filed under survival that survival kernels use directly, if they are no probabilities."""
+def _survival_rates(ipm: IPM, limit: float, process: str) -> Iterator[Finding]:
+    """The rates filed under this process that survival kernels use directly, if they are no probabilities."""
     program = ipm.program
-    filed = {rate.name for rate in program.proto.vital_rates if (rate.process or "").lower() == "survival"}
+    filed = {rate.name for rate in program.proto.vital_rates if (rate.process or "").lower() == process}
     pending = [each.whole for each, role in zip(program.products, program.roles, strict=True) if role == "survival"]
     seen = set()
     while pending:
@@ -90,7 +95,11 @@ def _survival_rates(ipm: IPM, limit: float) -> Iterator[Finding]:
             low, high = np.min(values := ipm.values[node]), np.max(values)
             if low < 1 - limit or high > limit:
                 message = f"the survival '{named.name}' runs from {low:.4g} to {high:.4g}, outside 0 to 1"
-                yield warning(message, "survival-range", named.place, advice="Is a link function missing?")
+                if high > _NO_PROBABILITY and any(each.is_a("pmax") for each in node.plan):
+                    advice = "Cutting it off does not make it a probability. Is a link function, plogis(), missing?"
+                    yield Finding("error", "survival-range", message, named.place, advice=advice)
+                else:
+                    yield warning(message, "survival-range", named.place, advice="Is a link function missing?")
 
 
 def _no_reproduction(case: Case) -> Iterator[Finding]:

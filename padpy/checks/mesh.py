@@ -5,6 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from padpy.checks.bin_widths import lacks_width, scaled_by_width
 from padpy.checks.case import Case
 from padpy.checks.changes import moved
 from padpy.checks.finding import Finding, note, warning
@@ -49,7 +50,7 @@ def check_mesh(case: Case, thresholds: Thresholds) -> Iterator[Finding]:
         return
     grave = moved(case, finer, thresholds.mesh_lambda, thresholds.mesh_trait)
     mild = [name for name in changed if name not in grave]
-    cause = _cause_in_formulas(case.proto) or _narrow_kernel(case.history.ipm)
+    cause = _bare_sum(case.proto) or _misplaced_width(case) or _narrow_kernel(case.history.ipm)
     ending = f" when the bins double; {cause}" if cause else " when the bins double"
     if grave:
         advice = "" if cause else "Look for a density narrower than a bin, or a rate that jumps at some size."
@@ -72,19 +73,26 @@ def _formulas(proto: ProtoIPM, kernel: Kernel) -> dict[str, Expression]:
     return found
 
 
-def _cause_in_formulas(proto: ProtoIPM) -> str:
+def _bare_sum(proto: ProtoIPM) -> str:
     widths = {f"d_{state.name}" for state in proto.states if state.continuous}
     vectors = {f"n_{state.name}_t" for state in proto.states}
     for kernel in proto.kernels:
-        formulas, end = _formulas(proto, kernel), proto.state_of(kernel.end)
+        formulas = _formulas(proto, kernel)
         used = {name for formula in formulas.values() for name in names(formula)}
         for owner, formula in formulas.items():
             sums = any(isinstance(part, Call) and part.function == "sum" for part in walk(formula))
             if sums and used.isdisjoint(vectors) and widths.isdisjoint(names(formula)):
                 return f"'{owner}' has a sum() over the mesh, which grows with the bins"
-        if end and not end.continuous and (written := sorted(widths.intersection(names(kernel.formula)))):
-            return f"'{kernel.name}' ends in the discrete '{end.name}' but is multiplied by {written[0]}"
-        if end and end.continuous and proto.several_states and used.isdisjoint(widths):
+    return ""
+
+
+def _misplaced_width(case: Case) -> str:
+    program = next(iter(case.sampled_members())).program
+    for kernel, width in scaled_by_width(program).items():
+        return f"'{kernel.name}' ends in the discrete '{kernel.end}' but is multiplied by {width}"
+    for product in program.products:
+        if lacks_width(program, product):
+            kernel, end = product.placement.kernel, product.placement.end_state
             return f"'{kernel.name}' ends in the continuous '{end.name}' but lacks d_{end.name}"
     return ""
 

@@ -6,7 +6,7 @@ from contextlib import suppress
 
 from padpy.analysis.life_history.traits import LIFESPAN_TRAITS, TRAITS
 from padpy.checks.case import Case
-from padpy.checks.finding import Finding, warning
+from padpy.checks.finding import Finding, note, warning
 from padpy.checks.thresholds import Thresholds
 from padpy.errors import UndefinedError
 
@@ -71,4 +71,4 @@ def check_net_rate(case: Case, thresholds: Thresholds) -> Iterator[Finding]:
             yield warning(message, "implausible-R0", place, advice=advice).suspect(times + rates)
         elif net < thresholds.min_R0_for_times:
             message = f"R0 = {net:.4g} leaves too few offspring for the age of parents to mean much"
-            yield warning(message, "implausible-R0", place, advice=advice).suspect(times)
+            yield note(message, "implausible-R0", place).suspect(times)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from padpy.checks.bin_widths import check_discrete_widths
 from padpy.checks.case import Case
 from padpy.checks.eviction import check_eviction
 from padpy.checks.finding import Finding
@@ -19,6 +20,7 @@ def review(case: Case, growth: float, thresholds: Thresholds, rebuild: bool, mes
     yield from check_net_rate(case, thresholds)
     yield from check_life_cycle(case, thresholds, rebuild)
     yield from check_eviction(case.sample, thresholds, rebuild)
+    yield from check_discrete_widths(case.sample, rebuild)
     if mesh:
         yield from (found := list(check_mesh(case.sample, thresholds)))
         if not any(each.verdict == "suspect" for each in found):

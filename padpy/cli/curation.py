@@ -1,5 +1,6 @@
 """Commands for curators."""
 
+import shutil
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -60,6 +61,7 @@ def validate(
     Example: padpy validate my_entries.xlsx --annotate checked.xlsx
     """
     from padpy.curation.listed import Listed
+    from padpy.curation.report_text import wrapped
 
     form = choose_format(format, output)
     protect_source(output, source)
@@ -77,7 +79,9 @@ def validate(
             executor=pool,
         )
     if form == Format.table:
-        write_text(f"{report}\n", output)
+        text = f"{report}\n"
+        on_screen = output is None and sys.stdout.isatty()
+        write_text(wrapped(text, shutil.get_terminal_size().columns) if on_screen else text, output)
     else:
         write_rows(Listed._fields, report.rows, form, output)
         remark(repr(report).splitlines()[-1])

@@ -127,25 +127,33 @@ class KernelScope(Scope):
         return node or self._undefined(name)
 
     def _undefined(self, name: str) -> Node:
-        for rate in self._proto.vital_rates:
-            if self._spelled(rate.name) == self._spelled(name):
-                kernel, own = self.placement.kernel.name, self.placement.kernel.place
-                if not self._rates:
-                    listed = {each for other in self._proto.vital_rates for each in other.kernels}
-                    message = (
-                        f"No vital rate lists '{kernel}' in its kernel_id, not even '{name}'.{suggest(kernel, listed)}"
-                    )
-                    return self.level.fault(
-                        ModelError(message, "rate-not-listed", own and own._replace(column="kernel_id"), kernel)
-                    )
-                message = f"'{name}' exists, but is listed for {listing(rate.kernels) or 'no kernel'} only."
-                place = rate.place and rate.place._replace(column="kernel_id")
-                return self.level.fault(
-                    ModelError(f"{message} Add '{kernel}' to its kernel_id.", "rate-not-listed", place, name)
-                )
-        sized = [f"{state.name}_{step}" for state in self._proto.states if state.continuous for step in (1, 2)]
-        nearby = [*(rate.name for rate in self._proto.vital_rates), *sized, *(f"d_{each[:-2]}" for each in sized)]
-        return self.level.undefined(spell(name, self.placement.age), nearby)
+        rates = [rate for rate in self._proto.vital_rates if self._spelled(rate.name) == self._spelled(name)]
+        if rates:
+            return self.level.fault(self._not_listed(name, rates))
+        return self.level.undefined(spell(name, self.placement.age))
+
+    def _not_listed(self, name: str, rates: list[VitalRate]) -> ModelError:
+        """Why this kernel sees none of the rates of a name."""
+        kernel, kernels = self.placement.kernel, {each.name for each in self._proto.kernels}
+        rate = min(rates, key=lambda each: (bool(each.kernels), not kernels.isdisjoint(each.kernels)))
+        place, subject = rate.place, name
+        strays = {each for other in self._proto.vital_rates for each in other.kernels} - kernels
+        if not rate.kernels:
+            users = [each.name for each in self._proto.kernels if name in names(each.formula) and len(rates) == 1]
+            listed = "; ".join(dict.fromkeys([kernel.name, *users]))
+            message = f"The kernel_id of '{name}' is empty, so no kernel can use it. Add '{listed}' to its kernel_id."
+        elif not self._rates and (offer := suggest(kernel.name, strays)):
+            message = f"No vital rate lists '{kernel.name}' in its kernel_id, not even '{name}'.{offer}"
+            place, subject = kernel.place, kernel.name
+        elif len({each.formula for each in rates}) > 1:
+            message = (
+                f"'{name}' has {len(rates)} definitions, and none lists '{kernel.name}'. Add that to the kernel_id "
+                "of the one that is meant."
+            )
+        else:
+            message = f"'{name}' exists, but is listed for {listing(rate.kernels)} only."
+            message += f" Add '{kernel.name}' to its kernel_id."
+        return ModelError(message, "rate-not-listed", place and place._replace(column="kernel_id"), subject)
 
     def _continuous(self, name: str) -> State | None:
         return next((state for state in self._proto.states if state.name == name and state.continuous), None)

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from padpy.compiler.eviction import Density
 from padpy.compiler.rewriting import Named, Rewriter
-from padpy.errors import ModelError, Place, listing, suggest
+from padpy.compiler.slips import advice_on
+from padpy.errors import ModelError, Place, listing
 from padpy.graph import distributions, vectors
 from padpy.graph.calls import Scope
 from padpy.graph.evaluation import Evaluation
@@ -109,7 +110,7 @@ class LevelScope(Scope):
 
     def name(self, name: str) -> Node:
         node = self.find(name)
-        return node if node is not None else self.undefined(name, ())
+        return node if node is not None else self.undefined(name)
 
     def find(self, template: str) -> Node | None:
         if template in self.values:
@@ -173,7 +174,7 @@ class LevelScope(Scope):
         self.draws[name] = Draw(variable, sample, tuple(arguments))
         return self._input(name, template, "environment", None, length)
 
-    def undefined(self, template: str, nearby: Sequence[str]) -> Node:
+    def undefined(self, template: str) -> Node:
         name = spell(template, self.values)
         if name == "pi":
             message = "'pi' is not a parameter here, so it is taken as 3.14159…."
@@ -185,7 +186,6 @@ class LevelScope(Scope):
                 ModelError(f"{message} Write it as a formula with coefficients.", "not-storable", subject=name)
             )
         defined = [*self.proto.parameters, *self.variables]
-        indexed = [each for each in nearby if any(each == f"{template}_{index}" for index in self.values)]
         if name != template and any(
             spell(template, self.proto.index_values(level)) in defined for level in self.proto.levels
         ):
@@ -198,6 +198,4 @@ class LevelScope(Scope):
         message = f"'{template}' is not a parameter, a vital rate, a size or an environmental variable."
         if name != template:
             message += f" At this level it means '{name}'."
-        return self.fault(
-            ModelError(message + suggest(name, indexed or [*defined, *nearby]), "undefined-name", subject=template)
-        )
+        return self.fault(ModelError(message + advice_on(template, self.proto), "undefined-name", subject=template))

@@ -1,6 +1,5 @@
 """Checks that set an entry's rows beside what they compile to."""
 
-import re
 from collections.abc import Iterator, Sequence
 
 from padpy.checks.finding import Finding, warning
@@ -12,13 +11,8 @@ from padpy.model.proto import ProtoIPM
 from padpy.syntax.tree import names
 
 
-def check_unused(
-    rows: Rows, proto: ProtoIPM, programs: Sequence[Program], noted: Sequence[Finding]
-) -> Iterator[Finding]:
-    """One finding for all unused rates and one for all unused parameters, since they tend to share a cause.
-
-    Of what the compiler ``noted`` as unused, only that is added which these two do not cover.
-    """
+def check_unused(rows: Rows, proto: ProtoIPM, programs: Sequence[Program]) -> Iterator[Finding]:
+    """One finding for all unused rates and one for all unused parameters, since they tend to share a cause."""
     places = {named.place for program in programs for named in program.scope.named.values()}
     if idle := [rate for rate in proto.vital_rates if rate.place not in places]:
         yield warning(
@@ -26,6 +20,8 @@ def check_unused(
         )
     mentioned = {name for rate in idle for name in names(rate.formula)}
     needed = {name for program in programs for name in program.scope.inputs}
+    # A fit brings its residual sd along, whether or not it is wanted.
+    needed |= {fit.sigma for fit in proto.fits if fit.sigma}
     unused = [
         row for row in rows["ParameterValues"]
         if (name := row["parameter_name"]) and name not in needed and name not in mentioned and not proto.uses(name)
@@ -35,8 +31,6 @@ def check_unused(
             f"No formula uses the parameter(s) {listing(row['parameter_name'] for row in unused)}. Is a term missing?"
         )
         yield warning(message, "unused", unused[0].place("parameter_name"), "parameters")
-    covered = {rate.name for rate in idle} | {row["parameter_name"] for row in unused} | mentioned
-    yield from (each for each in noted if covered.isdisjoint([each.subject, *re.findall(r"'([^' ]+)'", each.message)]))
 
 
 def check_targets(rows: Rows, proto: ProtoIPM, growth: dict[str, float], tolerance: float | None) -> Iterator[Finding]:

@@ -7,14 +7,17 @@ from collections.abc import Iterator
 import pycountry
 
 from padpy.checks.finding import Finding, from_error, warning
+from padpy.curation.ecoregions import check_ecoregion
 from padpy.database.citations import bare_doi
 from padpy.database.columns import TABLES
 from padpy.database.entry import Rows, cell_fault
 from padpy.database.table import Row, is_wrong, name_list
 from padpy.errors import listing, suggest
 
-# The reader itself judges these, since a model cannot be built without understanding them.
-_JUDGED_ELSEWHERE = ("integration_rule", "evict_type", "model_family")
+# The reader itself judges the first three, since a model cannot be built without understanding them.
+_JUDGED_ELSEWHERE = ("integration_rule", "evict_type", "model_family", "ecoregion")
+# Theses and older papers have no DOI, and these links last as well.
+_PERMANENT_LINK = re.compile(r"(https?://)?(hdl\.handle\.net|(www\.)?jstor\.org/stable)/\S+", re.IGNORECASE)
 
 
 def check_cells(rows: Rows) -> Iterator[Finding]:
@@ -31,6 +34,12 @@ def check_cells(rows: Rows) -> Iterator[Finding]:
                     if word.lower() not in map(str.lower, choices):
                         message = f"'{word}' is not one of {listing(choices, 30)}.{suggest(word, choices)}"
                         yield warning(message, "vocabulary", row.place(column))
+
+
+def check_id(row: Row) -> Iterator[Finding]:
+    if (ipm_id := row["ipm_id"]) and not re.fullmatch("[A-Za-z0-9]{6}", ipm_id):
+        message = f"PADRINO's ids are six letters or digits, and '{ipm_id}' is not. Change it in every sheet."
+        yield warning(message, "id-format", row.place("ipm_id"))
 
 
 def check_metadata(row: Row) -> Iterator[Finding]:
@@ -53,9 +62,12 @@ def check_metadata(row: Row) -> Iterator[Finding]:
             yield warning(
                 f"The {earlier}, {row[earlier]}, is after the {later}, {row[later]}.", "date", row.place(earlier)
             )
+    if {"duration", "start_year", "end_year"}.isdisjoint(faulty):
+        yield from _duration(row)
+    yield from check_ecoregion(row)
     if row["periodicity"] is not None and not row["periodicity"] > 0:
         yield warning("A step must last more than 0 years.", "date", row.place("periodicity"))
-    if row["doi"] and bare_doi(row["doi"]) != row["doi"]:
+    if row["doi"] and bare_doi(row["doi"]) != row["doi"] and not _PERMANENT_LINK.fullmatch(row["doi"]):
         advice = f"Write only {bare_doi(row['doi'])}." if bare_doi(row["doi"]) else "A DOI looks like 10.1234/abcd."
         yield warning(f"'{row['doi']}' is not a bare DOI. {advice}", "doi", row.place("doi"))
     for code in name_list(row["country"]):
@@ -63,6 +75,16 @@ def check_metadata(row: Row) -> Iterator[Finding]:
             yield warning(
                 f"'{code}' is not a three-letter ISO 3166 code.{_country_meant(code)}", "country", row.place("country")
             )
+
+
+def _duration(row: Row) -> Iterator[Finding]:
+    given, start, end = row["duration"], row["start_year"], row["end_year"]
+    if None not in (given, start, end) and start <= end and given != end - start + 1:
+        message = (
+            f"PADRINO counts duration as end_year - start_year + 1, whatever years were skipped. For {start} to {end} "
+            f"that is {end - start + 1}, not {given:g}."
+        )
+        yield warning(message, "date", row.place("duration"))
 
 
 def _country_meant(text: str) -> str:

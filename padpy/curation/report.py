@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from padpy.checks.finding import SEVERITIES
 from padpy.curation.listed import Listed
+from padpy.curation.report_text import report_text
 from padpy.database.table import Tables
 from padpy.files import Location
 
@@ -90,21 +88,5 @@ class Report:
 
         annotate(self.rows, self._tables, self._workbook, Path(target), overwrite)
 
-    def _lines(self) -> Iterator[str]:
-        verdicts = self.verdicts
-        grouped: dict[str, list[Listed]] = {"": []}
-        for finding in self.rows:
-            grouped.setdefault(finding.ipm_id, []).append(finding)
-        for ipm_id in ["", *verdicts] if grouped[""] else verdicts:
-            yield f"{ipm_id}: {verdicts[ipm_id]}" if ipm_id else "The source as a whole:"
-            for finding in grouped.get(ipm_id, []):
-                yield f"  {finding.severity} [{finding.code}] {finding.place}"
-                yield from (f"      {line}" for line in finding.message.splitlines())
-        counts, results = Counter(finding.severity for finding in self.rows), Counter(verdicts.values())
-        yield (
-            f"\nEntries: {results['passes']} pass, {results['passes with warnings']} pass with warnings, "
-            f"{results['fails']} fail. Findings: {', '.join(f'{counts[each]} {each}(s)' for each in SEVERITIES)}."
-        )
-
     def __repr__(self) -> str:
-        return "\n".join(self._lines())
+        return report_text(self.rows, self.verdicts, self._tables)

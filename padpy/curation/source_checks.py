@@ -1,11 +1,11 @@
-"""Checks on a source as a whole: its sheets, its columns, and rows that belong to no entry."""
+"""Checks on a source as a whole: its sheets and its columns."""
 
 from collections.abc import Iterator
 
-from padpy.checks.finding import Finding, error, from_error, warning
+from padpy.checks.finding import Finding, error, warning
 from padpy.database.columns import ESSENTIAL_TABLES, TABLES
 from padpy.database.table import Tables
-from padpy.errors import PadpyError, Place, listing, suggest
+from padpy.errors import Place, listing, suggest
 
 
 def absent(tables: Tables, table: str, column: str | None) -> bool:
@@ -34,15 +34,5 @@ def check_source(tables: Tables) -> Iterator[Finding]:
                 f"These columns are absent, and count as empty: {listing(optional)}.{suggest(optional[0], unknown)}"
             )
             yield warning(message, "missing-column", Place(name, 1, optional[0]))
-        for row in table.rows if "ipm_id" in table.columns else ():
-            if "ipm_id" not in row.cells:
-                stray = len(row.cells) == 1
-                advice = "It holds one stray cell; delete it." if stray else "Fill it in, or delete the row."
-                cause = PadpyError(
-                    f"This row has no ipm_id, so no entry uses it. {advice}",
-                    "no-id",
-                    row.place(next(iter(row.cells)) if stray else "ipm_id"),
-                )
-                yield from_error("warning" if stray else "error", cause)
     if "Metadata" in tables and not any(table.rows for table in tables.values()):
         yield warning("There are no entries to check.", "missing-rows", Place("Metadata"))

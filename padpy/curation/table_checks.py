@@ -1,5 +1,6 @@
 """Checks that an entry's tables agree with one another and with its formulas."""
 
+import re
 from collections.abc import Iterator
 
 from padpy.checks.finding import Finding, from_error, note, warning
@@ -9,6 +10,8 @@ from padpy.errors import suggest
 from padpy.model.levels import all_levels, spell
 from padpy.model.proto import ProtoIPM
 from padpy.model.structure import holds_density
+
+_FULL_KERNEL = re.compile(r"K[0-9]*([_.].*)?")
 
 
 def check_tables(rows: Rows, proto: ProtoIPM) -> Iterator[Finding]:
@@ -61,19 +64,31 @@ def _kernels(rows: Rows, proto: ProtoIPM) -> Iterator[Finding]:
                 f"'{row['model_family'] or ''}'."
             )
             yield warning(message, "family", row.place("model_family"))
-    names = [kernel.name for kernel in proto.kernels]
+    names = [row["kernel_id"] for row in rows["IpmKernels"]]
+    if None in names:
+        return  # any name in the lists could be the one that is missing
     known = {*names, *(spell(name, proto.index_values(level)) for name in names for level in proto.levels)}
+    known |= {kernel.template for kernel in proto.kernels}
     for table in ("VitalRateExpr", "ContinuousDomains", "IntegrationRules", "ParSetIndices"):
+        # Only a rate's list decides what the model is.
+        judge = warning if table == "VitalRateExpr" else note
         for row in rows[table]:
-            for name in name_list(row["kernel_id"]):
+            for name in (listed := name_list(row["kernel_id"])):
                 # PADRINO lists the full kernel K beside the real ones.
-                if name not in known and name.split("_")[0] != "K":
-                    yield warning(
-                        f"There is no kernel '{name}'.{suggest(name, names)}",
+                if name not in known and not _FULL_KERNEL.fullmatch(name):
+                    alike = [each for each in names if each not in listed and not _other_process(each, name)]
+                    message = f"There is no kernel '{name}'.{suggest(name, alike)}"
+                    yield judge(
+                        message,
                         "kernel-list",
                         row.place("kernel_id"),
-                        name,
+                        name if judge is warning else f"{name} elsewhere",
                     )
+
+
+def _other_process(kernel: str, name: str) -> bool:
+    """As ``P_yr`` is to ``F_yr``."""
+    return kernel[0].lower() != name[0].lower() and kernel[1:] == name[1:]
 
 
 def _flags(rows: Rows, proto: ProtoIPM) -> Iterator[Finding]:

@@ -6,6 +6,7 @@ from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 from padpy.analysis.life_history.traits import choose_traits
 from padpy.checks.case import SAMPLED_STEPS, Case, seeded_run
@@ -14,15 +15,19 @@ from padpy.checks.finding import SEVERITIES, Finding, error, from_error
 from padpy.checks.formulas import check_program
 from padpy.checks.matrices import check_matrix
 from padpy.checks.review import review
-from padpy.checks.targets import target_name
+from padpy.checks.targets import allowed_miss, target_name
 from padpy.checks.thresholds import Thresholds, choose_thresholds
 from padpy.compiler.program import Program
 from padpy.curation.entry_checks import check_targets, check_unused
 from padpy.curation.listed import Listed, listed
-from padpy.curation.metadata_checks import check_cells, check_metadata
+from padpy.curation.lost_rows import LostRow, lost_rows, with_rows
+from padpy.curation.metadata_checks import check_cells, check_id, check_metadata
+from padpy.curation.negative_rates import with_likely_cause
 from padpy.curation.report import Report
 from padpy.curation.rpadrino_checks import check_rpadrino
+from padpy.curation.severity import for_curators
 from padpy.curation.source_checks import absent, check_source
+from padpy.curation.spreadsheet_checks import check_spreadsheet, marks_by_row
 from padpy.curation.table_checks import check_tables
 from padpy.database.columns import TABLES
 from padpy.database.database import Database, open_source
@@ -31,7 +36,7 @@ from padpy.database.locations import locate
 from padpy.dynamics.plans import Step
 from padpy.dynamics.simulation import DEFAULT_STEPS
 from padpy.engine.ipm import IPM
-from padpy.errors import PadpyError, listing, require_number, suggest, unknown
+from padpy.errors import PadpyError, Place, listing, require_number, suggest, unknown
 from padpy.files import Location
 from padpy.model.proto import ProtoIPM
 from padpy.model.values import texts
@@ -52,12 +57,29 @@ _CONSEQUENCES = {
     "IpmKernels": ("missing-rows",),
     "ParSetIndices": ("undefined-name", "rate-not-listed", "missing-state"),
 }
+_SPOILED = {
+    "formula": "undefined-name",
+    "parameter_name": "undefined-name",
+    "vr_expr_name": "undefined-name",
+    "kernel_id": "rate-not-listed",
+    "range": "missing-level",
+}
 
 
 @dataclass(frozen=True)
 class _Options:
     thresholds: Thresholds
     mesh: bool
+    ids: bool
+    """Whether ids are judged. A model that is in no table yet may be called anything."""
+
+
+class _Entry(NamedTuple):
+    """``causes`` are what only the source as a whole shows about the entry's cells."""
+
+    id: str
+    rows: Rows
+    causes: list[Finding]
 
 
 def validate(
@@ -120,11 +142,20 @@ def validate(
     tables, entries = database.content
     chosen = list(entries) if ids is None else list(dict.fromkeys(texts(ids)))
     database.require(ipm_id for ipm_id in chosen if ipm_id not in entries)
-    findings = [listed("", each) for each in check_source(tables) if ids is None or each.code != "no-id"]
-    blocked = set()
-    task = partial(_check_entry, _Options(chosen_thresholds, "mesh-dependence" not in ignored))
+    findings = [listed("", each) for each in check_source(tables)]
+    lost: dict[str, list[LostRow]] = defaultdict(list)
+    for each in lost_rows(tables, entries):
+        lost[each.owner if "no-id" not in ignored else ""].append(each)
+    if ids is None:
+        findings += [listed("", each.finding) for each in lost[""]]
+    marks, work, blocked = marks_by_row(tables), [], set()
+    for ipm_id in chosen:
+        rows = with_rows(entries[ipm_id], lost[ipm_id]) if lost[ipm_id] else entries[ipm_id]
+        causes = [*(each.finding for each in lost[ipm_id]), *check_spreadsheet(rows, marks)]
+        work.append(_Entry(ipm_id, rows, [each for each in causes if each.code not in ignored]))
+    options = _Options(chosen_thresholds, "mesh-dependence" not in ignored, not isinstance(source, ProtoIPM))
     with progress_bar("Checking", progress) as report:
-        results = run_tasks(task, [(ipm_id, entries[ipm_id]) for ipm_id in chosen], Workers(jobs, executor), report)
+        results = run_tasks(partial(_check_entry, options), work, Workers(jobs, executor), report)
         for ipm_id, found in zip(chosen, results, strict=True):
             for finding in found:
                 structural = finding.code in ("missing-cell", "missing-rows", "orphan-id")
@@ -143,11 +174,10 @@ def validate(
     return Report([each for each in findings if each.code not in ignored], chosen, blocked, tables, workbook)
 
 
-def _check_entry(options: _Options, entry: tuple[str, Rows]) -> list[Listed]:
-    ipm_id, rows = entry
+def _check_entry(options: _Options, entry: _Entry) -> list[Listed]:
     gravest: dict[Hashable, Finding] = {}
     levels: dict[Hashable, dict[str, None]] = defaultdict(dict)
-    for level, found in _observe(ipm_id, rows, options):
+    for level, found in _causes_first(entry, _observe(entry, options)):
         cause: Hashable = (
             found.code,
             found.subject or found.place,
@@ -165,21 +195,37 @@ def _check_entry(options: _Options, entry: tuple[str, Rows]) -> list[Listed]:
             or found.place not in errors
             or found.code not in ("kernel-list", "state-mismatch")
         ):
-            row = listed(ipm_id, found)
+            row = listed(entry.id, found)
             where = f" Seen at level {listing(levels[cause], 6)}." if levels[cause] else ""
             findings.append(row._replace(message=row.message + where))
     order = list(TABLES)
     return sorted(findings, key=lambda each: (SEVERITIES.index(each.severity), order.index(each.table), each.row or 0))
 
 
-def _observe(ipm_id: str, rows: Rows, options: _Options) -> Iterator[tuple[str | None, Finding]]:
+def _causes_first(
+    entry: _Entry, observed: Iterable[tuple[str | None, Finding]]
+) -> Iterator[tuple[str | None, Finding]]:
+    """What a spreadsheet did to a cell stands in for all else that is said of that cell."""
+    causes = {cause.place: cause for cause in entry.causes}
+    for level, found in observed:
+        if found.place not in causes:
+            yield level, found
+        elif found.severity == "error":
+            causes[found.place] = replace(causes[found.place], severity="error")
+    yield from ((None, cause) for cause in causes.values())
+
+
+def _observe(entry: _Entry, options: _Options) -> Iterator[tuple[str | None, Finding]]:
     """Findings, each with its level: None for the tables, and "" for the formulas."""
+    ipm_id, rows, causes = entry
     filled = [table for table in TABLES if rows[table]]
     if not rows["Metadata"]:
         message = f"'{ipm_id}' has rows in {listing(filled)} but none in Metadata."
         yield None, error(message, "orphan-id", rows[filled[0]][0].place("ipm_id"))
         return
     yield from ((None, each) for each in (*check_cells(rows), *check_metadata(rows["Metadata"][0])))
+    if options.ids:
+        yield from ((None, each) for each in check_id(rows["Metadata"][0]))
     if filled == ["Metadata"]:
         yield (
             None,
@@ -193,13 +239,9 @@ def _observe(ipm_id: str, rows: Rows, options: _Options) -> Iterator[tuple[str |
     yield from ((None, each) for each in check_tables(rows, proto))
     if not proto.states or not proto.kernels:
         return
-    explained = {
-        code
-        for each in reader.problems
-        if each.place and each.place.column != "n_bins"
-        for code in _CONSEQUENCES.get(each.place.table, ())
-    }
-    programs, idle, sound = [], [], not reader.problems
+    spoiled = [each.place for each in causes if each.place and each.severity == "error" and each.code != "no-id"]
+    explained = _explained([each.place for each in reader.problems if each.place], spoiled)
+    programs, sound = [], not reader.problems and not spoiled
     for level in proto.levels or [""]:
         try:
             program = Program(proto, level)
@@ -212,28 +254,38 @@ def _observe(ipm_id: str, rows: Rows, options: _Options) -> Iterator[tuple[str |
             if cause.code != "parameter-value" and cause.code not in explained:
                 yield "", from_error("error", cause)
         for finding in check_program(program):
-            if finding.code == "unused":
-                idle.append(finding)
-            elif finding.code not in explained and (sound or finding.code != "no-density"):
+            if finding.code not in explained and (sound or finding.code != "no-density"):
                 yield "", finding
     if not sound:
         return
-    yield from ((None, each) for each in check_unused(rows, proto, programs, idle))
+    yield from ((None, each) for each in check_unused(rows, proto, programs))
     yield from ((None, each) for each in check_matrix(proto, choose_traits(None)))
     growth: dict[str, float] = {}
     for level in proto.levels or [""]:
         try:
             case, growth[level] = _case(proto, level)
-            for finding in review(case, growth[level], options.thresholds, rebuild=True, mesh=options.mesh):
-                # A seed bank bears on which cohort to compare, and is no doubt about the entry.
-                if finding.code != "seed-cohort":
-                    yield level, finding
+            found = list(review(case, growth[level], options.thresholds, rebuild=True, mesh=options.mesh))
+            confirmed = _as_published(proto, level, growth[level], options.thresholds)
+            yield from ((level, each) for each in for_curators(found, confirmed))
         except PadpyError as fault:
             fault.place = fault.place or proto.kernels[0].place
-            yield level, from_error("error", fault)
+            yield level, with_likely_cause(from_error("error", fault), proto)
     yield from ((None, each) for each in check_targets(rows, proto, growth, options.thresholds.target))
     if len(growth) == len(proto.levels or [""]):
         yield from ((None, each) for each in check_rpadrino(rows, proto))
+
+
+def _explained(unread: list[Place], spoiled: list[Place]) -> set[str]:
+    """The codes of what follows from cells that cannot be read, or that a spreadsheet has spoiled."""
+    tables = {place.table for place in (*unread, *spoiled) if place.column != "n_bins"}
+    codes = {code for table in tables for code in _CONSEQUENCES.get(table, ())}
+    return codes | {_SPOILED[place.column] for place in spoiled if place.column in _SPOILED}
+
+
+def _as_published(proto: ProtoIPM, level: str, growth: float, thresholds: Thresholds) -> bool:
+    name = target_name(level)
+    allowed = allowed_miss(proto.target_precisions.get(name), thresholds.target)
+    return name in proto.targets and abs(growth - proto.targets[name]) <= allowed
 
 
 def _case(proto: ProtoIPM, level: str) -> tuple[Case, float]:

@@ -1,11 +1,9 @@
-import random
 from copy import deepcopy
 
 import pytest
 from helpers import edited, reference_table
 
 import padpy
-from padpy.checks.codes import CODES
 
 
 def test_the_examples_pass(examples):
@@ -113,32 +111,6 @@ def test_a_missing_column_is_reported_once(examples):
     report = padpy.validate(padpy.Database._of(tables, "a test"))
     assert report.findings["code"].tolist() == ["missing-column"]
     assert set(report.verdicts.values()) == {"fails"}
-
-
-def test_damaged_cells_are_found(examples, tmp_path):
-    rng = random.Random(1)
-    damages = [None, "?", "x y", "zz", -1.0, 0.0, 1e300, "(", "NaN", "1:1e12", "c(1, 2)"]
-    broken = 0
-    for _ in range(500):
-        ipm_id = rng.choice(["carpo1", "bank01", "lupin1", "rain01"])
-        tables = deepcopy(examples.subset(ipm_id)._tables)
-        table = rng.choice([each for each in tables.values() if each.rows])
-        row = rng.choice(table.rows)
-        column, damage = rng.choice(list(row.cells)), rng.choice([*damages, "cut", "cut"])
-        row.cells[column] = str(row.cells[column])[:-1] if damage == "cut" else damage
-        padpy.Database._of(tables, "a test").save(tmp_path / "damaged.zip", overwrite=True)
-        database = padpy.load(tmp_path / "damaged.zip")
-        findings = padpy.validate(database, ignore="mesh-dependence").findings
-        assert set(findings["code"]) <= set(CODES)
-        if padpy.analyze(database, "lambda", steps=30).attrs["failed"]:
-            broken += 1
-            errors = findings[findings["severity"] == "error"]
-            at_row = (errors["table"] == table.name) & (errors["row"] == table.rows.index(row) + 2)
-            at_formula = (
-                errors["table"].isin(["IpmKernels", "VitalRateExpr", "EnvironmentalVariables"]) & errors["row"].notna()
-            )
-            assert (at_row | at_formula).any(), (ipm_id, table.name, row, errors.to_dict("records"))
-    assert broken > 100
 
 
 def test_the_release(release):

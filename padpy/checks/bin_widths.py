@@ -1,0 +1,95 @@
+"""Where a kernel has a bin width as its author wrote it, and whether one belongs there."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from functools import cache
+
+from padpy.checks.case import Case
+from padpy.checks.finding import Finding, note, warning
+from padpy.compiler.program import Product, Program
+from padpy.errors import PadpyError, listing
+from padpy.graph.nodes import Node
+from padpy.model.parts import Kernel
+from padpy.syntax.tree import Call, Name
+
+_SAME_GROWTH = 1e-9
+
+
+def lacks_width(program: Program, product: Product) -> bool:
+    """Whether a kernel into a continuous state is taken as written, and has no bin width outside its sums."""
+    if not program.proto.several_states or not product.placement.end_state.continuous:
+        return False
+    seen, pending = set(), [product.whole]
+    while pending:
+        if (node := pending.pop()) not in seen and not node.is_a("sum"):
+            seen.add(node)
+            pending += node.arguments
+    return seen.isdisjoint(program.scope.width_marks)
+
+
+def scaled_by_width(program: Program) -> dict[Kernel, str]:
+    """The kernels into a discrete state that a bin width multiplies, each with that width's name."""
+    marks = program.scope.width_marks
+
+    @cache
+    def power(node: Node) -> int:
+        if node in marks:
+            return 1
+        if node.is_a("sum"):
+            # A sum over the mesh takes one width to become an integral.
+            return -1 if marks.isdisjoint(node.plan) and any(each.axes for each in node.plan) else 0
+        if node.is_a("*", "label", "neg"):
+            return sum(map(power, node.arguments))
+        if node.is_a("/"):
+            return power(node.arguments[0]) - max(power(node.arguments[1]), 0)
+        if node.is_a("+", "-", "ifelse"):
+            terms = node.arguments[1:] if node.is_a("ifelse") else node.arguments
+            return min((power(each) for each in terms if each is not program.scope.graph.zero), default=0)
+        return 0
+
+    return {
+        placement.kernel: f"d_{placement.start_state.name}"
+        for product in program.products
+        if (placement := product.placement).start_state.continuous
+        and not placement.end_state.continuous
+        and power(product.whole) > 0
+    }
+
+
+def check_discrete_widths(case: Case, rebuild: bool) -> Iterator[Finding]:
+    """With ``rebuild``, the finding gives λ with and without those widths."""
+    if not case.proto.several_states:
+        return
+    program = next(iter(case.sampled_members())).program
+    if not (scaled := scaled_by_width(program)):
+        return
+    first, widths = next(iter(scaled)), listing(dict.fromkeys(scaled.values()))
+    kernels = listing(f"'{kernel.name}'" for kernel in scaled)
+    message = f"the flow into a discrete state is multiplied by {widths} in {kernels}, so it shrinks with the bins"
+    advice = f"PADRINO's guide writes it so, but the vector already counts individuals. Keep {widths} only if the "
+    advice += "authors' own model has it there."
+    ends = {kernel.end for kernel in scaled}
+    for product in program.products:
+        if product.placement.kernel.start in ends and lacks_width(program, product):
+            advice += f" '{product.placement.kernel.name}' lacks its own bin width: change both or neither."
+            break
+    with suppress(PadpyError):
+        if rebuild:
+            written, without = case.history.ipm.lambda_, _without_widths(case, scaled).history.ipm.lambda_
+            drawn = f"for the mean of {len(case.steps)} drawn kernels, " if case.drawn else ""
+            message += f"; {drawn}λ is {written:.5g} as written and {without:.5g} without"
+            if abs(written - without) <= _SAME_GROWTH * written:
+                yield note(message, "discrete-bin-width", first.place, first.name).caution()
+                return
+    yield warning(message, "discrete-bin-width", first.place, first.name, advice).caution()
+
+
+def _without_widths(case: Case, scaled: dict[Kernel, str]) -> Case:
+    kernels = (
+        replace(kernel, formula=Call("/", (kernel.formula, Name(scaled[kernel]))), role=case.proto.roles[kernel.name])
+        if kernel in scaled
+        else kernel
+        for kernel in case.proto.kernels
+    )
+    return case.variant(replace(case.proto, kernels=tuple(kernels)), ())

@@ -1,0 +1,91 @@
+"""Rows without an ipm_id, and the entries that miss them."""
+
+import re
+from collections.abc import Iterator, Mapping
+from itertools import groupby
+from typing import NamedTuple
+
+from padpy.checks.finding import Finding, error, warning
+from padpy.database.columns import TABLES
+from padpy.database.entry import Rows
+from padpy.database.table import Mark, Row, Table, Tables
+from padpy.model.levels import spell
+from padpy.syntax.parser import left_side
+
+_NAMING_COLUMNS = ("parameter_name", "vr_expr_name", "expression", "target_name", "state_variable", "kernel_id")
+
+
+class LostRow(NamedTuple):
+    """``owner`` is the entry that it belongs to, or empty if nothing shows which."""
+
+    row: Row
+    owner: str
+    finding: Finding
+
+
+def lost_rows(tables: Tables, entries: Mapping[str, Rows]) -> Iterator[LostRow]:
+    for table in (tables[name] for name in TABLES if name in tables and "ipm_id" in tables[name].columns):
+        marks = {mark.place.row: mark for mark in table.marks if mark.place.column == "ipm_id"}
+        ids = {row.number: row.cells.get("ipm_id") for row in table.rows}
+        runs = [(ipm_id, list(rows)) for ipm_id, rows in groupby(table.rows, lambda row: row.cells.get("ipm_id"))]
+        for at, (ipm_id, rows) in enumerate(runs):
+            if ipm_id is not None:
+                continue
+            neighbours = [runs[each][0] for each in (at - 1, at + 1) if 0 <= each < len(runs)]
+            likely = _owner(table, rows, [each for each in neighbours if each], entries)
+            for row in rows:
+                mark = marks.get(row.number)
+                merged = ids.get(mark.merged_with.row or 0) if mark and mark.merged_with else None
+                owner = merged or (likely if len(row.cells) > 1 else "")
+                yield LostRow(row, owner, _finding(row, owner, mark))
+
+
+def with_rows(rows: Rows, lost: list[LostRow]) -> Rows:
+    """An entry as it will be once its ids are filled in, so that nothing is blamed for the lack of those rows."""
+    found = {table: [each.row for each in lost if each.row.table == table] for table in rows}
+    return {table: sorted([*rows[table], *found[table]], key=lambda row: row.number) for table in rows}
+
+
+def _finding(row: Row, owner: str, mark: Mark | None) -> Finding:
+    place = row.place("ipm_id")
+    if mark and mark.merged_with:
+        message = f"This ipm_id is merged with row {mark.merged_with.row}, so it is empty and no entry uses the row."
+        return error(f"{message} Unmerge the cells, and type {owner or 'the id'} in each.", "no-id", place)
+    if mark and mark.kind == "unsaved-formula":
+        message = "This ipm_id is a spreadsheet formula with no saved value, so no entry uses the row. Type the id."
+        return error(message, "no-id", place)
+    message = "This row has no ipm_id, so no entry uses it."
+    if len(row.cells) == 1:
+        return warning(f"{message} It holds one stray cell; delete it.", "no-id", row.place(next(iter(row.cells))))
+    seems = f" It seems to belong to {owner}." if owner else ""
+    return error(f"{message}{seems} Fill it in, or delete the row.", "no-id", place)
+
+
+def _owner(table: Table, rows: list[Row], neighbours: list[str], entries: Mapping[str, Rows]) -> str:
+    if table.name == "Metadata":
+        orphans = [ipm_id for ipm_id, own in entries.items() if not own["Metadata"]]
+        return orphans[0] if len(orphans) == len(rows) == 1 else ""
+    if len(entries) == 1 or (len(neighbours) == 2 and neighbours[0] == neighbours[1]):
+        return neighbours[0] if neighbours else next(iter(entries))
+    defined = {_name(row) for row in rows} - {""}
+    for ipm_id in neighbours:
+        own = entries[ipm_id]
+        if defined.isdisjoint(map(_name, own[table.name])) and any(map(_mentioned(own).fullmatch, defined)):
+            return ipm_id
+    return ""
+
+
+def _name(row: Row) -> str:
+    """What a row defines."""
+    if row.table == "VitalRateExpr":
+        return left_side(row["formula"] or "") or ""
+    return next((str(row[each]) for each in _NAMING_COLUMNS if each in TABLES[row.table] and row[each]), "")
+
+
+def _mentioned(rows: Rows) -> re.Pattern[str]:
+    """Matches the names in an entry's cells, with any value for an index, and its states' vectors."""
+    cells = [cell for table in rows if table != "Metadata" for row in rows[table] for cell in row.cells.values()]
+    words = {word for cell in cells if isinstance(cell, str) for word in re.findall(r"[\w.]+", cell)}
+    any_value = {row["vr_expr_name"]: ".+" for row in rows["ParSetIndices"] if row["vr_expr_name"]}
+    patterns = {spell(re.escape(word), any_value) for word in words - any_value.keys()}
+    return re.compile(f"(?:n_)?(?:{'|'.join(sorted(patterns))})")

@@ -1,0 +1,88 @@
+"""The validator's report for people to read, in which a finding that a publication's entries share stands once."""
+
+import re
+import textwrap
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+
+from padpy.checks.finding import SEVERITIES
+from padpy.curation.listed import Listed
+from padpy.database.citations import bare_doi
+from padpy.database.table import Tables
+from padpy.errors import listing
+
+# These give an entry's own figures, and still have one cause wherever they name the same rates.
+_MEASURED = (
+    "eviction-loss", "mesh-dependence", "discrete-bin-width", "survival-range", "immortal", "implausible-lambda",
+    "implausible-R0", "implausible-time",
+)  # fmt: skip
+_INDENT = " " * 6
+_IDS_NAMED = 6
+
+
+def report_text(findings: Sequence[Listed], verdicts: Mapping[str, str], tables: Tables) -> str:
+    publications = _publications(tables)
+    alike: dict[Hashable, list[Listed]] = defaultdict(list)
+    seen: Counter[Hashable] = Counter()
+    for finding in findings:
+        # Two such findings in one entry are two cells to mend.
+        kind = _kind(finding)
+        seen[finding.ipm_id, kind] += 1
+        alike[publications.get(finding.ipm_id, finding.ipm_id), kind, seen[finding.ipm_id, kind]].append(finding)
+    shown: dict[str, list[str]] = defaultdict(list)
+    shared: dict[str, dict[str, None]] = defaultdict(dict)
+    for first, *others in alike.values():
+        shown[first.ipm_id] += _lines(first, others)
+        for other in others:
+            shared[other.ipm_id][first.ipm_id] = None
+    lines = ["The source as a whole:", *shown[""]] if shown[""] else []
+    for ipm_id, verdict in verdicts.items():
+        see = f" (see {'also ' if shown[ipm_id] else ''}{listing(shared[ipm_id], 3)})" if shared[ipm_id] else ""
+        lines += [f"{ipm_id}: {verdict}{see}", *shown[ipm_id]]
+    if any(shared.values()):
+        lines.append("\nShared findings stand once. --format csv, or .findings in Python, has them all.")
+    counts, results = Counter(finding.severity for finding in findings), Counter(verdicts.values())
+    lines.append(
+        f"\nEntries: {results['passes']} pass, {results['passes with warnings']} pass with warnings, "
+        f"{results['fails']} fail. Findings: {', '.join(f'{counts[each]} {each}(s)' for each in SEVERITIES)}."
+    )
+    return "\n".join(lines)
+
+
+def wrapped(text: str, width: int) -> str:
+    """A report within a terminal's width. A formula stays above the mark that points into it."""
+    lines, fitted = text.split("\n"), []
+    for line, following in zip(lines, [*lines[1:], ""], strict=True):
+        indent = line[: len(line) - len(line.lstrip())]
+        if "^" in (line.strip(), following.strip()):
+            fitted.append(line)
+        else:
+            fitted.append(textwrap.fill(line, width, subsequent_indent=indent, break_on_hyphens=False))
+    return "\n".join(fitted)
+
+
+def _publications(tables: Tables) -> dict[str, str]:
+    """For each entry that names its publication, the first entry with the same DOI, link or citation."""
+    first: dict[str, str] = {}
+    publications = {}
+    for row in tables["Metadata"].rows if "Metadata" in tables else ():
+        authors = row["authors"] and f"{row['authors']} {row['pub_year']} {row['journal']}"
+        keys = [key.lower() for key in (bare_doi(row["doi"]) or row["doi"], row["apa_citation"] or authors) if key]
+        if ipm_id := row["ipm_id"]:
+            publications[ipm_id] = next((first[key] for key in keys if key in first), ipm_id)
+            first |= dict.fromkeys(keys, publications[ipm_id])
+    return publications
+
+
+def _kind(finding: Listed) -> Hashable:
+    gist = tuple(re.findall(r"'[^' ]+'", finding.message)) if finding.code in _MEASURED else finding.message
+    return finding.severity, finding.code, finding.table, finding.column, gist
+
+
+def _lines(first: Listed, others: Sequence[Listed]) -> Iterator[str]:
+    yield f"  {first.severity} [{first.code}] {first.place}"
+    yield from (_INDENT + line for line in first.message.splitlines())
+    if others:
+        how = "The same" if all(each.message == first.message for each in others) else "Likewise, with other figures,"
+        places = (f"{each.ipm_id} (row {each.row})" if each.row else each.ipm_id for each in others)
+        yield f"{_INDENT}{how} in {len(others)} more of this publication's entries: {listing(places, _IDS_NAMED)}."

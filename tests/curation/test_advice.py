@@ -1,0 +1,147 @@
+import datetime
+from copy import deepcopy
+
+import openpyxl
+import pytest
+from helpers import edited, plant
+
+import padpy
+from padpy.curation.report_text import wrapped
+
+IGNORED = ["mesh-dependence", "rpadrino"]
+
+
+def found(source, *ids):
+    return padpy.validate(source, ids or None, ignore=IGNORED).rows
+
+
+def retyped(database, path, sheet, column, row, value):
+    database.save(path)
+    book = openpyxl.load_workbook(path)
+    position = [cell.value for cell in book[sheet][1]].index(column) + 1
+    if value == "merge":
+        book[sheet].merge_cells(start_row=row - 1, end_row=row, start_column=position, end_column=position)
+    else:
+        book[sheet].cell(row, position).value = value
+    book.save(path)
+    return path
+
+
+@pytest.mark.parametrize(
+    ("name", "code", "table", "says", "never"),
+    [
+        ("absent_parameter", "undefined-name", "VitalRateExpr", "add it to ParameterValues", "s_slope"),
+        ("missing_link", "kernel-negative", "VitalRateExpr", "s = plogis(s_int - 4 + s_slope * size_1)", "pmax"),
+        ("time_range", "wrong-type", "ParSetIndices", "into a time, 01:05:00", "end of a range"),
+        ("merged_id", "no-id", "IpmKernels", "merged with row 2", "delete"),
+        ("cd_bin_width", "discrete-bin-width", "IpmKernels", "as written and", "bins double"),
+    ],
+)
+def test_the_reference_workbooks(reference, name, code, table, says, never):
+    path = reference / "cases" / "workbooks" / f"{name}.xlsx"
+    (ipm_id,) = padpy.validate(path).verdicts
+    (finding,) = [
+        each for each in padpy.validate(path, ipm_id).rows if each.severity != "note" and each.code != "rpadrino"
+    ]
+    assert (finding.code, finding.table) == (code, table)
+    assert says in finding.message
+    assert never not in finding.message
+
+
+@pytest.mark.parametrize(
+    ("ipm_id", "where", "formula", "says"),
+    [
+        ("lupin1", "s_pop = ", "s_pop = plogis(s_int_pop + s_slop_pop * size_1)", "mean 's_slope_pop'"),
+        ("lupin1", "s_pop = ", "s_pop = plogis(s_int_pop + s_slope * size_1)", "mean 's_slope_pop'"),
+        ("carpo1", "s = ", "s = plogis(s_int + s_slope * sise_1)", "mean 'size_1'"),
+        ("carpo1", "s = ", "s = plogis(s_int + s_slope * size)", "The size now is size_1"),
+        ("carpo1", "s = ", "s = plogis(s_intercept + s_slope * size_1)", "mean 's_int'"),
+        ("carpo1", "s = ", "s = plogis(s_int + t_slope * size_1)", "If it is spelled right, add it"),
+    ],
+)
+def test_what_an_undefined_name_is_offered(examples, ipm_id, where, formula, says):
+    (finding,) = found(edited(examples.subset(ipm_id), "VitalRateExpr", where, formula=formula))
+    assert says in finding.message
+
+
+def test_survival_far_above_one_fails_however_it_is_cut_off(examples):
+    for process in ("Survival", None):
+        cells = {"formula": "s = pmax(0, 9 + s_int + s_slope * size_1)", "demographic_parameter": process}
+        database = edited(examples.subset("griffA"), "VitalRateExpr", "s = ", **cells)
+        (finding,) = [each for each in found(database) if each.code == "survival-range"]
+        assert finding.severity == "error"
+        assert "link function" in finding.message
+
+
+def test_the_drafts_without_a_link_are_told_so(drafts):
+    says = {"aaa386": "plogis(si + ss * height_1)", "aaa381": "exp() for a count", "aaa384": "Norm(mean, sd)"}
+    for ipm_id, advice in says.items():
+        message = next(each.message for each in found(drafts, ipm_id) if each.code == "kernel-negative")
+        assert advice in message
+        assert "pmax" not in message
+
+
+@pytest.mark.parametrize(
+    ("sheet", "column", "row", "value", "says"),
+    [
+        ("ParameterValues", "parameter_value", 3, "=1/3", "no saved value"),
+        ("ParameterValues", "parameter_value", 3, datetime.date(2020, 1, 5), "into a date"),
+        ("ParameterValues", "ipm_id", 3, "=A2", "no saved value"),
+        ("ParameterValues", "ipm_id", 3, None, "belong to carpo1"),
+        ("VitalRateExpr", "formula", 2, "=s_int", "no saved value"),
+        ("VitalRateExpr", "kernel_id", 2, None, "is empty"),
+        ("VitalRateExpr", "kernel_id", 3, "merge", "merged with row 2"),
+        ("IpmKernels", "kernel_id", 3, None, "kernel_id is empty"),
+        ("IpmKernels", "ipm_id", 3, None, "belong to carpo1"),
+        ("IpmKernels", "ipm_id", 3, "merge", "type carpo1"),
+        ("Metadata", "ipm_id", 2, None, "belong to carpo1"),
+    ],
+)
+def test_the_cause_is_named_and_not_what_follows(examples, tmp_path, sheet, column, row, value, says):
+    path = retyped(examples.subset(["carpo1", "griffA"]), tmp_path / "book.xlsx", sheet, column, row, value)
+    for ids in ((), ("carpo1",)):
+        (finding,) = found(path, *ids)
+        assert finding[:2] + finding[3:6] == ("carpo1", "error", sheet, row, column)
+        assert says in finding.message
+    assert not found(path, "griffA")
+
+
+@pytest.mark.parametrize("text", ["01:05:00", "2020-01-05", "1/5/2020"])
+def test_a_range_that_became_a_time_or_date_is_known_in_text_too(examples, text):
+    (finding,) = found(edited(examples.subset("lupin1"), "ParSetIndices", "pop", range=text))
+    assert "The spreadsheet turned" in finding.message
+
+
+@pytest.mark.parametrize(
+    ("cells", "expected"),
+    [
+        ({"ecoregion": "Temperate Grasslands, Savannas & Shrublands; MED"}, []),
+        ({"ecoregion": "Central European mixed forests"}, [("note", "vocabulary")]),
+        ({"ecoregion": "Temperate conifrous forests"}, [("warning", "vocabulary")]),
+        ({"ecoregion": "TF"}, [("warning", "vocabulary")]),
+        ({"doi": "https://hdl.handle.net/10182/7664"}, []),
+        ({"doi": "https://www.jstor.org/stable/25592812"}, []),
+        ({"doi": "see the paper"}, [("warning", "doi")]),
+        ({"start_year": 2011, "end_year": 2013, "duration": 3.0}, []),
+        ({"start_year": 2011, "end_year": 2013, "duration": 2.0}, [("warning", "date")]),
+    ],
+)
+def test_metadata_follows_the_guide(examples, cells, expected):
+    database = edited(examples.subset("carpo1"), "Metadata", "carpo1", **cells)
+    assert [(each.severity, each.code) for each in found(database)] == expected
+
+
+def test_an_id_in_a_table_has_six_characters():
+    proto = plant().proto()
+    assert "id-format" in [each.code for each in found(padpy.Database.from_protos(proto))]
+    assert "id-format" not in [each.code for each in found(proto)]
+
+
+def test_a_finding_that_a_publication_shares_is_shown_once(examples):
+    tables = deepcopy(examples.subset(["griffA", "griffB", "carpo1"])._tables)
+    for row in tables["Metadata"].rows:
+        row.cells["country"] = "Israel"
+    report = padpy.validate(padpy.Database._of(tables, "a test"), ignore=IGNORED)
+    assert (len(report.rows), repr(report).count("[country]")) == (3, 2)
+    assert "griffB: passes with warnings (see griffA)" in repr(report)
+    assert max(map(len, wrapped(repr(report), 60).splitlines())) <= 60
