@@ -1,6 +1,7 @@
 """The name that was probably meant where a formula uses one that nothing defines.
 
-A name that another formula uses is never offered: with it the model would build, and be wrong.
+A name that another formula uses is not offered: with it the model would build, and be wrong. The exceptions are sizes,
+and a rate that was written without its index.
 """
 
 import re
@@ -10,6 +11,7 @@ from difflib import SequenceMatcher
 from padpy.model.levels import has_part, spell
 from padpy.model.proto import ProtoIPM
 from padpy.model.values import vector_of
+from padpy.syntax.tree import names
 
 _SHORTEST_MISTYPED = 3  # any two shorter names are a letter or two apart
 _LONG = 10  # from this length on, two wrong letters still leave a name plain
@@ -44,10 +46,19 @@ def _spare_meant(name: str, proto: ProtoIPM) -> str | None:
     spare = {_with_indices(each, values, proto) for each in values if not proto.uses(each)} | rates
     spare -= proto.used_names
     indices = [*(index.name for index in proto.indices), *(["age"] if proto.ages else [])]
-    lacking_indices = [each for each in spare if _without(each, indices) == name]
-    if len(lacking_indices) == 1:
+    lacking_indices = [each for each in spare | rates if _without(each, indices) == name]
+    if len(lacking_indices) == 1 and not _used_together(name, lacking_indices[0], proto):
         return lacking_indices[0]
     return _nearest(name, (each for each in spare if not _of_another_process(each, name, values | rates)))
+
+
+def _used_together(name: str, other: str, proto: ProtoIPM) -> bool:
+    """As a mean and its yearly deviation are, or a rate and the intercept that it is named for."""
+    return any(
+        name in (used := names(part.formula)) and other in (*used, part.name)
+        for parts in (proto.kernels, proto.vital_rates)
+        for part in parts
+    )
 
 
 def _with_indices(name: str, defined: set[str], proto: ProtoIPM) -> str:

@@ -11,6 +11,7 @@ from padpy.curation.ecoregions import check_ecoregion
 from padpy.database.citations import bare_doi
 from padpy.database.columns import TABLES
 from padpy.database.entry import Rows, cell_fault
+from padpy.database.export import WrittenRow
 from padpy.database.table import Row, is_wrong, name_list
 from padpy.errors import listing, suggest
 
@@ -36,13 +37,11 @@ def check_cells(rows: Rows) -> Iterator[Finding]:
                         yield warning(message, "vocabulary", row.place(column))
 
 
-def check_id(row: Row) -> Iterator[Finding]:
-    if (ipm_id := row["ipm_id"]) and not re.fullmatch("[A-Za-z0-9]{6}", ipm_id):
+def check_metadata(row: Row) -> Iterator[Finding]:
+    # A model that is in no file yet may be called anything.
+    if (ipm_id := row["ipm_id"]) and not isinstance(row, WrittenRow) and not re.fullmatch("[A-Za-z0-9]{6}", ipm_id):
         message = f"PADRINO's ids are six letters or digits, and '{ipm_id}' is not. Change it in every sheet."
         yield warning(message, "id-format", row.place("ipm_id"))
-
-
-def check_metadata(row: Row) -> Iterator[Finding]:
     if not row["species_accepted"]:
         yield from_error("warning", cell_fault(row, "species_accepted"))
     this_year = datetime.date.today().year

@@ -69,6 +69,8 @@ def _kernels(rows: Rows, proto: ProtoIPM) -> Iterator[Finding]:
         return  # any name in the lists could be the one that is missing
     known = {*names, *(spell(name, proto.index_values(level)) for name in names for level in proto.levels)}
     known |= {kernel.template for kernel in proto.kernels}
+    # A kernel that no rate lists is itself offered the stray name, and the two pieces of advice would undo each other.
+    offered = {name for rate in proto.vital_rates for name in rate.kernels}.intersection(names)
     for table in ("VitalRateExpr", "ContinuousDomains", "IntegrationRules", "ParSetIndices"):
         # Only a rate's list decides what the model is.
         judge = warning if table == "VitalRateExpr" else note
@@ -76,7 +78,7 @@ def _kernels(rows: Rows, proto: ProtoIPM) -> Iterator[Finding]:
             for name in (listed := name_list(row["kernel_id"])):
                 # PADRINO lists the full kernel K beside the real ones.
                 if name not in known and not _FULL_KERNEL.fullmatch(name):
-                    alike = [each for each in names if each not in listed and not _other_process(each, name)]
+                    alike = [each for each in offered if each not in listed and not _other_process(each, name)]
                     message = f"There is no kernel '{name}'.{suggest(name, alike)}"
                     yield judge(
                         message,

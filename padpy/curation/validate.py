@@ -21,7 +21,7 @@ from padpy.compiler.program import Program
 from padpy.curation.entry_checks import check_targets, check_unused
 from padpy.curation.listed import Listed, listed
 from padpy.curation.lost_rows import LostRow, lost_rows, with_rows
-from padpy.curation.metadata_checks import check_cells, check_id, check_metadata
+from padpy.curation.metadata_checks import check_cells, check_metadata
 from padpy.curation.negative_rates import with_likely_cause
 from padpy.curation.report import Report
 from padpy.curation.rpadrino_checks import check_rpadrino
@@ -70,8 +70,6 @@ _SPOILED = {
 class _Options:
     thresholds: Thresholds
     mesh: bool
-    ids: bool
-    """Whether ids are judged. A model that is in no table yet may be called anything."""
 
 
 class _Entry(NamedTuple):
@@ -153,7 +151,7 @@ def validate(
         rows = with_rows(entries[ipm_id], lost[ipm_id]) if lost[ipm_id] else entries[ipm_id]
         causes = [*(each.finding for each in lost[ipm_id]), *check_spreadsheet(rows, marks)]
         work.append(_Entry(ipm_id, rows, [each for each in causes if each.code not in ignored]))
-    options = _Options(chosen_thresholds, "mesh-dependence" not in ignored, not isinstance(source, ProtoIPM))
+    options = _Options(chosen_thresholds, "mesh-dependence" not in ignored)
     with progress_bar("Checking", progress) as report:
         results = run_tasks(partial(_check_entry, options), work, Workers(jobs, executor), report)
         for ipm_id, found in zip(chosen, results, strict=True):
@@ -224,8 +222,6 @@ def _observe(entry: _Entry, options: _Options) -> Iterator[tuple[str | None, Fin
         yield None, error(message, "orphan-id", rows[filled[0]][0].place("ipm_id"))
         return
     yield from ((None, each) for each in (*check_cells(rows), *check_metadata(rows["Metadata"][0])))
-    if options.ids:
-        yield from ((None, each) for each in check_id(rows["Metadata"][0]))
     if filled == ["Metadata"]:
         yield (
             None,

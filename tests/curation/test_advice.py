@@ -131,10 +131,34 @@ def test_metadata_follows_the_guide(examples, cells, expected):
     assert [(each.severity, each.code) for each in found(database)] == expected
 
 
-def test_an_id_in_a_table_has_six_characters():
+def test_an_id_in_a_file_has_six_characters(tmp_path):
     proto = plant().proto()
-    assert "id-format" in [each.code for each in found(padpy.Database.from_protos(proto))]
+    padpy.Database.from_protos(proto).save(tmp_path / "plant.zip")
+    assert "id-format" in [each.code for each in found(tmp_path / "plant.zip")]
     assert "id-format" not in [each.code for each in found(proto)]
+
+
+def test_the_residual_sd_of_a_fit_need_not_be_used():
+    import statsmodels.formula.api as smf
+
+    fit = smf.ols("y ~ x", {"x": [1, 2, 3, 4, 5], "y": [1.8, 2.4, 3.3, 4.1, 4.7]}).fit()
+    proto = plant(mu="line + 0 * slope").fitted("line", fit, x="z_1").parameters(spare=1).proto()
+    assert "line_sigma" in proto.parameters
+    (message,) = [each.message for each in found(proto) if each.code == "unused"]
+    assert "parameter(s) spare." in message
+
+
+def test_what_the_published_growth_rate_bears_out_is_a_note(examples):
+    narrow = edited(examples.subset("carpo1"), "Metadata", "carpo1", eviction_used=False, evict_type=None)
+    narrow = edited(narrow, "ContinuousDomains", "size", upper=0.0)
+    published = edited(narrow, "TestTargets", "lambda", target_value=padpy.build(narrow.proto("carpo1")).lambda_)
+    for database, severity in ((narrow, "warning"), (published, "note")):
+        assert [each.severity for each in found(database) if each.code == "eviction-loss"] == [severity]
+
+
+def test_a_renamed_kernel_gets_advice_in_one_direction(examples):
+    findings = found(edited(examples.subset("lupin1"), "IpmKernels", "P_pop", kernel_id="PP_pop"))
+    assert [each.table for each in findings if "Did you mean" in each.message] == ["IpmKernels"]
 
 
 def test_a_finding_that_a_publication_shares_is_shown_once(examples):
