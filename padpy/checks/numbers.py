@@ -12,6 +12,8 @@ from padpy.errors import UndefinedError
 
 # The members of a family rest on the same long tail, so one that is absurd spoils the others.
 _GENERATION_TRAITS = frozenset({"generation_time", "mean_parent_age", "cohort_generation_time", "demetrius_entropy"})
+# A few very old individuals come of any survival curve that nears 1, and are no sign of a slip in an entry.
+_TAIL_TRAITS = ("longevity", "lifespan_variance")
 
 
 def check_growth(case: Case, growth: float, thresholds: Thresholds) -> Iterator[Finding]:
@@ -37,7 +39,7 @@ def _outside(value: float, least: float, most: float) -> str:
 
 def check_times(case: Case, thresholds: Thresholds) -> Iterator[Finding]:
     """A step of unknown length is taken for a year."""
-    long, touched = [], set()
+    long, touched, only_tail = [], set(), True
     for name, value in case.measured.values.items():
         trait = case.traits[name]
         if trait.unit not in ("steps", "steps²"):
@@ -46,11 +48,14 @@ def check_times(case: Case, thresholds: Thresholds) -> Iterator[Finding]:
         years = (math.sqrt(value) if spread else value) * (case.years_a_step or 1)
         if years > thresholds.max_years:
             long.append(f"{f'the root of {name}' if spread else name} is {years:,.0f} years")
+            only_tail = only_tail and trait.name in _TAIL_TRAITS
             touched |= {name, *case.called(_family(trait.name))}
     if long:
         message = f"{', '.join(long)}: over {thresholds.max_years:,g}, which is implausible"
         advice = "Check survival at the largest sizes, and that reproduction is not nearly 0."
         finding = warning(message, "implausible-time", case.proto.kernels[0].place, advice=advice)
+        if only_tail:
+            finding = note(message, "implausible-time", finding.place)
         yield finding.suspect(name for name in case.traits if name in touched)
 
 

@@ -78,7 +78,8 @@ def _kernels(rows: Rows, proto: ProtoIPM) -> Iterator[Finding]:
             for name in (listed := name_list(row["kernel_id"])):
                 # PADRINO lists the full kernel K beside the real ones.
                 if name not in known and not _FULL_KERNEL.fullmatch(name):
-                    alike = [each for each in offered if each not in listed and not _other_process(each, name)]
+                    # The first letter tells the process: F_yr is no slip for P_yr.
+                    alike = [each for each in offered if each not in listed and each[0].lower() == name[0].lower()]
                     message = f"There is no kernel '{name}'.{suggest(name, alike)}"
                     yield judge(
                         message,
@@ -86,11 +87,6 @@ def _kernels(rows: Rows, proto: ProtoIPM) -> Iterator[Finding]:
                         row.place("kernel_id"),
                         name if judge is warning else f"{name} elsewhere",
                     )
-
-
-def _other_process(kernel: str, name: str) -> bool:
-    """As ``P_yr`` is to ``F_yr``."""
-    return kernel[0].lower() != name[0].lower() and kernel[1:] == name[1:]
 
 
 def _flags(rows: Rows, proto: ProtoIPM) -> Iterator[Finding]:

@@ -2,6 +2,7 @@ import datetime
 from copy import deepcopy
 
 import openpyxl
+import pandas as pd
 import pytest
 from helpers import edited, plant
 
@@ -141,7 +142,7 @@ def test_an_id_in_a_file_has_six_characters(tmp_path):
 def test_the_residual_sd_of_a_fit_need_not_be_used():
     import statsmodels.formula.api as smf
 
-    fit = smf.ols("y ~ x", {"x": [1, 2, 3, 4, 5], "y": [1.8, 2.4, 3.3, 4.1, 4.7]}).fit()
+    fit = smf.ols("y ~ x", pd.DataFrame({"x": [1, 2, 3, 4, 5], "y": [1.8, 2.4, 3.3, 4.1, 4.7]})).fit()
     proto = plant(mu="line + 0 * slope").fitted("line", fit, x="z_1").parameters(spare=1).proto()
     assert "line_sigma" in proto.parameters
     (message,) = [each.message for each in found(proto) if each.code == "unused"]
