@@ -50,13 +50,16 @@ def report_text(findings: Sequence[Listed], verdicts: Mapping[str, str], tables:
 
 
 def wrapped(text: str, width: int) -> str:
-    """A report within a terminal's width. A formula stays above the mark that points into it."""
-    lines, fitted = text.split("\n"), []
-    for line, following in zip(lines, [*lines[1:], ""], strict=True):
-        indent = line[: len(line) - len(line.lstrip())]
+    """A report within a terminal's width. A formula is cut to the part around the mark that points into it."""
+    fitted = []
+    lines = text.split("\n")
+    for before, line, following in zip(["", *lines[:-1]], lines, [*lines[1:], ""], strict=True):
         if "^" in (line.strip(), following.strip()):
-            fitted.append(line)
+            formula, mark = (before, line) if line.strip() == "^" else (line, following)
+            start = max(0, min(len(formula) - width, len(mark) - width // 2))
+            fitted.append(_INDENT + line[start + len(_INDENT) : start + width])
         else:
+            indent = line[: len(line) - len(line.lstrip())]
             fitted.append(textwrap.fill(line, width, subsequent_indent=indent, break_on_hyphens=False))
     return "\n".join(fitted)
 

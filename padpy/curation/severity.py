@@ -22,7 +22,7 @@ def for_curators(findings: Sequence[Finding], as_published: bool) -> Iterator[Fi
             continue
         if as_published and finding.code in _THE_AUTHORS_OWN:
             yield replace(finding, severity="note", advice="The entry gives the published λ all the same.")
-        elif causes & _FOLLOWS_FROM.get(finding.code, set()):
+        elif finding.severity == "note" or causes & _FOLLOWS_FROM.get(finding.code, set()):
             yield replace(finding, severity="note", advice="")
         else:
             yield finding
