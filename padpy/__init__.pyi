@@ -11,9 +11,9 @@ from .curation.add import add as add
 from .curation.template import template as template
 from .curation.validate import validate as validate
 from .database.database import Database as Database
-from .database.database import examples as examples
-from .database.database import load as load
 from .database.download import download as download
+from .database.opening import examples as examples
+from .database.opening import load as load
 from .database.schema import tables as tables
 from .dynamics.equilibrium import equilibrium as equilibrium
 from .dynamics.simulation import simulate as simulate

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from padpy.errors import PadpyError
+from padpy.errors import PadpyError, is_single
 from padpy.masking import public_name
 
 Location = str | os.PathLike[str]
@@ -26,6 +26,12 @@ def already_there(target: object) -> PadpyError:
     return AlreadyThere(
         f"{target} already exists. Choose another name, or replace it with overwrite=True (--overwrite)."
     )
+
+
+def require_switch(name: str, value: object) -> None:
+    """Python takes any text for true, "False" included. None and numbers mean what they always do."""
+    if isinstance(value, str | bytes) or not is_single(value):
+        raise PadpyError(f"{name} must be True or False, not {value!r:.60}.")
 
 
 def as_path(target: object) -> Path:
@@ -58,6 +64,7 @@ def new_file(target: Location, overwrite: bool) -> Iterator[Path]:
 
     A replaced file keeps its permissions. A link, pipe or device stays what it is, and is written through.
     """
+    require_switch("overwrite", overwrite)
     path = as_path(target)
     with _explained(path):
         check_target(path, overwrite)

@@ -9,9 +9,10 @@ _KEYWORD = re.compile(rf"""(?i)((?<![^\s;'"(]){_SECRET_KEY}\s*=\s*)('(?:\\.|[^']
 _SECRET_PARAMETER = re.compile(rf"(?i)([?&]{_SECRET_KEY}=)[^&]*")
 # A mirror may call its token anything, so only the parameters that choose a version or a file are shown.
 _WEB_PARAMETER = re.compile(r"([?&](?!(?:ref|at|branch|tag|version|path|file|raw)=)(?:[^=&\s]*=)?)[^&\s]*[^&\s,]")
+_FRAGMENT = re.compile(r"#\S*[^\s,]")
 _ISSUED_TOKEN = re.compile(r"\b(?:gh[pousr]_|github_pat_|glpat-)[\w-]{16,}")
 _SCHEME = re.compile(r"\s*(?:[\w+.:-]{2,}?:/+|(?:postgres|http)[\w+]*/+)", re.I)
-_ADDRESS_IN_TEXT = re.compile(r"(?i)\b(?:postgres[\w+]{0,20}:/\S+|[a-z][\w+]{1,30}:/+[^\s/@]*@\S+)")
+_ADDRESS_IN_TEXT = re.compile(r"(?i)\b(?:postgres[\w+]{0,20}:/\S+|[a-z][\w+]{1,30}:/+[^\s/@]*@\S+|https?:/[^\s#]*#\S+)")
 _PASSWORD_IN_TEXT = re.compile(r"""(?i)(\b(?:ssl)?password=)('(?:\\.|[^'])*'|[^\s&'"]+)""")
 
 
@@ -23,7 +24,7 @@ def public_name(location: object) -> str:
     if scheme.strip().lower().startswith("http"):
         # The user's name may itself be a token. An @ further on is part of the path, unless a password holds a slash.
         rest = re.sub(r"^(?:[^/?]*|[^:/]*:(?!\d+/).*)@", f"{MASK}@", rest, flags=re.S)
-        rest = _WEB_PARAMETER.sub(rf"\1{MASK}", rest)
+        rest = _FRAGMENT.sub(f"#{MASK}", _WEB_PARAMETER.sub(rf"\1{MASK}", rest))
     else:
         rest = _KEYWORD.sub(rf"\1{MASK}", _SECRET_PARAMETER.sub(rf"\1{MASK}", rest))
         rest = re.sub(r"^(?![A-Za-z]:[/\\])([^:/\\]*):.*@", rf"\1:{MASK}@", rest, flags=re.S)

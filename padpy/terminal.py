@@ -2,13 +2,18 @@
 
 import codecs
 import io
+import os
 import re
+import shutil
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from typing import TextIO
 
-# Control characters but tab and newline, those that reverse the direction of writing, and halves of characters.
-_UNSAFE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+# Control characters but tab and newline, those that reverse the direction of writing, and what is no character.
+_UNSAFE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+# Where a formula without spaces may break: after a comma, bracket or operator, but not within 1e-5 or %*%.
+_JOINTS = re.compile(r"(?<=[,(])|(?<=[\w)\]][*/+-])(?<![\d.][eE][+-])")
 _SPELLINGS = {
     "λ": "lambda", "μ": "mu", "σ": "sigma", "ρ": "rho", "Σ": "sum", "Δ": "delta", "∂": "d", "∞": "Inf", "√": "sqrt",
     "→": "->", "←": "<-", "≥": ">=", "≤": "<=", "≈": "~", "≠": "!=", "±": "+/-", "×": "x", "·": "*", "−": "-",
@@ -26,6 +31,38 @@ def printable(text: str) -> str:
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
     spelt = escaped(text).encode(encoding, "padpy-spell-all")
     return spelt.decode(encoding)
+
+
+def terminal_width(stream: TextIO | None) -> int | None:
+    """None unless the stream is a terminal."""
+    if stream is None or not getattr(stream, "isatty", bool)():
+        return None
+    # shutil asks only standard output, which may be a pipe while standard error is the terminal.
+    with suppress(OSError, ValueError):
+        return shutil.get_terminal_size(os.get_terminal_size(stream.fileno())).columns or None
+    return shutil.get_terminal_size().columns
+
+
+def wrapped(text: str, width: int | None, hanging: str = "", *, formulas: bool = False) -> str:
+    """Long lines broken between words, and indented as they began and by ``hanging``. No width leaves them whole."""
+    if width is None:
+        return text
+    return "\n".join(part for line in text.split("\n") for part in _broken(line, width, hanging, formulas))
+
+
+def _broken(line: str, width: int, hanging: str, formulas: bool) -> list[str]:
+    if len(line) <= width:
+        return [line]
+    lines = [start := line.removesuffix(line.lstrip())]
+    indent = start + hanging
+    for gap, word in re.findall(r"( *)([^ ]+)", line.lstrip()):
+        pieces = _JOINTS.split(word) if formulas and len(indent + word) > width else [word]
+        for piece in (gap + pieces[0], *pieces[1:]):
+            if len(lines[-1] + piece) > width and lines[-1].strip():
+                lines.append(indent + piece.lstrip())
+            else:
+                lines[-1] += piece
+    return lines
 
 
 class Filtered:

@@ -15,7 +15,7 @@ from padpy.cli import analysis, curation, data, present
 from padpy.cli.guard import guarded
 from padpy.errors import ModelError, PadpyError, PadpyWarning, UndefinedError
 from padpy.masking import masked, public_name
-from padpy.terminal import Filtered, escaped
+from padpy.terminal import Filtered, escaped, terminal_width, wrapped
 
 app = typer.Typer(rich_markup_mode=None, pretty_exceptions_enable=False, no_args_is_help=True, add_completion=False)
 _COMMANDS: dict[str, Callable[..., None]] = {
@@ -70,7 +70,7 @@ def _filter_streams() -> None:
     def without_secrets(text: str) -> str:
         for value, public in secrets.items():
             text = text.replace(value, public)
-        return escaped(masked(text))
+        return wrapped(escaped(masked(text)), terminal_width(sys.stderr))
 
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):

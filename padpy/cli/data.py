@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 import padpy
+from padpy.cli.guard import is_source
 from padpy.cli.options import (
     Db,
     FormatOption,
@@ -16,10 +17,11 @@ from padpy.cli.options import (
     Overwrite,
     Source,
     Where,
+    narrowed,
     open_database,
     remark,
 )
-from padpy.cli.output import choose_format, write_frame, write_text
+from padpy.cli.output import check_ending, choose_format, write_frame, write_text
 from padpy.errors import PadpyError
 from padpy.masking import public_name
 
@@ -60,9 +62,15 @@ def convert(
 
     Example: padpy convert padrino.sqlite plants.xlsx --where kingdom=Plantae
     """
-    database = open_database(source, ids, where, one_per_species)
+    whole = open_database(source)
+    database = narrowed(whole, ids, where, one_per_species)
     if where and not database.ids:
         raise PadpyError("Nothing was written.")
+    if (lost := len(whole) - len(database)) and is_source(target, source):
+        raise PadpyError(
+            f"{public_name(target)} is the database that is being read, and would lose {lost} of its {len(whole)} "
+            "entries. Choose another name."
+        )
     database.save(target, overwrite=overwrite)
     remark(f"Wrote {len(database)} entries to {public_name(target)}.")
 
@@ -104,5 +112,9 @@ def cite(
 
     Example: padpy cite carpo1 lupin1 --style bibtex
     """
-    style = style or (Style.bibtex if output and output.suffix == ".bib" else Style.apa)
+    style = style or (Style.bibtex if output and output.suffix.lower() == ".bib" else Style.apa)
+    if style == Style.bibtex:
+        check_ending(output, "bib", "BibTeX", "End its name in .bib.")
+    else:
+        check_ending(output, "md", "references as plain text", "End its name in .txt, or for BibTeX in .bib.")
     write_text("\n\n".join(open_database(db, ids, where, one_per_species).cite(style)) + "\n", output)

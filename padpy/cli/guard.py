@@ -19,6 +19,7 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
         # A shell leaves the ~ in --output=~/x as it is.
         given = {name: as_path(value) if isinstance(value, Path) else value for name, value in given.items()}
         _check(given)
+        _check_counts(given)
         command(**given)
 
     return run
@@ -37,6 +38,16 @@ def _check(given: Mapping[str, object]) -> None:
         _check_conversion(source, target)
 
 
+def _check_counts(given: Mapping[str, object]) -> None:
+    """A count that was typed too large is bad usage, and no fault of the model."""
+    from padpy.settings import limits
+
+    steps, replicates = (count if isinstance(count := given.get(name), int) else 1 for name in ("steps", "replicates"))
+    limits.check_file("max_steps", steps, "The steps")
+    limits.check_file("max_replicates", replicates, "The replicates")
+    limits.check_file("max_cells", steps * replicates, "The steps of all replicates")
+
+
 def protect_source(output: Path | None, source: str | None) -> None:
     """Results replace earlier results, but never the database that they come from, nor any store or table."""
     if output is None:
@@ -51,7 +62,7 @@ def protect_source(output: Path | None, source: str | None) -> None:
 
 
 def _check_conversion(source: str, target: str) -> None:
-    """With --overwrite, a database may be replaced by a subset of itself, but not by a file of another kind."""
+    """With --overwrite, a database may be replaced by all of itself, but not by a file of another kind."""
     from padpy.database.locations import locate
 
     origin, place = locate(source), locate(target)
@@ -60,6 +71,20 @@ def _check_conversion(source: str, target: str) -> None:
     in_place = same_place(origin, place) and (origin.is_dir() or origin.suffix.lower() == place.suffix.lower())
     if not in_place and _is_part(place, origin):
         raise PadpyError(f"{place} leads to the database that is being read. Choose another name.")
+
+
+def is_source(target: str, source: str) -> bool:
+    """Whether saving to the target replaces the source's tables, under whatever name, link or address."""
+    from padpy.database.locations import EXAMPLES, locate, locate_target
+
+    origin, place = locate(source), locate_target(target)
+    if isinstance(origin, Path) and isinstance(place, Path):
+        return any(_is_part(each, origin) for each in (place.iterdir() if place.is_dir() else [place]))
+    if isinstance(origin, Path) or isinstance(place, Path) or origin == EXAMPLES:
+        return False
+    from padpy.database.connection import Connector
+
+    return Connector(origin).server_identity() == Connector(place).server_identity()
 
 
 def _is_part(path: Path, database: Path) -> bool:

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 class Format(StrEnum):
     table = "table"
     csv = "csv"
+    tsv = "tsv"
     json = "json"
     xlsx = "xlsx"
 
@@ -35,7 +36,8 @@ Db = Annotated[
     typer.Option(
         "--db",
         metavar="SOURCE",
-        help="A folder, .zip, workbook, .rda, .sqlite or URL. Default: PADPY_DB, else the download, else the examples.",
+        help="A folder, .zip, workbook, .rda, .sqlite, URL or padpy:examples. Default: PADPY_DB, else the download, "
+        "else the examples.",
     ),
 ]
 Where = Annotated[
@@ -73,6 +75,12 @@ def open_database(
     one_per_species: bool = False,
 ) -> Database:
     database = _default_database() if source is None else padpy.load(source)
+    return narrowed(database, ids, where, one_per_species)
+
+
+def narrowed(
+    database: Database, ids: Sequence[str] | None, where: Sequence[str] | None, one_per_species: bool
+) -> Database:
     conditions: list[Sequence[str] | Condition] = [ids] if ids else []
     if where:
         from padpy.database.query import parse_condition

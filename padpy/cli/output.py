@@ -1,4 +1,4 @@
-"""Writing results as a table, csv, json or a workbook."""
+"""Writing results as a table, csv, tsv, json or a workbook."""
 
 from __future__ import annotations
 
@@ -14,12 +14,19 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from padpy.cli.options import Format
-from padpy.errors import PadpyError
+from padpy.errors import PadpyError, warn
 from padpy.files import new_file
-from padpy.terminal import escaped, unfiltered
+from padpy.terminal import escaped, terminal_width, unfiltered, wrapped
 
 if TYPE_CHECKING:
     import pandas as pd
+
+# Endings from which people and programs expect one kind of content. Any other, such as .txt or .out, may hold any text.
+_TELLING_ENDINGS = {
+    "csv", "tsv", "json", "xlsx", "xls", "xlsm", "ods", "sqlite", "sqlite3", "db", "zip", "gz", "bz2", "xz", "rda",
+    "rdata", "rds", "parquet", "feather", "pkl", "pickle", "h5", "html", "htm", "xml", "yaml", "yml", "md", "tex",
+    "bib", "ris", "pdf", "doc", "docx", "odt", "rtf", "png", "svg", "jpg", "jpeg",
+}  # fmt: skip
 
 
 def choose_format(given: Format | None, output: Path | None) -> Format:
@@ -27,12 +34,24 @@ def choose_format(given: Format | None, output: Path | None) -> Format:
     chosen = given or (Format(ending) if ending in Format.__members__ else Format.table)
     if chosen == Format.xlsx and output is None:
         raise PadpyError("A workbook needs a file: add -o FILE.xlsx.")
+    content = "a padded text table" if chosen == Format.table else chosen.value
+    if given:
+        check_ending(output, chosen, content, f"End its name in .{'txt' if chosen == Format.table else chosen}.")
+    else:
+        check_ending(output, chosen, content, "Results are written as .csv, .tsv, .json, .xlsx or .txt.")
     return chosen
+
+
+def check_ending(output: Path | None, fitting: str, content: str, advice: str) -> None:
+    """Warn if a file's name promises other content than it gets."""
+    ending = output.suffix.lower()[1:] if output else ""
+    if ending and ending != fitting and (ending in _TELLING_ENDINGS or fitting == Format.xlsx):
+        warn(f"{output} will hold {content}, which is not what .{ending} stands for. {advice}")
 
 
 def write_text(text: str, output: Path | None) -> None:
     """Text for people to read, in which escape characters are written out."""
-    _write_data(escaped(text), output)
+    _write_data(wrapped(escaped(text), None if output else terminal_width(sys.stdout)), output)
 
 
 def _write_data(text: str, output: Path | None) -> None:
@@ -54,15 +73,16 @@ def write_rows(columns: Sequence[str], given: Iterable[Sequence[object]], form: 
         from padpy.database.workbook import write_sheets
 
         with new_file(output, overwrite=True) as scratch:
-            write_sheets({"results": [columns, *rows]}, scratch)
+            write_sheets({"results": [columns, *rows]}, scratch, "Write the results as .csv or .json instead.")
     elif form == Format.json:
         records = [
             {name: None if value in (math.inf, -math.inf) else value for name, value in zip(columns, row, strict=True)}
             for row in rows
         ]
         _write_data(json.dumps(records, indent=1, ensure_ascii=False) + "\n", output)
-    elif form == Format.csv:
-        _write_data("".join(map(_csv_line, (columns, *rows))), output)
+    elif form in (Format.csv, Format.tsv):
+        delimiter = "," if form == Format.csv else "\t"
+        _write_data("".join(_delimited_line(row, delimiter) for row in (columns, *rows)), output)
     else:
         from padpy.cli.tables import fitted_table, whole_table
 
@@ -72,9 +92,9 @@ def write_rows(columns: Sequence[str], given: Iterable[Sequence[object]], form: 
             write_text(whole_table(columns, rows), output)
 
 
-def _csv_line(row: Sequence[object]) -> str:
+def _delimited_line(row: Sequence[object], delimiter: str) -> str:
     # The csv module quotes only the characters of its line ending, and a bare carriage return would start a row.
-    csv.writer(line := io.StringIO(), lineterminator="\r\n").writerow(map(_inert, row))
+    csv.writer(line := io.StringIO(), delimiter=delimiter, lineterminator="\r\n").writerow(map(_inert, row))
     return line.getvalue().removesuffix("\r\n") + "\n"
 
 

@@ -9,8 +9,9 @@ from padpy.curation.validate import TARGET_TOLERANCE, validate
 from padpy.database import store
 from padpy.database.cells import convert
 from padpy.database.changes import CHANGES, record_change
-from padpy.database.database import Database, load, open_source, today
+from padpy.database.database import Database, today
 from padpy.database.locations import SQLITE_SUFFIXES, is_sqlite, locate
+from padpy.database.opening import load, open_source
 from padpy.database.table import content_hash, keep_entries
 from padpy.errors import ModelError, PadpyError, listing
 from padpy.files import Location

@@ -30,9 +30,10 @@ from padpy.curation.source_checks import absent, check_source
 from padpy.curation.spreadsheet_checks import check_spreadsheet, marks_by_row
 from padpy.curation.table_checks import check_tables
 from padpy.database.columns import TABLES
-from padpy.database.database import Database, open_source
+from padpy.database.database import Database
 from padpy.database.entry import EntryReader, Rows
 from padpy.database.locations import locate
+from padpy.database.opening import open_source
 from padpy.dynamics.plans import Step
 from padpy.dynamics.simulation import DEFAULT_STEPS
 from padpy.engine.ipm import IPM

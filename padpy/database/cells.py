@@ -4,7 +4,7 @@ import datetime
 import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import zip_longest
 from typing import Any, NamedTuple
 
@@ -15,6 +15,7 @@ from padpy.settings import limits
 from padpy.syntax.tree import format_number
 
 _MISSING = {"", "NA", "N/A", "n/a", "#N/A", "NULL", "null"}
+_SPREADSHEET_ERROR = "#N/A"  # in a remark it is what someone wrote, or worth seeing
 _TRUTH = dict.fromkeys(("true", "t", "yes", "y", "1", "1.0"), True) | dict.fromkeys(
     ("false", "f", "no", "n", "0", "0.0"), False
 )
@@ -118,10 +119,23 @@ def _read_columns(name: str, typed: dict[str, list[Any]], delimiter: str) -> Ite
     commas = _uses_decimal_commas([cell for column in numeric for cell in typed[column]], delimiter == ";")
     for column, cells in typed.items():
         read = _reader(kinds.get(column), commas and column in numeric)
+        if column == "remark":
+            read = partial(_read_remark, read)
         if delimiter:
             # Most cells repeat. Outside text files 1, 1.0 and True would be taken for one another.
             read = {cell: read(cell) for cell in set(cells)}.__getitem__
         yield column, map(read, cells)
+
+
+def _read_remark(read: Callable[[Any], Any], cell: Any) -> Any:
+    return cell if cell == _SPREADSHEET_ERROR else read(cell)
+
+
+def reads_as_missing(column: str, cell: object) -> bool:
+    """Whether a cell holds text that a file cannot tell from a missing value."""
+    if not isinstance(cell, str) or (column == "remark" and cell == _SPREADSHEET_ERROR):
+        return False
+    return (text := cell.strip(_BLANKS)) != "" and text in _MISSING
 
 
 def _uses_decimal_commas(cells: list[Any], semicolons: bool) -> bool:

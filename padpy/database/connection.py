@@ -1,5 +1,6 @@
 """Connections to SQLite and PostgreSQL, with transactions that hold and errors that keep passwords out."""
 
+import json
 import re
 import sqlite3
 from collections.abc import Iterator
@@ -9,12 +10,14 @@ from threading import RLock
 
 import sqlalchemy as sa
 
+from padpy.database.locations import locate_target
 from padpy.errors import PadpyError
 from padpy.masking import MASK, public_name
 
 _WRITE_LOCK = 0x70616470  # any number will do, as long as all writers use the same
 _SECONDS_TO_WAIT = 120
 _DAMAGE = ("SQLITE_CORRUPT", "SQLITE_NOTADB")
+_DAMAGED_TEXT = ("Could not decode to UTF-8", "no such column")  # these have no code of their own
 
 
 class DamagedStore(PadpyError):
@@ -47,6 +50,7 @@ class Connector:
         return sa.create_engine("sqlite://", creator=connect, poolclass=sa.NullPool if path else sa.StaticPool)
 
     def _server(self, text: str) -> sa.Engine:
+        locate_target(text)  # the examples' name is text too, but no store
         try:
             url = sa.make_url(text)
         except (sa.exc.ArgumentError, ValueError):
@@ -73,6 +77,12 @@ class Connector:
             "with overwrite=True (--overwrite)."
         )
 
+    def server_identity(self) -> tuple[object, ...]:
+        """What is the same for all the addresses of one PostgreSQL store."""
+        with self.transaction() as connection:
+            query = "SELECT pg_postmaster_start_time(), current_database(), current_schema()"
+            return tuple(connection.exec_driver_sql(query).one())
+
     def check_intact(self, thoroughly: bool = False) -> None:
         """SQLite reads the lost end of a page as zeros, and notices other damage only where it reads."""
         if not isinstance(self.location, Path):
@@ -97,10 +107,13 @@ class Connector:
                     connection.execution_options(isolation_level="REPEATABLE READ")
                 yield connection
                 connection.commit()
+        except (UnicodeDecodeError, json.JSONDecodeError):  # SQLite's own message may quote the damaged bytes
+            raise self._damaged("some of its text is garbled") from None
         except sa.exc.SQLAlchemyError as error:
             original = getattr(error, "orig", None) or error
             cause = str(original).strip().partition("\n")[0]
-            if getattr(original, "sqlite_errorname", "").startswith(_DAMAGE):
+            code = getattr(original, "sqlite_errorname", None) or ""
+            if code.startswith(_DAMAGE) or cause.startswith(_DAMAGED_TEXT):
                 raise self._damaged(cause) from None
             for secret in self._secrets:
                 cause = re.sub(rf"(?<!\w){re.escape(secret)}(?!\w)", MASK, cause)

@@ -9,26 +9,25 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from padpy.database import query
 from padpy.database.cells import table_name
 from padpy.database.changes import CHANGES, unchanged
 from padpy.database.citations import cite
-from padpy.database.columns import ESSENTIAL_TABLES, TABLES
+from padpy.database.columns import TABLES
 from padpy.database.entry import read_entry
 from padpy.database.export import written_tables
-from padpy.database.formats import read_files, write_files
-from padpy.database.locations import SQLITE_SUFFIXES, default_source, is_sqlite, locate
-from padpy.database.obstacles import obstacle_warnings
+from padpy.database.formats import EXAMPLES_SOURCE, read_examples
+from padpy.database.locations import EXAMPLES
 from padpy.database.properties import derive
+from padpy.database.saving import save_tables
 from padpy.database.selection import picked_ids
+from padpy.database.summary import summarise
 from padpy.database.table import (
     Row,
     Table,
     Tables,
-    blank_tables,
     concatenate,
     content_hash,
     entry_ids,
@@ -36,12 +35,10 @@ from padpy.database.table import (
     split_entries,
 )
 from padpy.errors import PadpyError, listing, suggest, unknown, warn
-from padpy.files import Location
-from padpy.masking import public_name
+from padpy.files import Location, require_switch
 from padpy.model.collection import Entry, ModelCollection
 from padpy.model.parts import Cell
 from padpy.model.proto import ProtoIPM
-from padpy.shipped import shipped
 from padpy.terminal import printable
 
 if TYPE_CHECKING:
@@ -316,6 +313,7 @@ class Database(ModelCollection):
         >>> padpy.examples().subset("carpo1").table("IpmKernels")["kernel_id"].tolist()
         ['P', 'F']
         """
+        require_switch("row_numbers", row_numbers)
         frame = self._table(name).to_frame(row_numbers)
         if wrong := frame.attrs.get("wrong_cells"):
             warn(
@@ -345,9 +343,14 @@ class Database(ModelCollection):
                 raise PadpyError(f"An entry's id is needed, as text, not {type(ipm_id).__name__}.")
             if ipm_id not in known:
                 raise PadpyError(
-                    f"There is no entry '{ipm_id}' in "
-                    f"{self.facts['source']}{'' if self._whole else ' (as subset)'}.{suggest(ipm_id, known)}"
+                    f"There is no entry '{ipm_id}' in {self.facts['source']}{'' if self._whole else ' (as subset)'}."
+                    f"{self._where_else(ipm_id)}"
                 )
+
+    def _where_else(self, ipm_id: str) -> str:
+        if (self.in_store or self.facts["source"] != EXAMPLES_SOURCE) and ipm_id in entry_ids(read_examples()):
+            return f" It is one of the built-in examples: open them with padpy.examples(), or --db {EXAMPLES}."
+        return suggest(ipm_id, self._ids)
 
     def proto(self, ipm_id: str) -> ProtoIPM:
         """One entry's model, as a description that ``padpy.build`` and the analyses take.
@@ -442,9 +445,10 @@ class Database(ModelCollection):
         Parameters
         ----------
         *conditions : str, list of str, mask, DataFrame or SQLAlchemy condition
-            Ids given one by one form one list. A mask of True and False comes from one of this database's tables or its
-            summary, and a DataFrame gives its column ipm_id. A mask or a condition on ``padpy.tables`` keeps an entry
-            if one of its rows meets it.
+            Ids given one by one form one list, and a DataFrame gives its column ipm_id. A pandas mask comes from one
+            of this database's tables or its summary, with the rows as they were, or has ids as its index. A plain list
+            or array of True and False follows ``ids``. A mask or a condition on ``padpy.tables`` keeps an entry if one
+            of its rows meets it.
         one_per_species : bool
             Then keep the first entry of each species.
         **fields : value, list, or pair (low, high)
@@ -467,6 +471,7 @@ class Database(ModelCollection):
         >>> db.subset(db["Metadata"].kingdom == "Animalia").ids
         ['sheep1']
         """
+        require_switch("one_per_species", one_per_species)
         named = [each for each in conditions if isinstance(each, str)]
         given: list[object] = [each for each in conditions if not isinstance(each, str)]
         if named:
@@ -498,8 +503,8 @@ class Database(ModelCollection):
         cells = [(row["ipm_id"], row.cells.get(field)) for row in self._table("Metadata").rows]
         return lambda *_: [(ipm_id, (None if cell is None else str(cell),)) for ipm_id, cell in cells]
 
-    def _row_ids(self, table: str) -> list[str | None]:
-        return [row["ipm_id"] for row in self._table(table).rows]
+    def _row_ids(self) -> Iterator[list[str | None]]:
+        return (self._table(name).row_ids() for name in self.table_names)
 
     def _meeting(self, given: Sequence[object]) -> set[str]:
         from padpy.database import sql_query, store
@@ -565,22 +570,9 @@ class Database(ModelCollection):
         ['carpo1']
         >>> folder.cleanup()
         """
-        location = locate(target)
-        tables = {name: self._tables[name] for name in (*TABLES, *self._tables) if name in self._tables}
-        for message in obstacle_warnings(tables):
-            warn(message)
-        if (
-            isinstance(location, Path)
-            and location.suffix.lower() not in SQLITE_SUFFIXES
-            and not str(target).startswith("sqlite:")
-        ):
-            write_files(tables or blank_tables(), location, overwrite)
-            return
-        from padpy.database.store import write_store
-
         left_out = (CHANGES,) if self._whole else (CHANGES, *_FACTS_OF_THE_WHOLE)
         facts = {name: value for name, value in self.facts.items() if name not in left_out}
-        write_store(location, tables, {**facts, "content_hash": self.provenance.content_hash}, overwrite)
+        save_tables(self._tables, {**facts, "content_hash": self.provenance.content_hash}, target, overwrite)
 
     def summary(self) -> pd.DataFrame:
         """What ``padpy list`` shows.
@@ -595,23 +587,7 @@ class Database(ModelCollection):
         >>> padpy.examples().subset("sheep1").summary()["kingdom"].tolist()
         ['Animalia']
         """
-        import pandas as pd
-
-        shown = {"species": "species_accepted", "kingdom": "kingdom", "authors": "authors", "pub_year": "pub_year"}
-        rows = []
-        for ipm_id in self._ids:
-            metadata = self.content.entries[ipm_id]["Metadata"][0]
-            rows.append(
-                {
-                    "ipm_id": ipm_id,
-                    **{name: metadata[column] for name, column in shown.items()},
-                    **derive(self.content.entries[ipm_id]),
-                }
-            )
-        frame = pd.DataFrame(
-            rows, columns=["ipm_id", *shown, "n_states", "has_par_sets", "stochastic", "density_dependent"]
-        )
-        return frame.astype({"pub_year": "Int64"})
+        return summarise(self._ids, self.content.entries)
 
     def cite(self, style: str = "apa") -> list[str]:
         """The references to give for these entries.
@@ -680,94 +656,6 @@ def _refuse_clashes(ids: list[str]) -> None:
         )
 
 
-def open_source(source: Location | Database | ProtoIPM) -> Database:
-    """``load``, even if essential tables are missing."""
-    if isinstance(source, Database):
-        return source
-    if isinstance(getattr(source, "proto", source), ProtoIPM):
-        return as_database(source)
-    location = locate(source)
-    try:
-        if isinstance(location, Path) and not is_sqlite(location):
-            return Database._of(read_files(location), str(location))  # noqa: SLF001
-    except OSError as error:
-        raise PadpyError(f"{error.filename or location} cannot be read: {error.strerror or error}.") from None
-    from padpy.database import connection, revisions, store
-
-    connector = revisions.current(connection.Connector(location))
-    with connector.transaction() as opened:
-        facts = {"source": public_name(location), "date": today(), **store.select_provenance(opened)}
-        # Earlier releases recorded a mirror's token.
-        facts["source"] = " + ".join(map(public_name, facts["source"].split(" + ")))
-        return Database(connector, store.select_ids(opened), facts)
-
-
-def load(source: Location | None = None) -> Database:
-    """Open a database.
-
-    Parameters
-    ----------
-    source : str or path, optional
-        A folder of text tables, a .zip, .xlsx, .xls, .ods, .rda or SQLite file, or a PostgreSQL URL. By default what
-        the command line opens: ``PADPY_DB``, else the store of ``padpy.download``, else the examples, with a warning.
-
-    Returns
-    -------
-    Database
-        Its entries. Files are read at once, and a store as far as it is used.
-
-    Examples
-    --------
-    >>> import pathlib, tempfile
-    >>> folder = tempfile.TemporaryDirectory()
-    >>> padpy.examples().save(path := pathlib.Path(folder.name, "tables"))
-    >>> len(padpy.load(path))
-    10
-    >>> folder.cleanup()
-    """
-    if source is None and (source := default_source()) is None:
-        warn("Nothing has been downloaded, so these are padpy's built-in examples. For PADRINO, run padpy.download().")
-        return examples()
-    database = open_source(source)
-    if database.in_store:
-        return database
-    tables, known = database.content.tables, set(database.ids)
-    if missing := [name for name in ESSENTIAL_TABLES if name not in tables]:
-        raise PadpyError(f"{source} lacks the table {listing(missing)}, without which no model can be built.")
-    # A kernel whose id is mistyped would otherwise drop out of its model unnoticed.
-    rows = [row for name, table in tables.items() if name in TABLES for row in table.rows]
-    if lost := [row for row in rows if row.cells.get("ipm_id") not in known]:
-        warn(f"{len(lost)} row(s) belong to no entry, first {lost[0].place()}. padpy validate lists them.")
-    _warn_of_lost_values(tables)
-    return database
-
-
-def _warn_of_lost_values(tables: Tables) -> None:
-    """Such a cell would pass for empty, or for another range."""
-    marks = [mark for name in TABLES if name in tables for mark in tables[name].marks]
-    if unsaved := [mark.place for mark in marks if mark.kind == "unsaved-formula"]:
-        warn(
-            f"{len(unsaved)} spreadsheet formula(s) have no saved value and are read as empty, first {unsaved[0]}. "
-            "Open the workbook and save it again."
-        )
-    if times := [mark.place for mark in marks if mark.kind in ("time", "date") and mark.place.table != "Metadata"]:
-        warn(
-            f"The spreadsheet turned {len(times)} cell(s) into a time or date, first {times[0]}. Format them as text "
-            "and type them again."
-        )
-
-
-def examples() -> Database:
-    """The small database that comes with padpy.
-
-    Returns
-    -------
-    Database
-        Published models, and invented ones that say so.
-
-    Examples
-    --------
-    >>> padpy.examples().subset(kingdom="Animalia").ids
-    ['sheep1']
-    """
-    return Database._of(read_files(shipped("fixtures")), "padpy's examples")  # noqa: SLF001
+def database_of(tables: Tables, source: str) -> Database:
+    """Tables that were read today, with the name of their source."""
+    return Database._of(tables, source)  # noqa: SLF001

@@ -13,14 +13,15 @@ import requests
 
 from padpy.database.columns import TABLES
 from padpy.database.completeness import why_needed
-from padpy.database.database import Database, load, today
+from padpy.database.database import Database, today
 from padpy.database.formats import R_SUFFIXES, WORKBOOK_SUFFIXES
-from padpy.database.locations import downloaded_store, locate
+from padpy.database.locations import downloaded_store, locate_target
+from padpy.database.opening import load
 from padpy.database.store import has_store, write_store
 from padpy.database.table import Table, Tables, content_hash, entry_ids
 from padpy.database.text_files import read_table
 from padpy.errors import PadpyError, listing, require_count, warn
-from padpy.files import Location, already_there
+from padpy.files import Location, already_there, require_switch
 from padpy.masking import public_name
 from padpy.progress import Progress, progress_bar
 from padpy.settings import limits
@@ -28,7 +29,10 @@ from padpy.terminal import escaped
 
 UPSTREAM = "https://raw.githubusercontent.com/padrinoDB/Padrino/{ref}/padrino-database/clean"
 _LONGEST_WAIT = 120
+_LONGEST_TIMEOUT = 2_000_000  # 23 days; sockets count milliseconds in 31 bits
 _PIECE = 2**16
+
+_Timeout = tuple[float, float]
 
 
 class _Answer(NamedTuple):
@@ -84,14 +88,17 @@ def download(
     >>> db = padpy.download("padrino.sqlite", ref="main")  # doctest: +SKIP
     """
     require_count("retries", retries, 0)
-    if not isinstance(timeout, int | float | tuple | None) or (isinstance(timeout, int | float) and not timeout > 0):
-        raise PadpyError(f"timeout must be a positive number of seconds, not {timeout!r:.60}.")
+    require_switch("overwrite", overwrite)
+    patience = _patience(timeout)
     if not isinstance(url, str | None) or not isinstance(ref, str | None):
         raise PadpyError("url and ref must be text.")
     if url and ref and "{ref}" not in url:
         raise PadpyError("To pin a mirror to a ref, put {ref} in its URL.")
-    base = (url or UPSTREAM).replace("{ref}", quote(ref or "main")).rstrip("/")
-    location = downloaded_store() if target is None else locate(target)
+    base, _, fragment = (url or UPSTREAM).replace("{ref}", quote(ref or "main")).partition("#")
+    base = base.rstrip("/")
+    if fragment:
+        _check_fragment(base, fragment)
+    location = downloaded_store() if target is None else locate_target(target)
     if isinstance(location, Path) and (
         location.is_dir() or location.suffix.lower() in (".zip", *WORKBOOK_SUFFIXES, *R_SUFFIXES)
     ):
@@ -106,7 +113,7 @@ def download(
     trusted = earlier if same and earlier is not None and "lengths_checked" in earlier.facts else None
     try:
         with progress_bar("Downloading", progress) as report:
-            tables, etags = _fetch_all(base, trusted, timeout, retries, report)
+            tables, etags = _fetch_all(base, trusted, patience, retries, report)
     except _Unreachable as error:
         if earlier is None or not downloaded or (not same and (url or ref)):
             raise PadpyError(
@@ -131,8 +138,26 @@ def download(
     return database
 
 
+def _patience(timeout: object) -> _Timeout:
+    """The seconds to wait for a connection, and for an answer. A pair gives each; None is as long as can be."""
+    pair = timeout if isinstance(timeout, tuple) and len(timeout) == 2 else (timeout, timeout)
+    if not all(each is None or (isinstance(each, int | float) and each > 0) for each in pair):
+        raise PadpyError(f"timeout must be a positive number of seconds, not {timeout!r:.60}.")
+    connect, read = (float(min(each or _LONGEST_TIMEOUT, _LONGEST_TIMEOUT)) for each in pair)
+    return connect, read
+
+
+def _check_fragment(base: str, fragment: str) -> None:
+    if "@" in fragment and "/" not in base.partition("//")[2]:  # what stands before it is half a password, not a host
+        raise PadpyError("The mirror's address is ambiguous. Write a '#' in a password or token as %23.")
+    warn(
+        "What follows '#' in the mirror's address is left out, since it never reaches a server. Give a token before "
+        "the '@' or in the query, and write a '#' in it as %23."
+    )
+
+
 def _fetch_all(
-    base: str, earlier: Database | None, timeout: float, retries: int, progress: Progress | None
+    base: str, earlier: Database | None, timeout: _Timeout, retries: int, progress: Progress | None
 ) -> tuple[Tables, dict[str, str]]:
     known = json.loads(earlier.facts["etags"]) if earlier is not None else {}
     tables, etags = {}, {}
@@ -185,7 +210,7 @@ def _checked_table(name: str, data: bytes, address: str) -> Table:
     return table
 
 
-def _get(session: requests.Session, address: str, headers: dict[str, str], timeout: float, retries: int) -> _Answer:
+def _get(session: requests.Session, address: str, headers: dict[str, str], timeout: _Timeout, retries: int) -> _Answer:
     """Retried here and not by urllib3, whose retries do not cover a body that breaks off."""
     for attempt in range(retries + 1):
         wait = 0.5 * 2**attempt
@@ -200,7 +225,7 @@ def _get(session: requests.Session, address: str, headers: dict[str, str], timeo
             else:
                 return _Answer(response, body)
         except requests.Timeout:
-            cause = f"it timed out after {timeout:g} s"
+            cause = f"it timed out after {max(timeout):g} s"
         except requests.exceptions.SSLError:
             cause = "its certificate or encryption was refused"
         except (

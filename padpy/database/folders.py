@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path, PurePath
 from typing import TypeVar
 
-from padpy.database.archives import check_unpacked, damage_explained
+from padpy.database.archives import check_directory, check_unpacked, damage_explained
 from padpy.database.cells import table_name
 from padpy.database.columns import TABLES
 from padpy.database.table import Table, Tables
@@ -35,7 +35,8 @@ def book_of(path: PurePath) -> str | None:
 
 def holds_results(start: bytes) -> bool:
     """Whether a file starts as padpy's own list, analysis or findings do."""
-    return bool(re.match(rb"ipm_id[, ]+(species[, ]+(kingdom[, ]+authors|level)|severity[, ]+code)[, ]", start))
+    header = re.sub(rb"[,\t ]+", b",", start[:2000])
+    return bool(re.match(rb"ipm_id,(species,(kingdom,authors|level)|severity,code),", header))
 
 
 def looks_like_a_table(start: bytes) -> bool:
@@ -82,6 +83,7 @@ def read_folder(source: Path) -> Tables:
 
 def read_zip(path: Path) -> Tables:
     with damage_explained(path, "a zip file", "Fetch or make it again."), zipfile.ZipFile(path) as archive:
+        check_directory(archive, path)
         members = {PurePath(member.filename): member for member in archive.infolist()}
         metadata = _metadata_file(members, path)
         texts = [name for name in members if name.parent == metadata.parent and is_text(name)]

@@ -8,9 +8,15 @@ from padpy.database.locations import SQLITE_SUFFIXES
 from padpy.database.table import Table, Tables
 from padpy.errors import PadpyError, suggest
 from padpy.files import new_file
+from padpy.shipped import shipped
 
 WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods")
 R_SUFFIXES = (".rda", ".rdata", ".rds")
+EXAMPLES_SOURCE = "padpy's examples"
+
+
+def read_examples() -> Tables:
+    return read_files(shipped("fixtures"))
 
 
 def read_files(path: Path) -> Tables:
@@ -63,7 +69,7 @@ def write_files(tables: Mapping[str, Table], path: Path, overwrite: bool) -> Non
             else:
                 from padpy.database.workbook import write_workbook
 
-                write_workbook(tables, scratch)
+                write_workbook(tables, scratch, "Save as .sqlite instead, which holds anything.")
             archives.check_zip(scratch, path)  # what is saved must load again
     elif suffix[1:2].isalpha() and not path.is_dir():
         raise PadpyError(f"padpy cannot write {suffix} files. Use .sqlite, .xlsx, .zip, or a folder's name.")

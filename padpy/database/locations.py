@@ -10,12 +10,14 @@ from padpy.files import as_path
 from padpy.masking import public_name
 
 SQLITE_SUFFIXES = (".sqlite", ".sqlite3", ".db")
+EXAMPLES = "padpy:examples"
+"""The name of the built-in examples, wherever a source is asked for. A plain word could be a folder's."""
 
 _MEANT_FOR_A_SERVER = re.compile(r"(?i)^(postgres[\w+]*|https?):|(^|\s)(host|hostaddr|dbname|password|service)\s*=")
 
 
 def locate(given: object) -> Path | str:
-    """A path, or the URL of a server."""
+    """A path, the URL of a server, or ``EXAMPLES``."""
     if hasattr(given, "render_as_string"):
         given = given.render_as_string(hide_password=False)
     if not isinstance(given, str | os.PathLike) or given == "":
@@ -23,7 +25,7 @@ def locate(given: object) -> Path | str:
     text = os.fspath(given)
     if sqlite := re.fullmatch(r"sqlite(?:\+\w+)?:///([^?]+)(\?.*)?", text):
         return as_path(unquote(sqlite[1]).removeprefix("file:"))
-    if "://" in text:
+    if "://" in text or text == EXAMPLES:
         return text
     # Taken for a path, a mistyped address would become the name of a folder, password and all.
     if (_MEANT_FOR_A_SERVER.search(text) or public_name(text) != text) and not os.path.exists(text):
@@ -31,6 +33,13 @@ def locate(given: object) -> Path | str:
             f"{public_name(text)} is neither a file nor a database URL. Write it as postgresql://user@host/name."
         )
     return as_path(text)
+
+
+def locate_target(given: object) -> Path | str:
+    """``locate``, for a place to write."""
+    if (location := locate(given)) == EXAMPLES:
+        raise PadpyError(f"The built-in examples cannot be changed. Copy them: padpy convert {EXAMPLES} mine.sqlite")
+    return location
 
 
 def is_sqlite(path: Path) -> bool:

@@ -2,15 +2,20 @@
 
 import sys
 from collections.abc import Callable, Iterable, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from padpy.database.columns import TABLES
-from padpy.database.table import TABLE_ATTRIBUTE
+from padpy.database.row_index import row_index
 from padpy.errors import PadpyError
 
-RowIds = Callable[[str], list[str | None]]
-"""Gives the id in each row of a table."""
+if TYPE_CHECKING:
+    import pandas as pd
+
+_ADVICE = "Give the rows themselves, with their column ipm_id: db.subset(frame[mask])."
+
+RowIds = Callable[[], Iterable[Sequence[str | None]]]
+"""Gives, for each table, the id in each row."""
 
 
 def picked_ids(given: object, ids: Sequence[str], row_ids: RowIds) -> set[str]:
@@ -38,28 +43,30 @@ def picked_ids(given: object, ids: Sequence[str], row_ids: RowIds) -> set[str]:
 def _is_mask(given: object) -> bool:
     if isinstance(given, list | tuple):
         return bool(given) and all(isinstance(each, bool | np.bool_) for each in given)
-    return getattr(getattr(given, "dtype", None), "kind", "") == "b" and getattr(given, "ndim", 0) == 1
+    kind = getattr(getattr(given, "dtype", None), "kind", "")
+    if kind == "O" and hasattr(given, "dropna"):  # as str.contains gives where text is missing
+        return _is_mask(list(given.dropna()))
+    return kind == "b" and getattr(given, "ndim", 0) == 1
 
 
 def _masked_ids(mask: Iterable[object], ids: Sequence[str], row_ids: RowIds) -> set[str]:
-    """As in pandas, a Series is aligned by its index."""
-    values = list(mask.fillna(False) if hasattr(mask, "fillna") else mask)
-    labels = list(mask.index) if hasattr(mask, "iloc") and hasattr(mask, "index") else list(range(len(values)))
-    if labels and all(isinstance(label, str) for label in labels):
-        return {str(label) for label, value in zip(labels, values, strict=True) if value}
-    table = _table_of(mask)
-    rows = list(ids) if table is None else row_ids(table)
-    if len(labels) != len(rows) or set(labels) != set(range(len(rows))):
-        raise PadpyError(
-            f"The mask's {len(labels)} rows are not the {len(rows)} {f'rows of {table}' if table else 'entries'} of "
-            "this database. Make it from one of this database's whole tables, or give ids: frame.ipm_id[mask]."
-        )
-    return {ipm_id for label, value in zip(labels, values, strict=True) if value and (ipm_id := rows[label])}
+    values = [isinstance(value, bool | np.bool_) and bool(value) for value in mask]
+    rows = _rows_of(mask.index, ids, row_ids) if hasattr(mask, "iloc") and hasattr(mask, "index") else ids
+    if len(values) != len(rows):
+        raise PadpyError(f"The mask's {len(values)} rows are not the {len(rows)} entries of this database. {_ADVICE}")
+    return {ipm_id for ipm_id, value in zip(rows, values, strict=True) if value and ipm_id}
 
 
-def _table_of(mask: object) -> str | None:
-    """Two tables may have as many rows in another order, so length alone does not tell."""
-    if table := getattr(mask, "attrs", {}).get(TABLE_ATTRIBUTE):
-        return str(table)
-    holding = [name for name, columns in TABLES.items() if getattr(mask, "name", None) in columns]
-    return holding[0] if len(holding) == 1 else None
+def _rows_of(index: "pd.Index", ids: Sequence[str], row_ids: RowIds) -> Sequence[str | None]:
+    """The id that each item of a Series stands for."""
+    if all(isinstance(label, str) for label in index):
+        return list(index)
+    if index.is_(row_index(ids)):
+        return ids
+    for rows in row_ids():
+        if index.is_(row_index(rows)):
+            return rows
+    raise PadpyError(
+        "The mask does not tell which entries its rows are: it is not from one of this database's whole tables in its "
+        f"own order, as after sorting, filtering, merging or reset_index. {_ADVICE}"
+    )

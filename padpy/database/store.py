@@ -161,7 +161,12 @@ def _is_sound(path: Path) -> bool:
     if not is_sqlite(path):
         return False
     try:
-        Connector(path).check_intact(thoroughly=True)
+        (connector := Connector(path)).check_intact(thoroughly=True)
+        with connector.transaction() as connection:
+            # SQLite's check passes a garbled column name or cell.
+            if revision_of(connection, connector.name) == schema.REVISION:
+                for table in schema.metadata.sorted_tables:
+                    connection.execute(table.select()).all()
     except DamagedStore:
         return False
     return True

@@ -9,13 +9,11 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from padpy.database.columns import TABLES
+from padpy.database.row_index import row_index
 from padpy.errors import Place
 
 if TYPE_CHECKING:
     import pandas as pd
-
-TABLE_ATTRIBUTE = "padpy_table"
-"""The key in a DataFrame's ``attrs`` that names its table. pandas passes it on to masks."""
 
 
 @dataclass(slots=True)
@@ -66,6 +64,9 @@ class Table:
         self.columns += [column for column in cells if column not in self.columns]
         self.rows.append(Row(self.name, len(self.rows) + 2, cells))
 
+    def row_ids(self) -> list[str | None]:
+        return [row["ipm_id"] for row in self.rows]
+
     def to_frame(self, row_numbers: bool = False) -> pd.DataFrame:
         import pandas as pd
 
@@ -77,7 +78,7 @@ class Table:
                 [row[name] for row in self.rows], dtype=types[known[name].type] if name in known else None
             )
         frame = pd.DataFrame(columns)
-        frame.attrs[TABLE_ATTRIBUTE] = self.name
+        frame.index = row_index(self.row_ids())
         if row_numbers:
             frame.insert(0, "source_row", [row.number for row in self.rows])
         if wrong := [

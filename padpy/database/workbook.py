@@ -9,10 +9,11 @@ from io import BytesIO
 from pathlib import Path
 from xml.etree.ElementTree import iterparse
 
-from openpyxl import Workbook, load_workbook
+from openpyxl import Workbook
 from openpyxl.cell import Cell, WriteOnlyCell
 from openpyxl.reader.excel import ExcelReader
 from openpyxl.utils.cell import coordinate_to_tuple, range_boundaries
+from openpyxl.xml.constants import SHARED_STRINGS
 
 from padpy.database.archives import check_zip, damage_explained
 from padpy.database.cells import as_text
@@ -27,7 +28,23 @@ NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _LONGEST_TEXT, _LONGEST_TITLE = 32_767, 31
 _MOST_ROWS, _MOST_COLUMNS = 1_048_576, 16_384
 _CARRIAGE_RETURN = "_x000D_"  # Excel's spelling; XML would turn the character itself into a newline
-_ELSEWHERE = "Save as .sqlite instead, which holds anything."
+_UNDERSCORE = "_x005F_"  # which keeps text that looks like such a spelling as it is
+_STARTS_A_SPELLING = re.compile("_(?=x[0-9A-Fa-f]{4}[_\r])")
+_SPELT = re.compile("_x(000[Dd]|005[Ff])_")
+_CHANGE_THE_TABLES = "Change that in the source first."
+
+
+class _Reader(ExcelReader):
+    def read_strings(self) -> None:
+        """openpyxl's own drops every 'x005F_', after which text cannot be told from the spelling of a character."""
+        if (part := self.package.find(SHARED_STRINGS)) is None:
+            return
+        with self.archive.open(part.PartName[1:]) as file:
+            for _, element in iterparse(file):
+                if element.tag.rpartition("}")[2] == "si":
+                    pieces = (*element.findall("{*}t"), *element.findall("{*}r/{*}t"))
+                    self.shared_strings.append("".join(piece.text or "" for piece in pieces))
+                    element.clear()
 
 
 @contextmanager
@@ -41,12 +58,13 @@ def _reading(path: Path) -> Iterator[None]:
 def open_workbook(path: Path, data_only: bool = False) -> Workbook:
     """The whole workbook, to be changed: with its formulas, or with their saved values."""
     with _reading(path):
-        return load_workbook(path, data_only=data_only)
+        (reader := _Reader(path, data_only=data_only)).read()
+        return reader.wb
 
 
 def read_workbook(path: Path) -> Tables:
     with _reading(path), path.open("rb") as file:
-        reader = ExcelReader(file, read_only=True, data_only=True, keep_links=False)
+        reader = _Reader(file, read_only=True, data_only=True, keep_links=False)
         with closing(reader.archive):
             reader.read()
             parts = {sheet.name: relation.target for sheet, relation in reader.parser.find_sheets()}
@@ -63,7 +81,7 @@ def read_workbook(path: Path) -> Tables:
 
 
 def _unescaped(cell: object) -> object:
-    return cell.replace(_CARRIAGE_RETURN, "\r") if isinstance(cell, str) else cell
+    return _SPELT.sub(lambda match: chr(int(match[1], 16)), cell) if isinstance(cell, str) else cell
 
 
 def _note_merges_and_formulas(sheet: Sheet, xml: bytes) -> None:
@@ -83,16 +101,16 @@ def _note_merges_and_formulas(sheet: Sheet, xml: bytes) -> None:
             element.clear()
 
 
-def set_cell(cell: Cell, value: object, place: Place) -> Cell:
+def set_cell(cell: Cell, value: object, place: Place, advice: str = _CHANGE_THE_TABLES) -> Cell:
     """Text stays text even if it starts with '=', and a float keeps all its bits."""
     if isinstance(value, float) and math.isfinite(value):
         cell.value, cell.data_type = repr(float(value)), "n"
     elif isinstance(value, str | float):
-        text = as_text(value).replace("\r", _CARRIAGE_RETURN)
+        text = _STARTS_A_SPELLING.sub(_UNDERSCORE, as_text(value)).replace("\r", _CARRIAGE_RETURN)
         if found := NOT_IN_XML.search(text):
-            raise PadpyError(f"A workbook cannot hold the character U+{ord(found[0]):04X}. {_ELSEWHERE}", place=place)
+            raise PadpyError(f"A workbook cannot hold the character U+{ord(found[0]):04X}. {advice}", place=place)
         if len(text) > _LONGEST_TEXT:
-            message = f"The cell has {len(text):,} characters, and a workbook holds {_LONGEST_TEXT:,}. {_ELSEWHERE}"
+            message = f"The cell has {len(text):,} characters, and a workbook holds {_LONGEST_TEXT:,}. {advice}"
             raise PadpyError(message, place=place)
         cell.value, cell.data_type = text, "s"
     else:
@@ -100,21 +118,22 @@ def set_cell(cell: Cell, value: object, place: Place) -> Cell:
     return cell
 
 
-def check_sheet(name: str, rows: int, columns: int) -> None:
+def check_sheet(name: str, rows: int, columns: int, advice: str = _CHANGE_THE_TABLES) -> None:
     """Refuse a sheet that a spreadsheet, or padpy, could not open."""
     if not 0 < len(name) <= _LONGEST_TITLE or re.search(r"[][:*?/\\]", name) or NOT_IN_XML.search(name):
         raise PadpyError(f"'{name}' cannot be the name of a sheet. Rename that table.")
     if rows > _MOST_ROWS or columns > _MOST_COLUMNS:
         raise PadpyError(
             f"{name} has {rows:,} rows and {columns:,} columns, and a sheet holds {_MOST_ROWS:,} and "
-            f"{_MOST_COLUMNS:,}. Use .sqlite for a database, or csv for results."
+            f"{_MOST_COLUMNS:,}. {advice}"
         )
     limits.check_file("max_table_cells", rows * columns, f"The cells of {name}")
 
 
-def write_sheets(sheets: Mapping[str, Sequence[Sequence[object]]], path: Path) -> None:
+def write_sheets(sheets: Mapping[str, Sequence[Sequence[object]]], path: Path, advice: str) -> None:
+    """``advice`` says what to do about a cell or a sheet that a workbook cannot hold."""
     for name, rows in sheets.items():
-        check_sheet(name, len(rows), max(map(len, rows), default=0))
+        check_sheet(name, len(rows), max(map(len, rows), default=0), advice)
     book = Workbook(write_only=True)
     try:
         for name, rows in sheets.items():
@@ -125,7 +144,7 @@ def write_sheets(sheets: Mapping[str, Sequence[Sequence[object]]], path: Path) -
                     [
                         None
                         if value is None
-                        else set_cell(WriteOnlyCell(sheet), value, Place(name, number, str(title)))
+                        else set_cell(WriteOnlyCell(sheet), value, Place(name, number, str(title)), advice)
                         for title, value in zip(rows[0], row, strict=True)
                     ]
                 )
@@ -133,13 +152,14 @@ def write_sheets(sheets: Mapping[str, Sequence[Sequence[object]]], path: Path) -
         book.save(path)  # which also closes the sheets' temporary files
 
 
-def write_workbook(tables: Mapping[str, Table], path: Path) -> None:
+def write_workbook(tables: Mapping[str, Table], path: Path, advice: str = _CHANGE_THE_TABLES) -> None:
     for name, table in tables.items():
-        check_sheet(name, len(table.rows) + 1, len(table.columns))
+        check_sheet(name, len(table.rows) + 1, len(table.columns), advice)
     write_sheets(
         {
             name: [table.columns, *(list(map(row.cells.get, table.columns)) for row in table.rows)]
             for name, table in tables.items()
         },
         path,
+        advice,
     )

@@ -1,6 +1,6 @@
 """A model as plain text."""
 
-import textwrap
+import sys
 
 from padpy.errors import PadpyError, listing
 from padpy.model.habits import breeding_by_state
@@ -8,7 +8,9 @@ from padpy.model.parts import State
 from padpy.model.roles import infer_role
 from padpy.model.structure import Structure
 from padpy.syntax.tree import format_number
-from padpy.terminal import printable
+from padpy.terminal import printable, terminal_width, wrapped
+
+_PROSE_WIDTH = 112  # outside a terminal, where formulas stay on one line
 
 
 def kind(proto: Structure) -> str:
@@ -56,6 +58,7 @@ def describe(proto: Structure) -> str:
     ages = [f"{proto.ages[0]} to {proto.ages[-1]}"] if proto.ages else []
     if proto.max_age is not None:
         ages.append(f"{proto.max_age} and older")
+    remark = " ".join(str(proto.metadata.get("remark") or "").split())
     sections = {
         "Domains": [describe_state(state) for state in proto.states],
         "Ages": ages,
@@ -64,7 +67,7 @@ def describe(proto: Structure) -> str:
             for each in proto.kernels
         ],
         "Vital rates": [f"{rate.name} = {rate.formula}" for rate in proto.vital_rates],
-        "Parameters": textwrap.wrap(parameters, 110),
+        "Parameters": [parameters] if parameters else [],
         "From regressions": [listing(fit.rate for fit in proto.fits)] if proto.fits else [],
         "Indices": [f"{index.name}: {listing(index.values)}" for index in proto.indices],
         "Dropped levels": list(proto.dropped_levels),
@@ -72,10 +75,14 @@ def describe(proto: Structure) -> str:
         "Eviction": describe_eviction(proto),
         "Breeding": describe_breeding(proto),
         "Survival": [f"capped at {proto.survival_cap:g}"] if proto.survival_cap else [],
-        "Remark": textwrap.wrap(str(proto.metadata.get("remark") or ""), 110),
+        "Remark": [remark] if remark else [],
     }
-    lines = [" ".join(filter(None, (proto.id, proto.species, f"({kind(proto)})")))]
+    width = terminal_width(sys.stdout)
+    lines = [wrapped(printable(" ".join(filter(None, (proto.id, proto.species, f"({kind(proto)})")))), width, "    ")]
     for title, content in sections.items():
-        if content:
-            lines += [title, *(f"  {line}" for line in content)]
-    return printable("\n".join(lines))
+        if not content:
+            continue
+        text = printable("\n".join(f"  {line}" for line in content))
+        prose = title in ("Parameters", "Remark")
+        lines += [title, wrapped(text, width or _PROSE_WIDTH) if prose else wrapped(text, width, "    ", formulas=True)]
+    return "\n".join(lines)

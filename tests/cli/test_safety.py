@@ -45,6 +45,11 @@ def lab(examples, tmp_path):
         "plot carpo1 --db lab.sqlite -o link.png",
         "report carpo1 --db lab -o link.html",
         "convert lab.xlsx link.zip --overwrite",
+        "convert lab.sqlite lab.sqlite carpo1 --overwrite",
+        "convert lab.sqlite sqlite:///link.png carpo1 --overwrite",
+        "convert lab.xlsx ~/lab.xlsx --where country=ISR --overwrite",
+        "convert lab lab/../lab carpo1 --overwrite",
+        "convert lab/Metadata.txt lab carpo1 --overwrite",
         "simulate lupin1 --environment years.csv -o years.csv",
     ],
 )
@@ -58,11 +63,21 @@ def test_no_command_writes_over_what_it_reads(run, lab, tmp_path, line):
     assert files() == before
 
 
-def test_results_beside_the_tables_and_a_subset_in_place(run, lab):
-    for line in ("list --db lab -o lab/list.csv", "list --db lab -o lab/list.txt") * 2:
+def test_results_beside_the_tables_and_all_entries_in_place(run, lab):
+    for line in ("list --db lab -o lab/list.csv", "list --db lab -o lab/list.txt", "list --db lab -o lab/list.tsv") * 2:
         assert run(line).exit_code == 0
-    assert run("convert lab.sqlite lab.sqlite carpo1 --overwrite").exit_code == 0
-    assert padpy.load("lab.sqlite").ids == ["carpo1"]
+    assert run("convert lab.sqlite lab.sqlite --overwrite").exit_code == 0
+    assert run("convert lab.sqlite lab carpo1 --overwrite").exit_code == 0
+    assert (padpy.load("lab.sqlite").ids, padpy.load("lab").ids) == (["carpo1", "lupin1"], ["carpo1"])
+
+
+def test_a_server_is_not_replaced_by_part_of_itself(run, examples, postgres, postgres_server):
+    examples.save(postgres)
+    with pytest.raises(PadpyError, match="would lose 9 of its 10"):
+        run(f"convert {postgres} {postgres.replace('postgresql:', 'postgresql+psycopg:')} carpo1 --overwrite")
+    assert padpy.load(postgres).ids == examples.ids
+    postgres_server.psql("CREATE DATABASE part_of_another;")
+    assert run(f"convert {postgres} {postgres_server.get_uri('part_of_another')} carpo1").exit_code == 0
 
 
 @pytest.mark.parametrize(
@@ -80,6 +95,8 @@ def test_results_beside_the_tables_and_a_subset_in_place(run, lab):
         "https://hunter2@h/tables",
         "https://hunter2:x-oauth-basic@h/tables",
         "https://h/tables?ref=v1&sig=hunter2",
+        "https://h/tables#hunter2",
+        "https://h/tables?ref=v1#token=hunter2",
     ],
 )
 def test_secrets_in_addresses(examples, tmp_path, monkeypatch, address):

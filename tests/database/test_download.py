@@ -189,3 +189,16 @@ def test_an_endless_answer(mirror, monkeypatch):
     monkeypatch.setattr(padpy.limits, "max_unpacked_bytes", 1000)
     with pytest.raises(PadpyError, match="max_unpacked_bytes"):
         padpy.download(url=mirror.url)
+
+
+def test_a_fragment_is_neither_sent_nor_shown(mirror):
+    with pytest.warns(padpy.PadpyWarning, match="What follows '#'"):
+        assert padpy.download(url=mirror.url + "#hunter2").provenance.source == mirror.url
+    assert mirror.log[0][0] == "/tables/Metadata.txt"
+    with pytest.raises(PadpyError, match="%23"):
+        padpy.download(url=mirror.url.replace("//", "//127.0.0.1:1#2@"))
+
+
+@pytest.mark.parametrize("timeout", [float("inf"), 10**400, None, (5, 1e300)], ids=["inf", "huge", "none", "pair"])
+def test_an_endless_timeout(mirror, examples, timeout):
+    assert padpy.download(url=mirror.url, timeout=timeout).ids == examples.ids

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from padpy.engine.ipm import IPM
 from padpy.errors import PadpyError
 from padpy.model.proto import ProtoIPM
+from padpy.terminal import escaped
 
 T = TypeVar("T")
 Panels = Axes | Sequence[Axes] | np.ndarray
@@ -25,8 +26,8 @@ _MARGIN = 3  # nodes
 
 
 def plain(text: object) -> str:
-    """Matplotlib would typeset what stands between dollar signs."""
-    return str(text).replace("$", r"\$")
+    """Matplotlib would typeset what stands between dollar signs, and put in an SVG what XML cannot hold."""
+    return escaped(str(text)).replace("$", r"\$")
 
 
 def short(value: float, digits: int = 3) -> str:

@@ -1,0 +1,108 @@
+"""Opening a database: files, a store, or the built-in examples."""
+
+from pathlib import Path
+
+from padpy.database.columns import ESSENTIAL_TABLES, TABLES
+from padpy.database.database import Database, as_database, database_of, today
+from padpy.database.formats import EXAMPLES_SOURCE, read_examples, read_files
+from padpy.database.locations import EXAMPLES, default_source, is_sqlite, locate
+from padpy.database.table import Tables
+from padpy.errors import PadpyError, listing, warn
+from padpy.files import Location
+from padpy.masking import public_name
+from padpy.model.proto import ProtoIPM
+
+
+def open_source(source: Location | Database | ProtoIPM) -> Database:
+    """``load``, even if essential tables are missing."""
+    if isinstance(source, Database):
+        return source
+    if isinstance(getattr(source, "proto", source), ProtoIPM):
+        return as_database(source)
+    if (location := locate(source)) == EXAMPLES:
+        return examples()
+    try:
+        if isinstance(location, Path) and not is_sqlite(location):
+            return database_of(read_files(location), str(location))
+    except OSError as error:
+        raise PadpyError(f"{error.filename or location} cannot be read: {error.strerror or error}.") from None
+    from padpy.database import connection, revisions, store
+
+    connector = revisions.current(connection.Connector(location))
+    with connector.transaction() as opened:
+        facts = {"source": public_name(location), "date": today(), **store.select_provenance(opened)}
+        # Earlier releases recorded a mirror's token.
+        facts["source"] = " + ".join(map(public_name, facts["source"].split(" + ")))
+        return Database(connector, store.select_ids(opened), facts)
+
+
+def load(source: Location | None = None) -> Database:
+    """Open a database.
+
+    Parameters
+    ----------
+    source : str or path, optional
+        A folder of text tables, a .zip, .xlsx, .xls, .ods, .rda or SQLite file, a PostgreSQL URL, or
+        ``"padpy:examples"``. By default what the command line opens: ``PADPY_DB``, else the store of
+        ``padpy.download``, else the examples, with a warning.
+
+    Returns
+    -------
+    Database
+        Its entries. Files are read at once, and a store as far as it is used.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> folder = tempfile.TemporaryDirectory()
+    >>> padpy.examples().save(path := pathlib.Path(folder.name, "tables"))
+    >>> len(padpy.load(path))
+    10
+    >>> folder.cleanup()
+    """
+    if source is None and (source := default_source()) is None:
+        warn("Nothing has been downloaded, so these are padpy's built-in examples. For PADRINO, run padpy.download().")
+        return examples()
+    database = open_source(source)
+    if database.in_store:
+        return database
+    tables, known = database.content.tables, set(database.ids)
+    if missing := [name for name in ESSENTIAL_TABLES if name not in tables]:
+        raise PadpyError(f"{source} lacks the table {listing(missing)}, without which no model can be built.")
+    # A kernel whose id is mistyped would otherwise drop out of its model unnoticed.
+    rows = [row for name, table in tables.items() if name in TABLES for row in table.rows]
+    if lost := [row for row in rows if row.cells.get("ipm_id") not in known]:
+        warn(f"{len(lost)} row(s) belong to no entry, first {lost[0].place()}. padpy validate lists them.")
+    _warn_of_lost_values(tables)
+    return database
+
+
+def _warn_of_lost_values(tables: Tables) -> None:
+    """Such a cell would pass for empty, or for another range."""
+    marks = [mark for name in TABLES if name in tables for mark in tables[name].marks]
+    if unsaved := [mark.place for mark in marks if mark.kind == "unsaved-formula"]:
+        warn(
+            f"{len(unsaved)} spreadsheet formula(s) have no saved value and are read as empty, first {unsaved[0]}. "
+            "Open the workbook and save it again."
+        )
+    if times := [mark.place for mark in marks if mark.kind in ("time", "date") and mark.place.table != "Metadata"]:
+        warn(
+            f"The spreadsheet turned {len(times)} cell(s) into a time or date, first {times[0]}. Format them as text "
+            "and type them again."
+        )
+
+
+def examples() -> Database:
+    """The small database that comes with padpy.
+
+    Returns
+    -------
+    Database
+        Published models, and invented ones that say so.
+
+    Examples
+    --------
+    >>> padpy.examples().subset(kingdom="Animalia").ids
+    ['sheep1']
+    """
+    return database_of(read_examples(), EXAMPLES_SOURCE)

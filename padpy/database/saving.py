@@ -1,0 +1,43 @@
+"""Saving tables to files or to a store."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from padpy.database.cells import reads_as_missing
+from padpy.database.columns import TABLES
+from padpy.database.formats import write_files
+from padpy.database.locations import SQLITE_SUFFIXES, locate_target
+from padpy.database.obstacles import obstacle_warnings
+from padpy.database.table import Tables, blank_tables
+from padpy.errors import warn
+from padpy.files import Location, require_switch
+
+
+def save_tables(given: Tables, facts: Mapping[str, str], target: Location, overwrite: bool) -> None:
+    """Only a store keeps the ``facts`` of the provenance."""
+    require_switch("overwrite", overwrite)
+    location = locate_target(target)
+    tables = {name: given[name] for name in (*TABLES, *given) if name in given}
+    for message in obstacle_warnings(tables):
+        warn(message)
+    if (
+        isinstance(location, Path)
+        and location.suffix.lower() not in SQLITE_SUFFIXES
+        and not str(target).startswith("sqlite:")
+    ):
+        _warn_of_lost_text(tables)
+        write_files(tables or blank_tables(), location, overwrite)
+        return
+    from padpy.database.store import write_store
+
+    write_store(location, tables, facts, overwrite)
+
+
+def _warn_of_lost_text(tables: Tables) -> None:
+    rows = (row for table in tables.values() for row in table.rows)
+    if lost := [(row, column) for row in rows for column, cell in row.cells.items() if reads_as_missing(column, cell)]:
+        row, column = lost[0]
+        warn(
+            f"{len(lost)} cell(s) hold text that in a file means missing, and will load as missing, first "
+            f"'{row.cells[column]}' in {row.place(column)}. A .sqlite file keeps such text."
+        )
