@@ -140,11 +140,16 @@ def download(
 
 def _patience(timeout: object) -> _Timeout:
     """The seconds to wait for a connection, and for an answer. A pair gives each; None is as long as can be."""
-    pair = timeout if isinstance(timeout, tuple) and len(timeout) == 2 else (timeout, timeout)
-    if not all(each is None or (isinstance(each, int | float) and each > 0) for each in pair):
+    connect, read = timeout if isinstance(timeout, tuple) and len(timeout) == 2 else (timeout, timeout)
+    return _seconds(connect), _seconds(read)
+
+
+def _seconds(timeout: object) -> float:
+    if timeout is None:
+        return _LONGEST_TIMEOUT
+    if not isinstance(timeout, int | float) or not timeout > 0:
         raise PadpyError(f"timeout must be a positive number of seconds, not {timeout!r:.60}.")
-    connect, read = (float(min(each or _LONGEST_TIMEOUT, _LONGEST_TIMEOUT)) for each in pair)
-    return connect, read
+    return min(timeout, _LONGEST_TIMEOUT)
 
 
 def _check_fragment(base: str, fragment: str) -> None:
