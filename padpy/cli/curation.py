@@ -21,7 +21,6 @@ from padpy.cli.options import (
     Tolerance,
     assignments,
     open_database,
-    protect_source,
     remark,
 )
 from padpy.cli.output import choose_format, write_rows, write_text
@@ -64,9 +63,9 @@ def validate(
     from padpy.curation.report_text import wrapped
 
     form = choose_format(format, output)
-    protect_source(output, source)
-    if form == Format.xlsx:
-        annotate, output, form = output, None, Format.table
+    copies = [annotate] if annotate else []
+    if form == Format.xlsx and output:
+        copies, output, form = [output, *copies], None, Format.table
     codes = [code.strip() for text in ignore or () for code in text.split(",")]
     with workers(jobs, None, len(ids) if ids else sys.maxsize) as pool:
         report = padpy.validate(
@@ -85,9 +84,9 @@ def validate(
     else:
         write_rows(Listed._fields, report.rows, form, output)
         remark(repr(report).splitlines()[-1])
-    if annotate:
-        report.annotate(annotate, overwrite=overwrite)
-        remark(f"Wrote the marked copy {annotate}.")
+    for copy in copies:
+        report.annotate(copy, overwrite=overwrite)
+        remark(f"Wrote the marked copy {copy}.")
     if not report.ok or (strict and any(each.severity == "warning" for each in report.rows)):
         raise typer.Exit(1)
 

@@ -30,7 +30,7 @@ def _check(given: Mapping[str, object]) -> None:
     source = str(named) if (named := given.get("source") or given.get("db")) else None
     for name in _RESULTS:
         if name in paths:
-            protect_source(paths[name], source)
+            _protect_source(paths[name], source)
             for other, path in paths.items():
                 if other != name and same_place(paths[name], path):
                     raise PadpyError(f"{paths[name]} is also the file of --{other}. Choose another name.")
@@ -48,10 +48,8 @@ def _check_counts(given: Mapping[str, object]) -> None:
     limits.check_file("max_cells", steps * replicates, "The steps of all replicates")
 
 
-def protect_source(output: Path | None, source: str | None) -> None:
+def _protect_source(output: Path, source: str | None) -> None:
     """Results replace earlier results, but never the database that they come from, nor any store or table."""
-    if output is None:
-        return
     from padpy.database.locations import default_source, is_sqlite, locate
 
     origin = locate(named) if (named := source or default_source()) else None

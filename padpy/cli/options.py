@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import padpy
-from padpy.cli.guard import protect_source as protect_source
 from padpy.errors import PadpyError
 from padpy.masking import public_name
 

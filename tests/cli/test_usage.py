@@ -54,6 +54,11 @@ def test_advice_on_what_a_workbook_cannot_hold(run, examples, line, advice):
         run(line)
 
 
+def test_both_marked_copies_are_written(run):
+    assert run("validate padpy:examples carpo1 -o a.xlsx --annotate b.xlsx").exit_code == 0
+    assert all("carpo1" in padpy.load(name) for name in ("a.xlsx", "b.xlsx"))
+
+
 def test_an_svg_is_well_formed(run, examples):
     edited(examples.subset("carpo1"), "Metadata", "carpo1", species_accepted="Poa\ufffe\x01").save("a.sqlite")
     run("plot carpo1 --db a.sqlite --kind stable_distribution -o a.svg")
