@@ -94,7 +94,8 @@ def _survival_rates(ipm: IPM, limit: float, process: str) -> Iterator[Finding]:
         elif named.kind == "rate" and named.stem in filed:
             low, high = np.min(values := ipm.values[node]), np.max(values)
             if low < 1 - limit or high > limit:
-                message = f"the survival '{named.name}' runs from {low:.4g} to {high:.4g}, outside 0 to 1"
+                what = "the survival" if process else "survival is above 1, since"
+                message = f"{what} '{named.name}' runs from {low:.4g} to {high:.4g}, outside 0 to 1"
                 if high > _NO_PROBABILITY and any(each.is_a("pmax") for each in node.plan):
                     advice = "Cutting it off does not make it a probability. Is a link function, plogis(), missing?"
                     yield Finding("error", "survival-range", message, named.place, advice=advice)
