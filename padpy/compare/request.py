@@ -37,7 +37,7 @@ class Request:
         require_count("seed", self.seed, 0)
         if self.cap_survival is not None:
             check_cap(self.cap_survival)
-        for name in ("flags", "checks"):
+        for name in ("flags", "checks", "years"):
             if getattr(self, name) not in (True, False):
                 raise PadpyError(f"{name} must be True or False, not {getattr(self, name)!r}.")
         require_choice("way to treat levels", self.levels, LEVELS)

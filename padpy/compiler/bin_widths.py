@@ -14,10 +14,9 @@ import numpy as np
 
 from padpy.compiler.level_scope import LevelScope
 from padpy.compiler.probe import probe
-from padpy.compiler.quadrature import along_next_size
 from padpy.compiler.rewriting import Rewriter
 from padpy.errors import ModelError
-from padpy.graph.nodes import NEXT, Node
+from padpy.graph.nodes import NEXT, NOW, Node
 from padpy.model.parts import Kernel
 
 _WHOLE_POWER = 0.05  # how near to a whole number a measured power must be; bins at the domain's edges blur it
@@ -36,6 +35,15 @@ class Count(NamedTuple):
     """Whether a width multiplies a sum that is written in the same formula."""
     before_density: bool = False
     """Whether it does so before anything that varies with the next size comes in."""
+
+
+def keeps_exact_size(node: Node) -> bool:
+    """Whether the user wrote a test such as z_2 == z_1. Those inside distributions do not count."""
+    if not (node.axes & NEXT and node.axes & NOW) or node.is_a("distribution"):
+        return False
+    if node.is_a("==") and any(each.axes == NEXT for each in node.arguments):
+        return True
+    return any(map(keeps_exact_size, set(node.arguments)))
 
 
 class BinWidths:
@@ -211,11 +219,7 @@ class BinWidths:
         return result
 
     def _note_single_sizes(self, density: Node) -> None:
-        if (
-            density.axes & NEXT
-            and np.any(self.width.value != 1)
-            and any(each.is_a("==") for each in along_next_size(density))
-        ):
+        if keeps_exact_size(density) and np.any(self.width.value != 1):
             self._doubt(
                 f"a term that picks one next size with == is taken as a density, and multiplied by {self._name} "
                 f"like the rest. If it is a chance, divide it by {self._name}."

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import reduce
 
 from padpy.compiler.axes import WITHIN
-from padpy.compiler.bin_widths import BinWidths
+from padpy.compiler.bin_widths import BinWidths, keeps_exact_size
 from padpy.compiler.eviction import Density
 from padpy.compiler.layout import Placement
 from padpy.compiler.level_scope import LevelScope
@@ -44,9 +44,7 @@ class DensityFinder:
 
     def corrected(self, kernel: Node, owner: Owner) -> Node:
         """The kernel with each density put on the mesh and corrected. They are recorded in the level's scope."""
-        if kernel.axes & WITHIN and any(
-            each.is_a("==") and each.axes & NEXT and each.axes & WITHIN for each in (*kernel.plan, kernel)
-        ):
+        if kernel.axes & WITHIN and keeps_exact_size(kernel):
             message = "Under bin_to_bin nobody is exactly on a node, so the next size never equals the present one."
             raise ModelError(f"{message} Use cdf, or a narrow density.", "integration-rule")
         if kernel.axes & NEXT:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from padpy.analysis.life_history.traits import choose_traits
-from padpy.checks.case import SAMPLED_STEPS, Case, seeded_run
+from padpy.checks.case import SAMPLED_STEPS, Case, extreme_steps, seeded_run
 from padpy.checks.codes import CODES
 from padpy.checks.finding import SEVERITIES, Finding, error, from_error
 from padpy.checks.formulas import check_program
@@ -291,4 +291,5 @@ def _case(proto: ProtoIPM, level: str) -> tuple[Case, float]:
         case = Case(proto, [Step(level, {})], choose_traits(None))
         return case, case.history.ipm.lambda_
     run = seeded_run(proto, level, DEFAULT_STEPS if target_name(level) in proto.targets else _TRIAL_STEPS, seed=0)
-    return Case(proto, run.plan[:SAMPLED_STEPS], choose_traits("lambda"), drawn=True), math.exp(run.log_lambda_s)
+    case = Case(proto, run.plan[:SAMPLED_STEPS], choose_traits("lambda"), drawn=True, extremes=extreme_steps(run))
+    return case, math.exp(run.log_lambda_s)

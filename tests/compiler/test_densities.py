@@ -230,3 +230,8 @@ def test_those_who_keep_their_size_exactly():
         padpy.build(staying.with_vital_rates(g="0.5 * Norm(mu, 1) * d_z + 0.5 * (z_2 == z_1)"))
     with pytest.raises(padpy.PadpyError, match="nobody is exactly on a node"):
         padpy.build(staying.with_domain(rule="bin_to_bin"))
+
+
+def test_a_distribution_of_increments_is_no_single_size():
+    for rule in ("midpoint", "bin_to_bin"):
+        assert not padpy.build(base(10, rule, g="dlnorm(z_2 - z_1, log(mu), 0.5)").proto()).warnings
