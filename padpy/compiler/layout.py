@@ -76,7 +76,9 @@ def place_kernels(
                     f"Kernel '{kernel.name}' is left out: it leads into '{end}', which has no row in StateVectors."
                 )
                 notes.append(
-                    ModelError(message + suggest(end, slots), "missing-state", _cell(kernel, "domain_end"), end)
+                    ModelError(
+                        f"{message} The states are {listing(slots)}.", "missing-state", _cell(kernel, "domain_end"), end
+                    )
                 )
             else:
                 written = kernel.template or kernel.name

@@ -75,7 +75,7 @@ def _sizes(product: Product, origin: Node, bad: np.ndarray) -> str:
 def _hint(node: Node, word: str, values: Evaluation, shape: tuple[int, ...], cell: tuple[Value, ...]) -> str:
     arguments = [_at(each, values, shape, cell) for each in node.arguments]
     if word == "negative":
-        return " If the source cuts it off at zero, write pmax(0, …)."
+        return " Is its link function missing: plogis() for a probability, exp() for a count?"
     if node.is_a("gaussian"):
         return f" Its standard deviation there is {np.min(arguments[2]):.4g}."
     if node.is_a("sqrt", "ln", "^"):

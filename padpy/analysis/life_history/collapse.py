@@ -15,6 +15,7 @@ from padpy.model.levels import Level
 from padpy.model.parts import ROLES, Cell, FrozenMap, State
 from padpy.model.proto import ProtoIPM
 from padpy.settings import limits
+from padpy.terminal import printable
 
 Cuts = int | Sequence[float] | np.ndarray
 """A number of equally wide stages, or the sizes between them."""
@@ -51,7 +52,8 @@ class MatrixModel:
         return self.U + self.F + self.C
 
     def __repr__(self) -> str:
-        return f"Matrix model, A = U + F + C:\n{self.A}"
+        growth = np.abs(np.linalg.eigvals(self.A)).max()
+        return printable(f"Matrix model with λ = {growth:.7g}, A = U + F + C:\n{self.A}")
 
 
 def collapse(model: IPM | ProtoIPM, stages: Cuts | Mapping[str, Cuts] = 4, *, level: Level = None) -> MatrixModel:
