@@ -88,11 +88,15 @@ class Case:
                 measured.faults[name] = error
         return measured
 
-    @cached_property
+    @property
     def sample(self) -> Case:
         """What stands in for a long run in the checks that go through it again."""
-        long = self.drawn and len(self.steps) > SAMPLED_STEPS
-        return replace(self, steps=self.steps[:SAMPLED_STEPS]) if long else self
+        # A case that remembered itself would keep its kernels until the garbage collector came.
+        return self._first_steps if self.drawn and len(self.steps) > SAMPLED_STEPS else self
+
+    @cached_property
+    def _first_steps(self) -> Case:
+        return replace(self, steps=self.steps[:SAMPLED_STEPS])
 
     def sampled_members(self) -> Iterable[IPM]:
         return self.sample.members() if len(self.steps) > 1 else [self.history.ipm]

@@ -1,7 +1,7 @@
 """Densities that lose individuals over the edges of the domain, uncorrected."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import suppress
 from dataclasses import replace
 
@@ -17,7 +17,7 @@ from padpy.errors import PadpyError, Place, UndefinedError
 
 _ADVICE = "Check the domain and the density against the source, and set evict_type if the authors corrected it."
 _CENTRED_OUTSIDE = 0.55  # a density of recruits that is centred on the smallest size loses half
-_NOTHING_INSIDE = 1e-9
+_NOTHING_INSIDE = _NOTHING_LOST = 1e-9
 _AGREEMENT = 0.002  # between two meshes; the ratios that they give then agree to about four digits
 # As shares of the threshold: a loss that is worth weighing by reproductive value, and a heavy share of λ.
 _FEW, _COSTLY = 0.02, 0.4
@@ -27,8 +27,8 @@ _FOLLOWS = {"longevity": "life_expectancy", "lifespan_variance": "life_expectanc
 Name = tuple[str, Place | None]
 
 
-def check_eviction(case: Case, thresholds: Thresholds, rebuild: bool) -> Iterator[Finding]:
-    """With ``rebuild``, the finding names the traits that a correction moves, and by how much."""
+def check_eviction(case: Case, thresholds: Thresholds, traits: Collection[str]) -> Iterator[Finding]:
+    """Of these ``traits``, the finding names those that a correction moves, and by how much."""
     losses, usual = _heavy_losses(case, thresholds.eviction)
     if not losses:
         return
@@ -39,16 +39,17 @@ def check_eviction(case: Case, thresholds: Thresholds, rebuild: bool) -> Iterato
     if usual:
         finding = replace(finding, severity="note")
     judge = Finding.suspect if _loses_most_survivors(case, thresholds.eviction_suspect) else Finding.caution
-    leaders = {case.traits[name].name: name for name in case.measured.values}
+    leaders = {case.traits[name].name: name for name in traits}
     followers = {
         leaders[each]: leaders[leader] for each, leader in _FOLLOWS.items() if {each, leader} <= leaders.keys()
     }
-    measured = [name for name in case.measured.values if name not in followers]
-    for method in _CORRECTIONS if rebuild else ():
+    measured = [name for name in traits if name not in followers]
+    for method in _CORRECTIONS if traits else ():
         with suppress(PadpyError):
             corrected = _corrected(case, method, measured)
             changed = moved(case, corrected, thresholds.mesh_lambda_caution, thresholds.mesh_trait_caution)
-            effect = case.describe_changes(corrected, changed) if changed else "no trait moves much"
+            unmoved = "no trait" if len(traits) == len(case.measured.values) else "no usable trait"
+            effect = case.describe_changes(corrected, changed) if changed else f"{unmoved} moves much"
             changed += [name for name, leader in followers.items() if leader in changed]
             severity = finding.severity if changed else "note"
             yield judge(
@@ -156,7 +157,8 @@ def _flows(
             kernel = density.placement.name
             if density.method == "none" and (not survivors_only or ipm.roles[kernel] == "survival"):
                 loss = np.nan_to_num(density.loss(ipm.values))
-                flows[density.template, density.place] += _lost_and_passing(ipm, kernel, loss, population, worth)
+                if loss.max() > _NOTHING_LOST:
+                    flows[density.template, density.place] += _lost_and_passing(ipm, kernel, loss, population, worth)
     return {name: flow / len(case.steps) for name, flow in flows.items()}
 
 

@@ -261,7 +261,7 @@ def _observe(entry: _Entry, options: _Options) -> Iterator[tuple[str | None, Fin
     for level in proto.levels or [""]:
         try:
             case, growth[level] = _case(proto, level)
-            found = list(review(case, growth[level], options.thresholds, rebuild=True, mesh=options.mesh))
+            found = review(case, growth[level], options.thresholds, rebuild=True, mesh=options.mesh)
             confirmed = _as_published(proto, level, growth[level], options.thresholds)
             yield from ((level, each) for each in for_curators(found, confirmed))
         except PadpyError as fault:

@@ -1,3 +1,6 @@
+import gc
+import weakref
+
 import numpy as np
 import pytest
 from helpers import edited, plant, plant_kernels, radius, stages
@@ -156,3 +159,26 @@ def test_matrices_give_what_can_be_had():
 def test_bad_options_are_refused(options, says):
     with pytest.raises(padpy.PadpyError, match=says):
         padpy.analyze(plant().proto(), **options)
+
+
+def test_a_row_frees_its_kernels_without_the_garbage_collector():
+    built = []
+
+    def remember(ipm):
+        built.append(weakref.ref(ipm))
+        return 0
+
+    gc.disable()
+    try:
+        padpy.analyze(plant().proto(), ["lambda", remember], checks=False)
+        assert [each() for each in built] == [None]
+    finally:
+        gc.enable()
+
+
+def test_an_implausible_lambda_still_gets_its_value_without_eviction():
+    proto = plant(mu="30 * c", f="0.02", d="Norm(0, 0.6)").proto().with_parameters(c=-0.05)
+    corrected = padpy.build(proto.with_eviction("truncated_distributions")).lambda_
+    (row,) = padpy.analyze(proto, flags=True).itertuples()
+    assert "implausible-lambda" in row.flags
+    assert f"to {corrected:.5g}" in row.note
