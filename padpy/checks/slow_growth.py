@@ -20,9 +20,9 @@ _SIZES_LOOKED_AT = 16
 
 def _stuck_kernel(ipm: IPM) -> Kernel | None:
     for block in ipm.blocks:
-        placement, core = block.product.placement, block.core
+        placement, core = block.product.placement, block.middle
         state = placement.start_state
-        if core is None or core.ndim != 2:
+        if not isinstance(core, np.ndarray) or core.ndim != 2:
             continue
         if state is placement.end_state and state.continuous and state.rule != "bin_to_bin":
             # The outer bins keep whoever would leave the domain.

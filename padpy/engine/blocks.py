@@ -8,9 +8,12 @@ import numpy as np
 
 from padpy.compiler.program import Product, Program
 from padpy.engine.diagnosis import check_kernel
+from padpy.engine.wide_normal import WideNormal
 from padpy.graph.evaluation import Evaluation
 from padpy.graph.functions import Value
 from padpy.graph.nodes import BEFORE, Node
+
+_LEAST_SD = 1e-300  # below it, the peak of a normal density overflows
 
 
 @dataclass(frozen=True)
@@ -19,15 +22,20 @@ class Block:
 
     product: Product
     rows: np.ndarray
-    core: np.ndarray | None
+    middle: np.ndarray | WideNormal | None
     columns: np.ndarray
     factored: bool
 
+    @property
+    def core(self) -> np.ndarray | None:
+        """The middle factor as cells, which a product with a vector can do without."""
+        return self.middle.cells() if isinstance(self.middle, WideNormal) else self.middle
+
     def apply(self, x: np.ndarray) -> np.ndarray:
-        return self.rows * (self.columns @ x if self.core is None else self.core @ (self.columns * x))
+        return self.rows * (self.columns @ x if self.middle is None else self.middle @ (self.columns * x))
 
     def apply_left(self, v: np.ndarray) -> np.ndarray:
-        return self.columns * (self.rows @ v if self.core is None else (self.rows * v) @ self.core)
+        return self.columns * (self.rows @ v if self.middle is None else (self.rows * v) @ self.middle)
 
     def values(self) -> np.ndarray:
         """The kernel, with rows z' and columns z."""
@@ -53,9 +61,9 @@ class Block:
         if not self.factored:
             return [(product.whole, self.pairing(v, w))]
         left, right = self.rows * v, self.columns * w
-        if self.core is None or product.core is None:
+        if self.middle is None or product.core is None:
             return [(product.rows, v[:, None] * right.sum()), (product.columns, w * left.sum())]
-        by_rows, by_columns = v * (self.core @ right), w * (left @ self.core)
+        by_rows, by_columns = v * (self.middle @ right), w * (left @ self.middle)
         return [(product.rows, by_rows[:, None]), (product.columns, by_columns), (product.core, np.outer(left, right))]
 
 
@@ -116,19 +124,30 @@ def _harmless(value: Value) -> bool:
     return bool(value.min() >= 0 and value.max() < np.inf) if value.ndim else bool(0 <= value < np.inf)
 
 
+def _harmless_core(core: Node, values: Evaluation) -> bool:
+    """A normal density is sound if its few arguments are, which spares looking at all its cells."""
+    if core.is_a("gaussian"):
+        point, mean, sd = (values[argument] for argument in core.arguments)
+        if np.isfinite(point.sum() + mean.sum() + sd.sum()) and sd.min() > _LEAST_SD:
+            return True
+    return _harmless(values[core])
+
+
 def make_block(program: Program, index: int, values: Evaluation, factored: bool = True) -> Block:
     product = program.products[index]
     start, end = program.slots[product.placement.start], program.slots[product.placement.end]
     shape = (end.state.bins, start.state.bins)
     if factored:
         rows, columns = values[product.rows], values[product.columns]
-        core = None if product.core is None else values[product.core]
-        factored = _harmless(rows) and _harmless(columns) and (core is None or _harmless(core))
+        factored = _harmless(rows) and _harmless(columns) and (not product.core or _harmless_core(product.core, values))
+    core: np.ndarray | WideNormal | None = None
     if not factored:
         # Odd factors can still give a sound kernel, as two negative ones do.
         check_kernel(program, product, values)
         rows = columns = np.float64(1)
         core = values[product.whole] * np.ones(shape)
+    elif product.core:
+        core = WideNormal(product.core, values) if WideNormal.suits(product.core, values) else values[product.core]
     rows = rows[:, 0] if rows.ndim else np.full(shape[0], rows)
     if not start.lagged and not end.lagged:
         return Block(

@@ -9,7 +9,8 @@ ROOT_TWO_PI = math.sqrt(2 * math.pi)
 # A normal density counts as 0 where it is under e^(−_REACH²/2) = 1e-87 of its largest value on the mesh.
 _REACH = 20
 _LEAST_EXPONENT = -550  # further out, exp() and all later arithmetic on its result underflow, which is slow
-_STRIPE, _BAND = 8, 96
+_STRIPE = 8
+_NARROW_BAND, _WIDE_BAND = 96, 256  # rows; narrow bands skip more of a narrow density, and wide ones need fewer exp()
 
 
 def _normal_kernel(x: Any, mean: Any, sd: Any) -> Any:
@@ -24,7 +25,8 @@ def _normal_kernel(x: Any, mean: Any, sd: Any) -> Any:
     result = (np.empty if everywhere else np.zeros)((count, columns))
     step = (last - first) / max(count - 1, 1)
     even = count > 2 * _STRIPE and np.abs(x[1:] - x[:-1] - step).max() < 1e-12 * step
-    height = _BAND if count > 1.5 * _BAND else count
+    height = _WIDE_BAND if everywhere else _NARROW_BAND
+    height = height if count > 1.5 * height else count
     for top in range(0, count, height):
         rows, near = x[top : top + height], slice(None)
         if not everywhere:

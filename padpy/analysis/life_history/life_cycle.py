@@ -211,7 +211,7 @@ class LifeCycle:
         program = self.ipm.program
         blocks = self.ipm.part({"fecundity", "clonal"}).blocks
         plain = not program.periodic and not any(slot.lagged for slot in program.slots.values())
-        if not plain or len(blocks) > _FEW_KERNELS or any(block.core is not None for block in blocks):
+        if not plain or len(blocks) > _FEW_KERNELS or any(block.middle is not None for block in blocks):
             return self.next_generation
         offspring, numbers = np.zeros((2, len(blocks), program.size))
         for kind, block in enumerate(blocks):

@@ -44,7 +44,7 @@ def mean_ipm(members: Iterable[IPM]) -> IPM:
         replace(
             block,
             rows=np.ones_like(block.rows),
-            core=totals[key] / len(inputs),
+            middle=totals[key] / len(inputs),
             columns=np.ones_like(block.columns),
             factored=False,
         )

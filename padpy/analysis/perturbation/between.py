@@ -107,7 +107,7 @@ def _of_subkernels(models: list[IPM]) -> Between:
         for block in first.blocks:
             core = _mixed(values[block.product.placement.template], weights)
             blocks.append(
-                replace(block, rows=np.ones_like(block.rows), core=core, columns=np.ones(block.columns.shape))
+                replace(block, rows=np.ones_like(block.rows), middle=core, columns=np.ones(block.columns.shape))
             )
         mixture = IPM(first.program, first.values, blocks)
         around = mixture.projection.around(mixture.reproductive_value, mixture.stable_distribution)

@@ -1,0 +1,58 @@
+"""A large normal density with one sd, which is applied to vectors without its cells being computed."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from padpy.graph.evaluation import Evaluation
+from padpy.graph.nodes import Node
+from padpy.graph.special import ROOT_TWO_PI
+
+_LEAST_BINS = 400  # with fewer, the cells are cheap, and most analyses need them anyway
+_FARTHEST = 32  # in sd between any point and any mean; further out the factors would underflow
+
+
+class WideNormal:
+    """An even mesh is cut into stripes, so that each point is the middle a of a stripe plus an offset b.
+
+    In units of the sd, exp(−(a + b − m)²/2) = exp(−(a − m)²/2) · exp(bm) · exp(−ab − b²/2) for each mean m. These are
+    three small tables. All terms are positive, so that the tails keep their digits, unlike in a low-rank approximation.
+    """
+
+    __array_ufunc__ = None  # NumPy then leaves ``vector @ self`` to this class
+
+    def __init__(self, node: Node, values: Evaluation) -> None:
+        self._node, self._values = node, values
+        point, mean, sd = (values[argument] for argument in node.arguments)
+        self._points, first, last = len(point), point[0, 0], point[-1, 0]
+        height = math.isqrt(self._points)
+        step = (last - first) / (self._points - 1) / sd
+        offsets = step * (np.arange(height) - (height - 1) / 2)
+        middles = step * (np.arange(0, self._points, height) + (height - self._points) / 2)[:, None]
+        means = (mean - (first + last) / 2) / sd
+        self._by_stripe = np.exp(-0.5 * np.square(middles - means))
+        self._by_offset = np.exp(offsets[:, None] * means)
+        self._by_point = np.exp(-offsets * (middles + offsets / 2)) / (sd * ROOT_TWO_PI)
+
+    @staticmethod
+    def suits(node: Node, values: Evaluation) -> bool:
+        if not node.is_a("gaussian"):
+            return False
+        point, mean, sd = (values[argument] for argument in node.arguments)
+        if sd.ndim or mean.ndim != 1 or point.shape[1:] != (1,) or min(len(point), len(mean)) < _LEAST_BINS:
+            return False
+        first, last = point[0, 0], point[-1, 0]
+        near = first < last and np.maximum(last - mean, mean - first).max() < _FARTHEST * sd < np.inf
+        return bool(near and np.abs(point[:, 0] - np.linspace(first, last, len(point))).max() < 1e-14 * sd)
+
+    def __matmul__(self, x: np.ndarray) -> np.ndarray:
+        return (self._by_point * ((self._by_stripe * x) @ self._by_offset.T)).ravel()[: self._points]
+
+    def __rmatmul__(self, v: np.ndarray) -> np.ndarray:
+        padded = np.concatenate([v, np.zeros(self._by_point.size - self._points)]).reshape(self._by_point.shape)
+        return np.einsum("sj,sj->j", (padded * self._by_point) @ self._by_offset, self._by_stripe)
+
+    def cells(self) -> np.ndarray:
+        return np.asarray(self._values[self._node])

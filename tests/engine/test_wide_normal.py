@@ -1,0 +1,47 @@
+"""A large normal density gives the same products with or without its cells."""
+
+import numpy as np
+import pytest
+from helpers import plant, radius
+from scipy.special import expit
+from scipy.stats import norm
+
+import padpy
+from padpy.engine.wide_normal import WideNormal
+
+
+def kernels(bins, sd=0.7, slope=0.75):
+    z = (np.arange(bins) + 0.5) * 8 / bins
+    survival = expit(-0.8 + 0.5 * z) * norm.pdf(z[:, None], 1 + slope * z, sd)
+    return survival * 8 / bins, np.exp(-1.5 + 0.3 * z) * norm.pdf(z[:, None], 1.5, 0.6) * 8 / bins
+
+
+@pytest.mark.parametrize(("bins", "sd", "slope"), [(400, 0.7, 0.75), (437, 0.25, 0.75), (601, 90, -3), (500, 0.5, 1.5)])
+def test_products_keep_their_digits_in_the_far_tails(bins, sd, slope):
+    block = padpy.build(plant(bins).proto().with_parameters(sd=sd, slope=slope)).blocks[0]
+    assert isinstance(block.middle, WideNormal)
+    survival = kernels(bins, sd, slope)[0]
+    for vector in (*np.eye(bins)[[0, 17, bins // 2, -1]], np.random.default_rng(1).random(bins)):
+        np.testing.assert_allclose(block.apply(vector), survival @ vector, rtol=1e-11)
+        np.testing.assert_allclose(block.apply_left(vector), vector @ survival, rtol=1e-11)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        plant(400, g="Norm(mu, sd / 10)"),
+        plant(400, g="Norm(mu + 30, sd)"),
+        plant(400, g="Norm(mu, sd + z_1 / 10)"),
+        plant(400, g="dnorm(log(z_2), log(mu), sd) / z_2"),
+    ],
+    ids=["narrow", "far outside", "sd by size", "uneven points"],
+)
+def test_other_normal_densities_keep_their_cells(model):
+    assert isinstance(padpy.build(model.proto()).blocks[0].middle, np.ndarray)
+
+
+def test_growth_and_its_derivative():
+    ipm = padpy.build(plant(400).proto())
+    assert ipm.lambda_ == pytest.approx(radius(sum(kernels(400))), rel=1e-12)
+    slope = (radius(sum(kernels(400, 0.7 + 1e-5))) - radius(sum(kernels(400, 0.7 - 1e-5)))) / 2e-5
+    assert padpy.sensitivity(ipm, to="parameters")["sd"] == pytest.approx(slope, rel=1e-6)
