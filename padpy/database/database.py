@@ -7,7 +7,7 @@ import html
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -528,7 +528,8 @@ class Database(ModelCollection):
         Returns
         -------
         Database
-            This one's entries, then theirs.
+            This one's entries, then theirs. Subsets of one source keep its provenance. Otherwise the date is today's,
+            and the hash that of the joined tables.
 
         Examples
         --------
@@ -544,7 +545,10 @@ class Database(ModelCollection):
         parts = [self, *others]
         _refuse_clashes([ipm_id for part in parts for ipm_id in part.content.entries])
         sources = " + ".join(dict.fromkeys(part.facts["source"] for part in parts))
-        return self._of(concatenate(part.content.tables for part in parts), sources)
+        joined = self._of(concatenate(part.content.tables for part in parts), sources)
+        if sources == self.facts["source"] and len({part.provenance.content_hash for part in parts}) == 1:
+            joined.facts = asdict(self.provenance)
+        return joined
 
     def __add__(self, other: Database) -> Database:
         return self.combine(other) if isinstance(other, Database) else NotImplemented

@@ -152,3 +152,10 @@ def test_a_column_of_ones_own_is_a_field(tmp_path):
         assert database.subset(Composite="mean").ids == ["a"]
         with pytest.raises(padpy.PadpyError, match="Did you mean 'Composite'"):
             database.subset(Composit="Mean")
+
+
+def test_joined_subsets_of_one_source_keep_its_provenance(examples):
+    joined = examples.subset("carpo1") + examples.subset("bank01")
+    assert joined.provenance == examples.provenance
+    first, second = (padpy.Database.from_protos(examples.proto(each)) for each in ("carpo1", "bank01"))
+    assert (first + second).provenance.content_hash not in {each.provenance.content_hash for each in (first, second)}
