@@ -27,7 +27,8 @@ class Distribution:
     """P(X ≤ x)."""
     above: str = ""
     """P(X > x), since 1 − P(X ≤ x) would lose a far tail to rounding."""
-    valid: str = ""
+    valid: str = "1"
+    """When the parameters give a distribution."""
     defaults: Mapping[str, float | None] = field(default_factory=dict)
     counts: bool = False
     support: tuple[str, str] | None = None

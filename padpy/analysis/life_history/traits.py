@@ -59,11 +59,11 @@ _DEFINITIONS = {
     "oscillation_period": ("2π / arg λ₂", "steps"),
 }
 _FURTHER_DEFINITIONS = {
-    "elasticity_growth": "The part of elasticity_survival from moves to a larger size or a later stage",
-    "elasticity_shrinkage": "The part from moves to a smaller size or an earlier stage",
-    "elasticity_stasis": "The part from staying in a discrete state or stage",
-    "elasticity_transition": "The part from moves between states",
-    "keyfitz_entropy_discrete": "Σ (l_x − l_(x+1))·e_x / e_0, which is 1 under constant mortality",
+    "elasticity_growth": ("The part of elasticity_survival from moves to a larger size or a later stage", ""),
+    "elasticity_shrinkage": ("The part from moves to a smaller size or an earlier stage", ""),
+    "elasticity_stasis": ("The part from staying in a discrete state or stage", ""),
+    "elasticity_transition": ("The part from moves between states", ""),
+    "keyfitz_entropy_discrete": ("Σ (l_x − l_(x+1))·e_x / e_0, which is 1 under constant mortality", ""),
 }
 _OF_INDIVIDUALS = {
     "maturity_probability": ("Chance that a newborn ever breeds, whether or not it leaves a recruit", ""),
@@ -74,17 +74,21 @@ _OF_INDIVIDUALS = {
     "extinction_probability": ("Chance that the line of one newborn dies out", ""),
 }
 
+
+def _properties(definitions: Mapping[str, tuple[str, str]]) -> dict[str, Trait]:
+    return {name: Trait(attrgetter(name), definition, unit, name) for name, (definition, unit) in definitions.items()}
+
+
 TRAITS = {
     "lambda": Trait(attrgetter("ipm.lambda_"), "Asymptotic growth: the dominant eigenvalue of K", "per step", "lambda"),
-    **{name: Trait(attrgetter(name), definition, unit, name) for name, (definition, unit) in _DEFINITIONS.items()},
+    **_properties(_DEFINITIONS),
     **{
         f"elasticity_{role}": Trait(
             methodcaller("role_elasticity", role), f"Elasticity of λ to the {role} kernels", name=f"elasticity_{role}"
         )
         for role in ROLES
     },
-    **{name: Trait(attrgetter(name), definition, "", name) for name, definition in _FURTHER_DEFINITIONS.items()},
-    **{name: Trait(attrgetter(name), definition, unit, name) for name, (definition, unit) in _OF_INDIVIDUALS.items()},
+    **_properties(_FURTHER_DEFINITIONS | _OF_INDIVIDUALS),
 }
 DEFAULT_TRAITS = ("lambda", *MAIN_MEASURES)
 
