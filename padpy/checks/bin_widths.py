@@ -11,7 +11,7 @@ from padpy.compiler.program import Product, Program
 from padpy.errors import PadpyError, listing
 from padpy.graph.nodes import Node
 from padpy.model.parts import Kernel
-from padpy.syntax.tree import Call, Name
+from padpy.syntax.tree import Call, Name, names
 
 _SAME_GROWTH = 1e-9
 
@@ -49,12 +49,18 @@ def scaled_by_width(program: Program) -> dict[Kernel, str]:
         return 0
 
     return {
-        placement.kernel: f"d_{placement.start_state.name}"
+        product.placement.kernel: _width_in(program, product)
         for product in program.products
-        if (placement := product.placement).start_state.continuous
-        and not placement.end_state.continuous
-        and power(product.whole) > 0
+        if not product.placement.end_state.continuous and power(product.whole) > 0
     }
+
+
+def _width_in(program: Program, product: Product) -> str:
+    """That of the state which the kernel leaves, or between discrete states, the one that is written."""
+    proto, placement = program.proto, product.placement
+    widths = [f"d_{state.name}" for state in (placement.start_state, *proto.states) if state.continuous]
+    written = names(placement.kernel.formula), proto.used_names
+    return next((width for used in written for width in widths if width in used), widths[0])
 
 
 def check_discrete_widths(case: Case, rebuild: bool) -> Iterator[Finding]:

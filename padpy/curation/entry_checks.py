@@ -46,7 +46,10 @@ def check_targets(rows: Rows, proto: ProtoIPM, growth: dict[str, float], toleran
                 row.place("target_name"),
             )
             continue
+        allowed = allowed_miss(row["precision"], tolerance)
+        if tolerance is None and (decimals := row["precision"]) in (0, 1) and round(published, decimals) != published:
+            message = f"A precision of {decimals} lets λ be {allowed:g} off, but {published:g} has more decimals."
+            yield warning(f"{message} Give the number of decimals published.", "flag", row.place("precision"))
         rebuilt = growth.get(levels[name])  # a level that failed to build has its own finding
         if rebuilt is not None:
-            allowed = allowed_miss(row["precision"], tolerance)
             yield from check_target(name, published, rebuilt, allowed, row.place("target_value"))

@@ -1,4 +1,4 @@
-"""Rows without an ipm_id, and the entries that miss them."""
+"""Rows without an ipm_id or with a mistyped one, and the entries that miss them."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -10,6 +10,7 @@ from padpy.database.columns import TABLES
 from padpy.database.entry import Rows
 from padpy.database.table import Mark, Row, Table, Tables
 from padpy.model.levels import spell
+from padpy.syntax.near_names import nearest
 from padpy.syntax.parser import left_side
 
 _NAMING_COLUMNS = ("parameter_name", "vr_expr_name", "expression", "target_name", "state_variable", "kernel_id")
@@ -38,6 +39,26 @@ def lost_rows(tables: Tables, entries: Mapping[str, Rows]) -> Iterator[LostRow]:
                 merged = ids.get(mark.merged_with.row or 0) if mark and mark.merged_with else None
                 owner = merged or (likely if len(row.cells) > 1 else "")
                 yield LostRow(row, owner, _finding(row, owner, mark))
+
+
+def mistyped_rows(tables: Tables, entries: Mapping[str, Rows]) -> Iterator[LostRow]:
+    """Rows whose id is no entry's, where it is evident whose they are."""
+    real = {ipm_id: rows for ipm_id, rows in entries.items() if rows["Metadata"]}
+    # What has its own states and kernels is an entry that lacks its Metadata.
+    strays = {each for each, rows in entries.items() if not (rows["StateVectors"] and rows["IpmKernels"])} - real.keys()
+    for table in (tables[name] for name in TABLES if strays and name in tables):
+        runs = [(ipm_id, list(rows)) for ipm_id, rows in groupby(table.rows, lambda row: row.cells.get("ipm_id"))]
+        for at, (ipm_id, rows) in enumerate(runs):
+            if ipm_id not in strays:
+                continue
+            neighbours = [other for other, _ in runs[max(at - 1, 0) : at + 2] if other in real]
+            # Real ids are often one digit apart, so only one of another length is taken for a slip.
+            slip = nearest(
+                ipm_id, (each for each in real if len(each) != len(ipm_id) or each.lower() == ipm_id.lower())
+            )
+            if owner := _owner(table, rows, neighbours, real) or slip:
+                message = f"'{ipm_id}' has no row in Metadata, so no entry uses this row. Did you mean '{owner}'?"
+                yield from (LostRow(row, owner, error(message, "orphan-id", row.place("ipm_id"))) for row in rows)
 
 
 def with_rows(rows: Rows, lost: list[LostRow]) -> Rows:

@@ -19,7 +19,9 @@ _DECISIVE = (
 )  # fmt: skip
 _RANGES = ("range", "env_range")
 _TIME = re.compile(r"([0-9]{1,4}):([0-9]{2}):00( [AP]M)?")
-_DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}([ T][0-9:]+)?|[0-9]{1,2}([/.])[0-9]{1,2}\2[0-9]{4}")
+_DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}([ T][0-9:]+)?|[0-9]{1,2}([/.])[0-9]{1,2}\2([0-9]{2}){1,2}")
+_SHARE_OF_A_DAY = re.compile(r"0\.[0-9]{4,}")  # a time whose format was taken away
+_DASHED = re.compile(r"([0-9]+) *[-–] *([0-9]+)")
 
 
 def marks_by_row(tables: Tables) -> Marks:
@@ -40,13 +42,17 @@ def check_spreadsheet(rows: Rows, marks: Marks) -> Iterator[Finding]:
             severity = "error" if TABLES[row.table][column].required or column in _DECISIVE else "warning"
             code = "wrong-type" if mark.kind in ("time", "date") else "missing-cell"
             yield Finding(severity, code, _message(mark, str(row.cells.get(column))), mark.place)
+    for row in rows["ParSetIndices"]:
+        if ends := _DASHED.fullmatch(row["range"] or ""):
+            message = f"'{ends[0]}' is no range, which takes a colon. Did you mean '{ends[1]}:{ends[2]}'?"
+            yield Finding("error", "index-range", message, row.place("range"))
 
 
 def _marks_in_text(row: Row) -> Iterator[tuple[str, Mark]]:
     """A csv file or a store keeps only the text that the spreadsheet made of a range."""
     for column in _RANGES:
         if isinstance(text := row.cells.get(column), str) and column in TABLES[row.table]:
-            if _TIME.fullmatch(text):
+            if _TIME.fullmatch(text) or (column == "range" and _SHARE_OF_A_DAY.fullmatch(text)):
                 yield column, Mark("time", row.place(column))
             elif _DATE.fullmatch(text):
                 yield column, Mark("date", row.place(column))

@@ -5,11 +5,13 @@ from collections.abc import Iterator
 
 from padpy.checks.finding import Finding, from_error, note, warning
 from padpy.database.entry import Rows, cell_fault
+from padpy.database.rpadrino.notation import KNOWN_DENSITIES, calls, density_use
 from padpy.database.table import Row, name_list
 from padpy.errors import suggest
 from padpy.model.levels import all_levels, spell
 from padpy.model.proto import ProtoIPM
 from padpy.model.structure import holds_density
+from padpy.syntax.tree import names
 
 _FULL_KERNEL = re.compile(r"K[0-9]*([_.].*)?")
 
@@ -20,17 +22,19 @@ def check_tables(rows: Rows, proto: ProtoIPM) -> Iterator[Finding]:
     if proto.states and proto.kernels:
         yield from _kernels(rows, proto)
     yield from _flags(rows, proto)
+    yield from _rate_types(rows, proto)
+    yield from _survival_by_next_size(proto)
     yield from _rows(rows, proto)
 
 
 def _states(rows: Rows, proto: ProtoIPM) -> Iterator[Finding]:
-    names = [state.name for state in proto.states]
+    states = [state.name for state in proto.states]
     for table in ("StateVariables", "ContinuousDomains", "IntegrationRules"):
         for row in rows[table]:
             if (name := row["state_variable"]) is None:
                 yield from_error("warning", cell_fault(row, "state_variable"))
             elif (state := proto.state_of(name)) is None:
-                message = f"'{name}' has no row in StateVectors, so this row is ignored.{suggest(name, names)}"
+                message = f"'{name}' has no row in StateVectors, so this row is ignored.{suggest(name, states)}"
                 yield warning(message, "state-mismatch", row.place("state_variable"), name)
             elif table == "StateVariables" and row["discrete"] is state.continuous:
                 message = (
@@ -44,7 +48,7 @@ def _states(rows: Rows, proto: ProtoIPM) -> Iterator[Finding]:
                 message = f"{row['n_meshpoints']} differs from the {state.bins} bins in StateVectors, which are used."
                 yield warning(message, "bins", row.place("n_meshpoints"))
     declared = {row["state_variable"] for row in rows["StateVariables"]}
-    for state in proto.states if declared <= set(names) else ():
+    for state in proto.states if declared <= set(states) else ():
         if state.name not in declared and not state.passing:
             place = state.place and state.place._replace(column="expression")
             yield warning(f"'{state.name}' has no row in StateVariables.", "state-mismatch", place)
@@ -64,13 +68,13 @@ def _kernels(rows: Rows, proto: ProtoIPM) -> Iterator[Finding]:
                 f"'{row['model_family'] or ''}'."
             )
             yield warning(message, "family", row.place("model_family"))
-    names = [row["kernel_id"] for row in rows["IpmKernels"]]
-    if None in names:
+    ids = [row["kernel_id"] for row in rows["IpmKernels"]]
+    if None in ids:
         return  # any name in the lists could be the one that is missing
-    known = {*names, *(spell(name, proto.index_values(level)) for name in names for level in proto.levels)}
+    known = {*ids, *(spell(name, proto.index_values(level)) for name in ids for level in proto.levels)}
     known |= {kernel.template for kernel in proto.kernels}
     # A kernel that no rate lists is itself offered the stray name, and the two pieces of advice would undo each other.
-    offered = {name for rate in proto.vital_rates for name in rate.kernels}.intersection(names)
+    offered = {name for rate in proto.vital_rates for name in rate.kernels}.intersection(ids)
     for table in ("VitalRateExpr", "ContinuousDomains", "IntegrationRules", "ParSetIndices"):
         # Only a rate's list decides what the model is.
         judge = warning if table == "VitalRateExpr" else note
@@ -103,16 +107,32 @@ def _flags(rows: Rows, proto: ProtoIPM) -> Iterator[Finding]:
             yield warning(message, "flag", row.place(column))
     if row["evict_type"] and row["eviction_used"] is False:
         yield warning("evict_type is ignored, since eviction_used is not TRUE.", "flag", row.place("eviction_used"))
+    for variable in rows["EnvironmentalVariables"]:
+        if variable["env_function"] and (variable["model_type"] or "").lower() == "parameter":
+            message = "env_function is ignored, since model_type is Parameter. A draw is Substituted, and a formula "
+            yield warning(
+                f"{message}Evaluated. For a constant, empty env_function.", "flag", variable.place("model_type")
+            )
+
+
+def _rate_types(rows: Rows, proto: ProtoIPM) -> Iterator[Finding]:
     types = {each.number: (each["model_type"] or "").lower() for each in rows["VitalRateExpr"]}
-    for rate in proto.vital_rates:
-        if (
-            rate.place
-            and types.get(rate.place.row or 0) == "evaluated"
-            and holds_density(rate.formula)
-            and proto.eviction != "none"
-        ):
+    for rate in proto.vital_rates if proto.eviction != "none" else ():
+        uses = filter(None, map(density_use, calls(rate.formula)))
+        substitutable = any(use.distribution.name in KNOWN_DENSITIES for use in uses)
+        if rate.place and types.get(rate.place.row or 0) == "evaluated" and substitutable:
             message = f"'{rate.name}' holds a density, which is corrected for eviction, so it should be Substituted."
             yield warning(message, "flag", rate.place._replace(column="model_type"))
+
+
+def _survival_by_next_size(proto: ProtoIPM) -> Iterator[Finding]:
+    sizes = {f"{state.name}_2": f"{state.name}_1" for state in proto.states if state.continuous}
+    for rate in proto.vital_rates:
+        if (rate.process or "").lower().startswith("surv") and not holds_density(rate.formula):
+            for size in sorted(sizes.keys() & names(rate.formula)):
+                message = f"The survival '{rate.name}' depends on '{size}', the size after growth."
+                advice = f"Unless the source has growth come first, write {sizes[size]}."
+                yield warning(message, "wrong-state", rate.place, rate.name, advice)
 
 
 def _rows(rows: Rows, proto: ProtoIPM) -> Iterator[Finding]:

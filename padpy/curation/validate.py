@@ -20,7 +20,7 @@ from padpy.checks.thresholds import Thresholds, choose_thresholds
 from padpy.compiler.program import Program
 from padpy.curation.entry_checks import check_targets, check_unused
 from padpy.curation.listed import Listed, listed
-from padpy.curation.lost_rows import LostRow, lost_rows, with_rows
+from padpy.curation.lost_rows import LostRow, lost_rows, mistyped_rows, with_rows
 from padpy.curation.metadata_checks import check_cells, check_metadata
 from padpy.curation.negative_rates import with_likely_cause
 from padpy.curation.report import Report
@@ -51,6 +51,7 @@ class _ByPrecision(float):
 
 TARGET_TOLERANCE = _ByPrecision(0.03)
 _TRIAL_STEPS = 30
+_OF_IDS = ("no-id", "orphan-id")
 
 # A fault in these tables leaves names or states undefined, which is then no fault of the formulas.
 _CONSEQUENCES = {
@@ -145,8 +146,14 @@ def validate(
     lost: dict[str, list[LostRow]] = defaultdict(list)
     for each in lost_rows(tables, entries):
         lost[each.owner if "no-id" not in ignored else ""].append(each)
-    if ids is None:
-        findings += [listed("", each.finding) for each in lost[""]]
+    # A row that nobody owns fails the source, but not the entries that are named.
+    findings += [
+        listed("", each.finding if ids is None else replace(each.finding, severity="note")) for each in lost[""]
+    ]
+    if ids is not None and "orphan-id" not in ignored:
+        for each in mistyped_rows(tables, entries):
+            if each.row["ipm_id"] not in chosen:
+                lost[each.owner].append(each)
     marks, work, blocked = marks_by_row(tables), [], set()
     for ipm_id in chosen:
         rows = with_rows(entries[ipm_id], lost[ipm_id]) if lost[ipm_id] else entries[ipm_id]
@@ -164,7 +171,7 @@ def validate(
                     None if finding.code == "orphan-id" else finding.column,
                 ):
                     blocked |= {ipm_id} if finding.severity == "error" else set()
-                elif finding.code == "orphan-id":
+                elif finding.code == "orphan-id" and not entries[ipm_id]["Metadata"]:
                     findings.append(finding._replace(message=finding.message + suggest(ipm_id, database.ids)))
                 else:
                     findings.append(finding)
@@ -236,7 +243,7 @@ def _observe(entry: _Entry, options: _Options) -> Iterator[tuple[str | None, Fin
     yield from ((None, each) for each in check_tables(rows, proto))
     if not proto.states or not proto.kernels:
         return
-    spoiled = [each.place for each in causes if each.place and each.severity == "error" and each.code != "no-id"]
+    spoiled = [each.place for each in causes if each.place and each.severity == "error" and each.code not in _OF_IDS]
     explained = _explained([each.place for each in reader.problems if each.place], spoiled)
     programs, sound = [], not reader.problems and not spoiled
     for level in proto.levels or [""]:

@@ -22,11 +22,15 @@ class StateReader:
         self._rows, self._faults = rows, faults
 
     def _misnamed(self) -> dict[int, str]:
-        """By row, the state meant by a vector that no other table knows, where those agree on one that has none."""
+        """By row, the state meant by a vector that no kernel or domain knows, where one of theirs has none."""
         rows = self._rows
         declared = {row["state_variable"] for table in ("StateVariables", "ContinuousDomains") for row in rows[table]}
         starts = dict.fromkeys(row["domain_start"] for row in rows["IpmKernels"] if row["domain_start"])
-        known = {*declared, *starts, *(row["domain_end"] for row in rows["IpmKernels"])}
+        known = {
+            *(row["state_variable"] for row in rows["ContinuousDomains"]),
+            *starts,
+            *(row["domain_end"] for row in rows["IpmKernels"]),
+        }
         known |= {name.removesuffix("_age") for name in starts}
         vectors = [(row, row["expression"].removeprefix("n_")) for row in rows["StateVectors"] if row["expression"]]
         present = {name.removesuffix("_age") for _, name in vectors}
@@ -37,7 +41,7 @@ class StateReader:
                 meant[row.number] = state = get_close_matches(name, lacking, n=1, cutoff=0)[0]
                 lacking.remove(state)
                 self._faults.add(
-                    f"'{row['expression']}' names a state that no other table has, while '{state}', from which "
+                    f"'{row['expression']}' names a state that no kernel has, while '{state}', from which "
                     f"kernels start, has no vector. Did you mean 'n_{state}'?",
                     "missing-state",
                     row.place("expression"),

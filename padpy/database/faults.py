@@ -19,7 +19,9 @@ def cell_fault(row: Row, column: str) -> ModelError:
     if (value := row.cells.get(column)) is None:
         return ModelError(f"{column} is empty. It should hold: {described.help}", "missing-cell", row.place(column))
     message = f"{column} must be {_KINDS[described.type]}, not '{value}'."
-    if described.type in (int, float) and any(mark in str(value) for mark in ",."):
+    if column == "precision":
+        message += " Give the number of decimals published, such as 2."
+    elif described.type in (int, float) and any(mark in str(value) for mark in ",."):
         message += " Use a decimal point throughout, and no thousands separators."
     return ModelError(message, "wrong-type", row.place(column))
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 
-from padpy.errors import ModelError, suggest
+from padpy.errors import ModelError
 from padpy.graph import distributions
 from padpy.graph.distributions import Use
 from padpy.graph.evaluation import Evaluation
@@ -11,6 +11,7 @@ from padpy.graph.foreign import Foreign, foreign_call
 from padpy.graph.functions import ARGUMENT_NAMES, DERIVED, FUNCTIONS, Operation, Value
 from padpy.graph.laws import Law
 from padpy.graph.nodes import Graph, Node
+from padpy.graph.unknown_functions import function_meant
 from padpy.graph.vector_calls import VECTOR_FUNCTIONS
 from padpy.syntax.signatures import bind
 from padpy.syntax.tree import Call, Expression, Logical, Name, Number, Text
@@ -122,10 +123,8 @@ class Scope:
                 return self._choice(call)
             case "sample":
                 raise _misplaced_draw(call)
-        # A slip is seldom in the first letter: plogit is plogis, not logit.
-        known = [*FUNCTION_NAMES, *self.functions]
-        alike = [name for name in known if name[0].lower() == call.function[0].lower()]
-        offer = suggest(call.function, alike) or suggest(call.function, known)
+        meant = function_meant(call.function, [*FUNCTION_NAMES, *self.functions])
+        offer = f" Did you mean '{meant}'?" if meant else ""
         raise ModelError(f"There is no function '{call.function}'.{offer}", "unknown-function", subject=call.function)
 
     def foreign(self, call: Call) -> Node:

@@ -30,6 +30,18 @@ def test_a_width_into_a_discrete_state_gives_both_growth_rates(rule):
     assert "discrete-bin-width" not in flags(without)
 
 
+def test_a_width_between_discrete_states_gives_both_growth_rates():
+    def staying(formula):
+        model = padpy.Model().state("z", 0, 8, 40).state("seeds").kernel("stay", formula, "seeds", "seeds")
+        model = model.kernel("F", "2", "z", "seeds").kernel("emerge", "0.4 * c * d_z", "seeds", "z")
+        return model.vital_rates(c="dunif(z_2, 0, 8)").proto()
+
+    # λ² = stay·λ + 2·0.4
+    written, without = ((stay + (stay**2 + 3.2) ** 0.5) / 2 for stay in (0.5 * 0.2, 0.5))
+    (finding,) = [each for each in padpy.validate(staying("0.5 * d_z")).rows if each.code == "discrete-bin-width"]
+    assert f"λ is {written:.5g} as written and {without:.5g} without" in finding.message
+
+
 @pytest.mark.parametrize("into", ["f * sum(z_1) * d_z / 99", "9 * f / sum(f * d_z)", "9 * f / (sum(f) * d_z)"])
 def test_the_width_of_an_integral_is_in_its_place(into):
     assert "discrete-bin-width" not in flags(bank(into))

@@ -178,3 +178,86 @@ def test_a_narrow_terminal_keeps_the_mark_under_the_fault(examples):
     at = [line.strip() for line in lines].index("^")
     assert lines[at - 1][lines[at].index("^")] == ")"
     assert max(map(len, lines)) <= 50
+
+
+@pytest.mark.parametrize(
+    ("name", "says"),
+    [
+        ("d_z", "Did you mean 'd_size'? Sizes"),
+        ("z_1", "Did you mean 'size_1'? Sizes"),
+        ("dsize", "The bin width is d_size"),
+        ("Size", "The size now is size_1"),
+        ("n_size", "The population now is n_size_t"),
+    ],
+)
+def test_what_belongs_to_a_state_is_never_told_to_become_a_parameter(examples, name, says):
+    formula = f"s = plogis(s_int + s_slope * size_1) * {name}"
+    (finding,) = found(edited(examples.subset("carpo1"), "VitalRateExpr", "s = ", formula=formula))
+    assert says in finding.message
+    assert "add it" not in finding.message
+
+
+def test_a_spare_parameter_of_another_process_is_not_offered():
+    model = plant(s="plogis(s_int + s_slope * z_1 + a + b)").parameters(s_slope=0.1, f_int=2)
+    (finding,) = [each for each in found(model.proto()) if each.severity == "error"]
+    assert "Did you mean" not in finding.message
+
+
+@pytest.mark.parametrize(
+    ("function", "meant"),
+    [
+        ("expit", "plogis"),
+        ("logistic", "plogis"),
+        ("logis", "plogis"),
+        ("inv_probit", "pnorm"),
+        ("Gaussian", "Norm"),
+        ("plgois", "plogis"),
+        ("explode", None),
+    ],
+)
+def test_an_unknown_function_is_offered_what_it_means(function, meant):
+    (finding,) = [each for each in found(plant(s=f"{function}(a + b * z_1)").proto()) if each.severity == "error"]
+    assert finding.message.partition("Did you mean ")[2] == (f"'{meant}'?" if meant else "")
+
+
+@pytest.mark.parametrize(("table", "typed"), [("IpmKernels", "bank1"), ("ParameterValues", "bank02")])
+def test_a_mistyped_id_fails_the_entry_that_is_named(examples, tmp_path, table, typed):
+    both = examples.subset("bank01") + examples.subset("carpo1")
+    path = retyped(both, tmp_path / "book.xlsx", table, "ipm_id", 3, typed)
+    (finding,) = [each for each in found(path, "bank01") if each.severity == "error"]
+    assert (finding.code, finding.table, finding.row) == ("orphan-id", table, 3)
+    assert finding.message.endswith("Did you mean 'bank01'?")
+    assert padpy.validate(path, "carpo1").ok
+    with pytest.raises(padpy.PadpyError, match="Nothing was added"):
+        padpy.add(path, tmp_path / "lab.sqlite", "bank01")
+
+
+@pytest.mark.parametrize(
+    ("typed", "says"), [("2004-2006", "mean '2004:2006'"), ("01/03/26", "into a date"), ("0.04375", "into a time")]
+)
+def test_a_range_that_would_be_computed_is_blamed_itself(examples, typed, says):
+    (finding,) = found(edited(examples.subset("lupin1"), "ParSetIndices", "lupin1", range=typed))
+    assert (finding.table, finding.column) == ("ParSetIndices", "range")
+    assert says in finding.message
+
+
+def test_a_draw_in_a_parameter_row_is_not_passed_over(examples):
+    database = edited(examples.subset("rain01"), "EnvironmentalVariables", "(", model_type="Parameter", env_range="1")
+    assert any("env_function is ignored" in each.message for each in found(database))
+
+
+def test_survival_by_the_next_size_is_questioned(examples):
+    formula = "s = plogis(s_int + s_slope * size_2)"
+    findings = found(edited(examples.subset("carpo1"), "VitalRateExpr", "s = ", formula=formula))
+    assert [each.table for each in findings if each.code == "wrong-state"] == ["VitalRateExpr"]
+
+
+def test_a_precision_below_the_decimals_given_is_questioned(examples):
+    for value, columns in ((1.137, ["precision"]), (1.1, [])):
+        database = edited(examples.subset("carpo1"), "TestTargets", "lambda", target_value=value, precision=1)
+        assert [each.column for each in found(database) if each.severity != "note"] == columns
+
+
+def test_a_density_that_rpadrino_lacks_is_not_told_to_be_substituted():
+    proto = plant(g="Logis(mu, sd)").eviction("truncated_distributions").proto()
+    assert {each.code for each in padpy.validate(proto).rows} & {"rpadrino", "flag"} == {"rpadrino"}

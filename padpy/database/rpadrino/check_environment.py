@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 
 from padpy.database.faults import Rows
-from padpy.database.rpadrino.notation import KNOWN_DRAWS, calls, is_call, matched, missing_in_r
+from padpy.database.rpadrino.notation import KNOWN_DRAWS, calls, is_call, matched
 from padpy.database.rpadrino.obstacle import Obstacle, differs, stops
 from padpy.database.table import Row
+from padpy.graph.calls import NOT_IN_R
 from padpy.model.proto import ProtoIPM
 from padpy.syntax.tree import Call, Expression, Name, children, names
 
@@ -29,13 +30,14 @@ def check_environment(rows: Rows, proto: ProtoIPM) -> Iterator[Obstacle]:
             yield differs("variable scope", f"it takes the parameter '{name}', not the variable.", variable.place)
         if row["env_function"] == "sample":
             cause = (
-                f"it does not read the guide's notation for sample. Write {formula} with its values as a Parameter row."
+                "it does not read the guide's notation for sample. Give the values a Parameter row of their own, such "
+                f"as {name}_values, and draw with sample({name}_values)."
             )
             yield stops("draw", cause, row.place("env_function"), "note")
         elif row["model_type"] == "Substituted":
             yield from _draw(row, table, proto)
         else:
-            for function in filter(missing_in_r, (call.function for call in calls(formula))):
+            for function in (call.function for call in calls(formula) if call.function in NOT_IN_R):
                 if (function, row["model_type"]) != ("sig_mat", "Parameter"):
                     yield stops("function", f"R has no function {function}(), which '{name}' calls.", variable.place)
 

@@ -42,7 +42,10 @@ def _correction(reading: Reading) -> Iterator[Obstacle]:
     usage, kernel, metadata = reading.usage, reading.usage.kernel, reading.metadata
     for part in usage.parts:
         if part not in reading.densities and _holds_own_density(reading, part):
-            cause = f"it corrects for eviction only a rate that is one call such as Norm(), and '{part.name}' is not."
+            cause = (
+                "it corrects for eviction only a rate that is one call to a density that it knows, such as Norm(), and "
+                f"'{part.name}' is not."
+            )
             yield differs("density", cause, part.place)
     if not reading.densities:
         return

@@ -3,9 +3,10 @@
 import re
 from collections.abc import Iterator
 
-from padpy.database.rpadrino.notation import KNOWN_DENSITIES, calls, density_use, is_call, missing_in_r
+from padpy.database.rpadrino.notation import KNOWN_DENSITIES, calls, density_use, is_call
 from padpy.database.rpadrino.obstacle import Obstacle, differs, stops
 from padpy.database.rpadrino.reading import Reading
+from padpy.graph.calls import NOT_IN_R
 from padpy.graph.distributions import NAMED
 from padpy.model.parts import Kernel, VitalRate
 from padpy.syntax.tree import Name, children, factors, names
@@ -60,7 +61,7 @@ def _functions(reading: Reading, part: Kernel | VitalRate) -> Iterator[Obstacle]
             if part not in reading.densities:
                 cause = f"{function}() in '{part.name}' must be a vital rate of its own, of the type Substituted."
                 yield stops("density", cause, part.place)
-        elif missing_in_r(function):
+        elif function in NOT_IN_R:
             yield stops("function", f"R has no function {function}(), which '{part.name}' calls.", part.place)
         elif function == "ifelse" and sizes(call) and not sizes(dict(call.keywords).get("test") or call.arguments[0]):
             cause = f"the test of ifelse() in '{part.name}' is one number, so R keeps one value of the result."

@@ -14,7 +14,6 @@ KNOWN_DENSITIES = (
 )  # fmt: skip
 KNOWN_DRAWS = (*KNOWN_DENSITIES, "MVN", "Multinom")
 R_EQUIVALENTS = {"ln": "log", "logit": "qlogis", "inv.logit": "plogis", "inv_logit": "plogis", "invlogit": "plogis"}
-_FROM_OTHER_PACKAGES = ("dtruncnorm", "rtruncnorm", "rmvnorm", "mvrnorm", "sig_mat")
 _FLAGS = ("first_arg", "log", "log.p", "lower.tail", "byrow", "na.rm")
 _TRUE, _FALSE = (Number(1), Name("T")), (Number(0), Name("F"))
 # R breaks a longer formula into lines, and Rpadrino then overlooks a "* d_z" that is split between two.
@@ -27,10 +26,6 @@ def is_call(expression: Expression, *functions: str) -> TypeGuard[Call]:
 
 def calls(expression: Expression) -> list[Call]:
     return [part for part in walk(expression) if isinstance(part, Call)]
-
-
-def missing_in_r(function: str) -> bool:
-    return function in (*R_EQUIVALENTS, *_FROM_OTHER_PACKAGES) or function in NAMED or function.endswith("bernoulli")
 
 
 def with_children(expression: Expression, change: Callable[[Expression], Expression]) -> Expression:
