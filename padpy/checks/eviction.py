@@ -62,12 +62,23 @@ def check_eviction(case: Case, thresholds: Thresholds, traits: Collection[str]) 
 def _loses_most_survivors(case: Case, most: float) -> bool:
     """Then the edges of the domain, and not the survival that was measured, decide who lives."""
     history = case.history
+    if len(case.steps) == 1 and _most_that_a_survivor_loses(history.ipm) <= most:
+        return False
     with suppress(UndefinedError):
         if history.cycle.recruits_by_size.any():
             flows = _flows(case, history.ipm.dominant[1], survivors_only=True)
             lost = sum(lost for lost, _ in flows.values())
             return bool(lost > most * (lost + history.cycle.survival_by_size @ history.ipm.dominant[1]))
     return False
+
+
+def _most_that_a_survivor_loses(ipm: IPM) -> float:
+    """A bound that needs no population, and so no products with the kernels."""
+    return sum(
+        np.nan_to_num(density.loss(ipm.values)).max()
+        for density in ipm.program.scope.densities.values()
+        if density.method == "none" and ipm.roles[density.placement.name] == "survival"
+    )
 
 
 def _corrected(case: Case, method: str, names: list[str]) -> Case:

@@ -81,7 +81,7 @@ class Program:
     @cached_property
     def roles(self) -> list[str]:
         """The role of each product."""
-        roles = require_roles(self.proto, {each.placement.kernel.name for each in self.products})
+        roles = require_roles(self.proto.roles, {each.placement.kernel.name for each in self.products})
         return [roles[each.placement.kernel.name] for each in self.products]
 
     @cached_property

@@ -6,6 +6,7 @@ import html
 import inspect
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -57,6 +58,10 @@ class ProtoIPM(Structure):
     @property
     def roles(self) -> dict[str, str | None]:
         """Survival, fecundity or clonal for each kernel, as stated or inferred; None where it is unclear."""
+        return dict(self._roles)
+
+    @cached_property
+    def _roles(self) -> dict[str, str | None]:
         return {kernel.name: infer_role(self, kernel) for kernel in self.kernels}
 
     @property

@@ -1,6 +1,7 @@
 """Which kernels are survival, fecundity or clonal: PADRINO does not record it."""
 
 import re
+from collections.abc import Mapping
 
 from padpy.errors import UndefinedError, listing
 from padpy.model.parts import Kernel, VitalRate
@@ -55,8 +56,8 @@ def _processes(formula: Expression, rates: dict[str, VitalRate], only_factors: b
     return found
 
 
-def require_roles(proto: Structure, kernels: set[str]) -> dict[str, str]:
-    roles = {each.name: infer_role(proto, each) for each in proto.kernels if each.name in kernels}
+def require_roles(known: Mapping[str, str | None], kernels: set[str]) -> dict[str, str]:
+    roles = {name: role for name, role in known.items() if name in kernels}
     if unclear := [name for name, role in roles.items() if role is None]:
         raise UndefinedError(
             f"the role of kernel {listing(unclear)} is unclear from its name and vital rates; state it with "
