@@ -64,7 +64,10 @@ class Block:
         if self.middle is None or product.core is None:
             return [(product.rows, v[:, None] * right.sum()), (product.columns, w * left.sum())]
         by_rows, by_columns = v * (self.middle @ right), w * (left @ self.middle)
-        return [(product.rows, by_rows[:, None]), (product.columns, by_columns), (product.core, np.outer(left, right))]
+        outer: list[tuple[Node, Value]] = [(product.rows, by_rows[:, None]), (product.columns, by_columns)]
+        if isinstance(self.middle, WideNormal):
+            return [*outer, *self.middle.seeds(left, right)]
+        return [*outer, (product.core, np.outer(left, right))]
 
 
 @dataclass(frozen=True)

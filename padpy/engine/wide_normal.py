@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from padpy.graph.evaluation import Evaluation
+from padpy.graph.functions import Value
 from padpy.graph.nodes import Node
 from padpy.graph.special import ROOT_TWO_PI
 
@@ -53,6 +54,17 @@ class WideNormal:
     def __rmatmul__(self, v: np.ndarray) -> np.ndarray:
         padded = np.concatenate([v, np.zeros(self._by_point.size - self._points)]).reshape(self._by_point.shape)
         return np.einsum("sj,sj->j", (padded * self._by_point) @ self._by_offset, self._by_stripe)
+
+    def seeds(self, left: np.ndarray, right: np.ndarray) -> list[tuple[Node, Value]]:
+        """The derivative of left·(self right) by the points, the means and the sd, from the density's moments."""
+        point, mean, sd = (self._values[argument] for argument in self._node.arguments)
+        centre = (point[0, 0] + point[-1, 0]) / 2
+        x, m = (point[:, 0] - centre) / sd, (mean - centre) / sd
+        total, first, second = left @ self, (left * x) @ self, (left * x * x) @ self
+        by_point = left * (self @ (right * m) - x * (self @ right))
+        by_mean = right * (first - m * total)
+        by_sd = right @ (second - 2 * m * first + (m * m - 1) * total)
+        return list(zip(self._node.arguments, (by_point[:, None] / sd, by_mean / sd, by_sd / sd), strict=True))
 
     def cells(self) -> np.ndarray:
         return np.asarray(self._values[self._node])

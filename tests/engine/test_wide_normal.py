@@ -40,8 +40,17 @@ def test_other_normal_densities_keep_their_cells(model):
     assert isinstance(padpy.build(model.proto()).blocks[0].middle, np.ndarray)
 
 
-def test_growth_and_its_derivative():
-    ipm = padpy.build(plant(400).proto())
-    assert ipm.lambda_ == pytest.approx(radius(sum(kernels(400))), rel=1e-12)
-    slope = (radius(sum(kernels(400, 0.7 + 1e-5))) - radius(sum(kernels(400, 0.7 - 1e-5)))) / 2e-5
-    assert padpy.sensitivity(ipm, to="parameters")["sd"] == pytest.approx(slope, rel=1e-6)
+def test_growth_and_its_derivatives():
+    def growth(sd=0.7, slope=0.75, stretch=1.1):
+        z = (np.arange(400) + 0.5) / 50
+        survival = expit(-0.8 + 0.5 * z) * stretch * norm.pdf(stretch * z[:, None], 1 + slope * z, sd) / 50
+        return radius(survival + kernels(400)[1])
+
+    ipm = padpy.build(plant(400, g="stretch * dnorm(stretch * z_2, mu, sd)").parameters(stretch=1.1).proto())
+    assert isinstance(ipm.blocks[0].middle, WideNormal)
+    assert ipm.lambda_ == pytest.approx(growth(), rel=1e-12)
+    found = padpy.sensitivity(ipm, to="parameters")
+    for name in ("sd", "slope", "stretch"):
+        value = ipm.proto.parameters[name]
+        slope = (growth(**{name: value + 1e-5}) - growth(**{name: value - 1e-5})) / 2e-5
+        assert found[name] == pytest.approx(slope, rel=1e-6)
