@@ -12,7 +12,14 @@ from padpy.errors import UndefinedError, listing
 
 @dataclass(frozen=True, eq=False)
 class SizeCurve:
-    """A quantity for each starting node, and its mean over newborns. NaN marks starts for which it never happens."""
+    """A quantity for each starting node, and its mean over newborns. NaN marks starts for which it never happens.
+
+    Examples
+    --------
+    >>> curve = padpy.life_history(padpy.examples().proto("carpo1")).size_at_death()
+    >>> bool(curve.by_size.min() < curve.mean < curve.by_size.max())
+    True
+    """
 
     _values: np.ndarray
     _weights: np.ndarray
