@@ -9,7 +9,7 @@ from difflib import get_close_matches
 from padpy.database.cells import as_text, convert
 from padpy.database.columns import TABLES
 from padpy.database.properties import DERIVED
-from padpy.errors import PadpyError, listing, suggest, warn
+from padpy.errors import PadpyError, is_single, listing, suggest, warn
 from padpy.model.parts import Cell
 from padpy.settings import limits
 
@@ -77,6 +77,8 @@ def require_field(name: str, own_columns: Collection[str]) -> None:
 
 def _typed(name: str, value: object) -> Cell:
     kind: type = float if _field(name).kind is int else _field(name).kind
+    if not is_single(value):
+        raise PadpyError(f"{name} takes a value or a flat list of them, not a {type(value).__name__} within a list.")
     typed: Cell = convert(value.item() if hasattr(value, "item") else value, kind)
     if type(typed) is not kind:
         raise PadpyError(f"{name} must be {_EXAMPLES[kind]}, not '{value}'.")

@@ -224,8 +224,8 @@ class ProtoIPM(Structure):
         timing : {"independent", "fatal", "after_survival"}
             Whether breeding is unrelated to survival, kills, or is open to survivors alone.
         probability : str, optional
-            The vital rate, parameter or formula that is the chance of breeding, among those alive by then. Fatal
-            breeding needs one, unless the formulas show it.
+            The vital rate, parameter, formula or number that is the chance of breeding, among those alive by then.
+            Fatal breeding needs one, unless the formulas show it.
         litter : {"poisson", "single"}
             The recruits of one that breeds: a Poisson number, or at most one.
 

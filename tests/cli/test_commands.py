@@ -23,7 +23,7 @@ def test_the_main_job(reference):
     expected = reference_table(reference, "lambdas.csv").set_index(["ipm_id", "level"])["lambda"]
     assert list(found.columns) == ["ipm_id", "species", "level", "lambda", "note"]
     assert len(expected) == 643
-    expected = expected.drop("aaa311")  # its reference values hold a fault of Rpadrino
+    expected = expected.drop("aaa311", level=0)  # its reference values hold a fault of Rpadrino
     found = found.fillna({"level": ""}).set_index(["ipm_id", "level"])["lambda"]
     assert found[expected.index].to_numpy() == pytest.approx(expected.to_numpy(), rel=1e-7)
 

@@ -77,6 +77,10 @@ def test_the_proto_shows_it():
     assert pickle.loads(pickle.dumps(stated)).breeding == stated.breeding
 
 
+def test_a_chance_may_be_a_number():
+    assert plant().proto().with_breeding("independent", 0.3).breeding.probability == "0.3"
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -85,7 +89,7 @@ def test_the_proto_shows_it():
         (["fatal"], "probability="),
         (["fatal", "flowering"], "flowering"),
         (["fatal", "g"], "next size"),
-        (["fatal", 0.3], "text"),
+        (["fatal", [0.3]], "text"),
         (["fatal", "s *"], "chance of breeding"),
     ],
 )
