@@ -27,7 +27,7 @@ from padpy.cli.options import (
     open_database,
     remark,
 )
-from padpy.cli.output import choose_format, write_frame, write_rows
+from padpy.cli.output import choose_format, for_the_eye, write_frame, write_rows
 from padpy.cli.workers import workers
 from padpy.errors import PadpyError, listing
 from padpy.progress import progress_bar
@@ -112,14 +112,16 @@ def analyze(
         return
     database = open_database(db, ids, where, one_per_species)
     columns = [name.strip() for name in metadata.split(",") if name.strip()]
+    only_verdict = not flags and for_the_eye(form, output) and {"verdict", "flags"}.isdisjoint(columns)
     request = Request(
-        choose_traits(traits), columns, cap_survival=cap_survival, years=years, steps=steps, seed=seed, flags=flags,
-        checks=checks, thresholds=choose_thresholds(options.assignments(threshold)), levels=levels, newborns=newborns,
-        eviction=eviction, by=by,
+        choose_traits(traits), columns, cap_survival=cap_survival, years=years, steps=steps, seed=seed,
+        flags=flags or only_verdict, checks=checks, thresholds=choose_thresholds(options.assignments(threshold)),
+        levels=levels, newborns=newborns, eviction=eviction, by=by,
     )  # fmt: skip
     with workers(jobs, scheduler, len(database)) as pool, progress_bar("Analysing", True) as report:
         result = compare(database, request, Workers(executor=pool), report)
-    write_rows(result.columns, result.rows, form, output)
+    shown = [at for at, name in enumerate(result.columns) if not (only_verdict and name == "flags")]
+    write_rows([result.columns[at] for at in shown], ([row[at] for at in shown] for row in result.rows), form, output)
     for message in result.warnings:
         remark(f"Warning: {message}")
     _exit_if_failed(result.failed, len(database))

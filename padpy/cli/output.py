@@ -63,6 +63,11 @@ def _write_data(text: str, output: Path | None) -> None:
         scratch.write_text(text, encoding="utf-8", errors="replace")
 
 
+def for_the_eye(form: Format, output: Path | None) -> bool:
+    """Whether a table goes to a terminal, where no program depends on its columns."""
+    return form == Format.table and output is None and sys.stdout.isatty()
+
+
 def write_frame(frame: pd.DataFrame, form: Format, output: Path | None) -> None:
     write_rows(list(frame.columns), frame.astype(object).where(frame.notna(), None).to_numpy().tolist(), form, output)
 
@@ -86,7 +91,7 @@ def write_rows(columns: Sequence[str], given: Iterable[Sequence[object]], form: 
     else:
         from padpy.cli.tables import fitted_table, whole_table
 
-        if output is None and sys.stdout.isatty():
+        if for_the_eye(form, output):
             write_text(fitted_table(columns, rows, shutil.get_terminal_size().columns), output)
         else:
             write_text(whole_table(columns, rows), output)

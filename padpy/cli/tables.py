@@ -14,6 +14,8 @@ Rows = Sequence[Sequence[object]]
 
 _ALL_DIGITS, _FEW_DIGITS = 7, 4
 _GAP = 2
+_RESULTS_KEPT = 2
+_KEPT_LONGEST = ("level", "name", "parameter", "lambda")
 _NEVER_LEFT_OUT = ("verdict", "note")
 _NAMES_THE_ROW = ("ipm_id", "species", "level")
 _NARROWEST = {"level": 10, "note": 5}
@@ -151,10 +153,17 @@ def _needed(columns: list[_Column]) -> int:
 
 
 def _choose(columns: list[_Column], width: int) -> list[_Column]:
-    """Empty columns go first, then others from the right."""
+    """Empty columns go first, then others from the right, and last the first results and what tells rows apart."""
+    results = [column for column in columns if column.numeric and "." in "".join(column.cells)][:_RESULTS_KEPT]
+
+    def worth(column: _Column) -> int:
+        if not any(column.cells):
+            return 0
+        return 3 if column in results or column.name in _KEPT_LONGEST else 2 if column.name == "species" else 1
+
     shown = list(columns)
-    spare = [column for column in reversed(columns[1:]) if column.name not in _NEVER_LEFT_OUT]
-    for column in sorted(spare, key=lambda each: any(each.cells)):
+    spare = [column for column in reversed(columns[1:]) if column.name not in _NEVER_LEFT_OUT or not any(column.cells)]
+    for column in sorted(spare, key=worth):
         if _needed(shown) > width:
             shown.remove(column)
     return shown

@@ -5,6 +5,7 @@ import subprocess
 import sys
 
 import pytest
+from helpers import command
 from rich.cells import cell_len
 
 from padpy.cli.tables import fitted_table, whole_table
@@ -42,15 +43,29 @@ def test_a_last_column_of_prose_is_wrapped():
     assert (text.count("word"), "…" in text) == (40, False)
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
-def test_a_command_fits_its_terminal():
-    import termios
+@pytest.mark.parametrize("perturbed", ["name", "parameter"])
+def test_results_outlast_the_words_beside_them(perturbed):
+    names = ["ipm_id", "species", "level", perturbed, "process", "sensitivity", "elasticity", "verdict", "note"]
+    row = ["a1", "Dracocephalum_austriacum", "northern", "establishment in emerge", "fecundity", 1.5, 0.25, "ok", "Why"]
+    assert all(part in fitted_table(names, [row], 80) for part in ("northern", "establish", "1.500", "0.2500"))
 
+
+def in_a_terminal(*arguments):
+    termios = pytest.importorskip("termios", reason="needs a pseudo-terminal")
     screen, terminal = os.openpty()
     termios.tcsetwinsize(terminal, (24, 70))
     environment = {name: value for name, value in os.environ.items() if name != "COLUMNS"}
-    subprocess.run([sys.executable, "-m", "padpy", "list", "draco1"], stdout=terminal, env=environment, check=True)
+    subprocess.run([sys.executable, "-m", "padpy", *arguments], stdout=terminal, env=environment, check=True)
     lines = os.read(screen, 10_000).decode().splitlines()
     os.close(screen)
     os.close(terminal)
-    assert 60 < max(map(len, lines)) <= 70
+    return lines
+
+
+def test_a_command_fits_its_terminal():
+    assert 60 < max(map(len, in_a_terminal("list", "draco1"))) <= 70
+
+
+def test_a_terminal_shows_the_verdict_unasked_and_a_pipe_does_not():
+    assert "caution" in next(line for line in in_a_terminal("analyze", "bank01") if line.startswith("bank01"))
+    assert "verdict" not in command("analyze", "bank01").stdout
