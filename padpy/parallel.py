@@ -6,10 +6,11 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent import futures
-from contextlib import contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager
 from copy import copy
 from dataclasses import dataclass, fields
 from functools import cache
+from importlib import import_module
 from threading import Lock, Thread
 from typing import Any, Protocol, TypeVar, runtime_checkable
 
@@ -50,26 +51,28 @@ class _OneBlasThread:
 
     def __init__(self) -> None:
         self._lock, self._users = Lock(), 0
-        self._limiter: Any = None
+        self._limit = ExitStack()
 
     def __enter__(self) -> None:
         with self._lock:
             if not self._users:
-                self._limiter = _controller().limit(limits=1)
+                self._limit.enter_context(_controller(ONE_THREAD.items() <= os.environ.items()).limit(limits=1))
             self._users += 1
 
     def __exit__(self, *_: object) -> None:
         with self._lock:
             self._users -= 1
             if not self._users:
-                self._limiter.restore_original_limits()
+                self._limit.close()
 
 
 @cache
-def _controller() -> Any:
-    import scipy.linalg  # noqa: F401  # SciPy has a BLAS of its own, which must be loaded to be limited
+def _controller(limited_on_loading: bool) -> Any:
+    """The environment limits only what is loaded later, and Dask sets it when NumPy already is."""
     from threadpoolctl import ThreadpoolController
 
+    # SciPy has a BLAS of its own, which must be loaded to be limited.
+    import_module("numpy" if limited_on_loading else "scipy.linalg")
     return ThreadpoolController()
 
 
@@ -83,7 +86,7 @@ def available_cores() -> int:
 def _work(function: Callable[[Item], Result], item: Item, settings: Limits) -> Result:
     for field in fields(settings):
         setattr(limits, field.name, getattr(settings, field.name))
-    with nullcontext() if ONE_THREAD.items() <= os.environ.items() else one_blas_thread:
+    with one_blas_thread:
         return function(item)
 
 
@@ -163,10 +166,12 @@ def run_tasks(
     """Results in the order of the items. Only a few tasks are pending at a time, so memory stays flat."""
     jobs = available_cores() if workers.jobs == -1 else workers.jobs
     total = len(items) if total is None else total  # type: ignore[arg-type]
-    for done, result in enumerate(_results(function, items, min(jobs, total), workers.executor), 1):
-        if progress:
-            progress(done, total)
-        yield result
+    # Held here for an executor's threads too: threadpoolctl lets only the thread that set a limit lift it.
+    with one_blas_thread:
+        for done, result in enumerate(_results(function, items, min(jobs, total), workers.executor), 1):
+            if progress:
+                progress(done, total)
+            yield result
 
 
 def _results(

@@ -12,8 +12,10 @@ import psutil
 import pytest
 from distributed import Client, LocalCluster
 from helpers import command
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import padpy
+from padpy.settings import ONE_THREAD
 
 
 @pytest.fixture(scope="module")
@@ -38,6 +40,25 @@ def test_results_do_not_depend_on_the_workers(examples, client):
         for how in ({"jobs": 2}, {"executor": threads}, {"executor": client}):
             for expected, found in zip(alone, work(examples, **how), strict=True):
                 pd.testing.assert_frame_equal(found, expected, check_exact=True)
+
+
+def threads(ipm):
+    return max((each["num_threads"] for each in threadpool_info() if "numpy" in each["filepath"]), default=1)
+
+
+def test_an_executors_threads_use_one_blas_thread_and_the_rest_are_given_back(examples):
+    with threadpool_limits(2), ThreadPoolExecutor(3) as pool:
+        before = threads(None)
+        table = padpy.analyze(examples.subset(simple=True), threads, checks=False, steps=10, executor=pool)
+        assert set(table["threads"].dropna()) == {1}
+        assert threads(None) == before
+
+
+def test_tasks_use_one_thread_although_the_environment_was_set_too_late(examples, monkeypatch):
+    for name, value in ONE_THREAD.items():
+        monkeypatch.setenv(name, value)
+    with threadpool_limits(2):
+        assert padpy.analyze(examples.proto("carpo1"), threads, checks=False)["threads"][0] == 1
 
 
 def test_the_command_line_agrees_with_itself(client):
