@@ -100,8 +100,8 @@ def spell_symbols_on(stream: object) -> None:
     as_before = codecs.lookup_error(stream.errors)
 
     def spell(error: UnicodeError) -> tuple[str | bytes, int]:
-        ours = isinstance(error, UnicodeEncodeError) and error.object[error.start] in _SPELLINGS
-        return _spell_all(error) if ours else as_before(error)
+        assert isinstance(error, UnicodeEncodeError | UnicodeDecodeError)
+        return _spell_all(error) if error.object[error.start] in _SPELLINGS else as_before(error)
 
     codecs.register_error(name := f"padpy-spell-or-{stream.errors}", spell)
     stream.reconfigure(errors=name)

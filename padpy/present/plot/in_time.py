@@ -141,15 +141,14 @@ def convergence(result: Simulated, ax: Axes | None = None) -> Axes:
     """
     runs = _runs(result)
     ax, style = one_panel(ax), _style(runs)
+    style["linewidth"] = 1.8
     steps = np.arange(1, len(runs[0].growth) + 1)
     ax.plot(steps, runs[0].growth, color=COLOURS[4], linewidth=0.8, label="growth in the step")
     for run in runs:
         kept = run.growth[run.burn_in :]
         with np.errstate(divide="ignore"):
             mean = np.exp(np.cumsum(np.log(kept)) / np.arange(1, len(kept) + 1))
-        ax.plot(
-            steps[run.burn_in :], mean, **style | {"linewidth": 1.8}, label="geometric mean" if run is runs[0] else None
-        )
+        ax.plot(steps[run.burn_in :], mean, **style, label="geometric mean" if run is runs[0] else None)
     ax.axvline(runs[0].burn_in, **GUIDE, label="end of burn-in")
     # The first steps of an arbitrary start can dwarf all the rest.
     settled = runs[0].growth[max(runs[0].burn_in // 2, 1) :]

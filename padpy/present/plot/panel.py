@@ -142,7 +142,8 @@ def image(
         if levels := [each for each in norm.inverse(np.array(shades)) if np.nanmin(values) < each < np.nanmax(values)]:
             ax.contour(x, y, values, levels, colors=ink, linewidths=0.5)
     if rows.traits[0] == columns.traits[0]:
-        ax.plot(x[[0, -1]], x[[0, -1]], **GUIDE | {"color": ink, "linewidth": 0.6}, scalex=False, scaley=False)
+        (diagonal,) = ax.plot(x[[0, -1]], x[[0, -1]], **GUIDE, scalex=False, scaley=False)
+        diagonal.set(color=ink, linewidth=0.6)
 
 
 def _is_wide(heights: np.ndarray) -> bool:
@@ -154,7 +155,8 @@ def _is_wide(heights: np.ndarray) -> bool:
 def _mark_states(ax: Axes, rows: Axis, columns: Axis, ink: str) -> None:
     for axis, ticks, line in ((columns, ax.set_xticks, ax.axvline), (rows, ax.set_yticks, ax.axhline)):
         edges = _edges(axis)
-        spans = {state: np.flatnonzero(axis.states == state)[[0, -1]] + [0, 1] for state in dict.fromkeys(axis.states)}
+        nodes = {state: np.flatnonzero(axis.states == state) for state in dict.fromkeys(axis.states)}
+        spans = {state: [own[0], own[-1] + 1] for state, own in nodes.items()}
         states = spread(list(spans), 4)
         ticks([edges[spans[state]].mean() for state in states], map(plain, states))
         for first, _ in list(spans.values())[1:] if len(spans) <= 6 else ():
