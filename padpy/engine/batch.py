@@ -100,6 +100,14 @@ def _members_a_batch(ipm: IPM, changed: int, dense: bool) -> int:
     return _CELLS_A_BATCH // max(cells, program.cells(varying))
 
 
+def _keep_freed_memory() -> None:
+    """glibc returns a batch's memory to the system, and fetching it again for the next costs a quarter of the time.
+
+    It stops once a larger array has been freed. This one is never touched, so it takes no memory.
+    """
+    np.empty(8 * _CELLS_A_BATCH)
+
+
 def batches(
     ipm: IPM, inputs: Mapping[Node, np.ndarray], members: int, dense: bool = False
 ) -> Iterator[tuple[range, Batch | None]]:
@@ -114,6 +122,7 @@ def batches(
     if min(count, members) < 2:
         yield range(members), None
         return
+    _keep_freed_memory()
     for first in range(0, members, count):
         group = range(first, min(first + count, members))
         try:
