@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,6 +15,7 @@ from padpy.graph.functions import Value
 from padpy.graph.nodes import BEFORE, Node
 
 _LEAST_SD = 1e-300  # below it, the peak of a normal density overflows
+_HUGE_KERNEL = 2_000_000  # cells
 
 
 @dataclass(frozen=True)
@@ -134,6 +136,15 @@ def _harmless_core(core: Node, values: Evaluation) -> bool:
         if np.isfinite(point.sum() + mean.sum() + sd.sum()) and sd.min() > _LEAST_SD:
             return True
     return _harmless(values[core])
+
+
+def first_values(program: Program, inputs: Mapping[Node, Value]) -> Evaluation:
+    """The values to make blocks from. On a very fine mesh, the terms of a kernel take too much memory to keep."""
+    values = Evaluation(dict(inputs))
+    huge = [each.core for each in program.products if each.core and program.cells([each]) > _HUGE_KERNEL]
+    # A bare normal density has no terms, and may never need its cells.
+    values.compute_sparingly([core for core in huge if not core.is_a("gaussian")])
+    return values
 
 
 def make_block(program: Program, index: int, values: Evaluation, factored: bool = True) -> Block:

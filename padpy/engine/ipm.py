@@ -15,7 +15,7 @@ from padpy.compiler.axes import bin_mean
 from padpy.compiler.mesh import mesh_of
 from padpy.compiler.program import Program, compile_level
 from padpy.engine import eigen, frequencies, jacobian
-from padpy.engine.blocks import Block, make_block
+from padpy.engine.blocks import Block, first_values, make_block
 from padpy.engine.operators import Projection
 from padpy.engine.surroundings import fixed_by
 from padpy.errors import ModelError, PadpyError, UndefinedError, listing, missing_key, require_number, warn
@@ -470,7 +470,7 @@ class IPM:
 
 def make_ipm(program: Program, inputs: Mapping[Node, Value]) -> IPM:
     """The model at these inputs, under its proto's cap on survival."""
-    ipm, cap = IPM(program, Evaluation(dict(inputs))), program.proto.survival_cap
+    ipm, cap = IPM(program, first_values(program, inputs)), program.proto.survival_cap
     return ipm if cap is None else ipm.with_survival_cap(cap)
 
 

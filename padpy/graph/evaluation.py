@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable, Mapping
 import numpy as np
 
 from padpy.graph.functions import Value
-from padpy.graph.nodes import NOW, Node, upstream
+from padpy.graph.nodes import NEXT, NOW, Node, upstream
 
 
 class Evaluation:
@@ -22,11 +22,23 @@ class Evaluation:
             with np.errstate(all="ignore"):
                 for step in (*node.plan, node):
                     if step not in values:
-                        operation = step.operation
-                        values[step] = (
-                            operation.compute(*[values[each] for each in step.arguments]) if operation else step.value
-                        )
+                        self._compute(step)
         return values[node]
+
+    def _compute(self, node: Node) -> None:
+        values, operation = self._values, node.operation
+        values[node] = operation.compute(*[values[each] for each in node.arguments]) if operation else node.value
+
+    def compute_sparingly(self, nodes: Collection[Node]) -> None:
+        """Compute these, and forget each other matrix after its last use. It is computed again if it is asked for."""
+        steps = [step for step in upstream(nodes) if step not in self._values]
+        last_use = {argument: step for step in steps for argument in step.arguments}
+        with np.errstate(all="ignore"):
+            for step in steps:
+                self._compute(step)
+                for each in set(step.arguments).difference(nodes):
+                    if last_use[each] is step and each.operation and each.axes & NOW and each.axes & NEXT:
+                        del self._values[each]
 
     def changed(self, inputs: Mapping[Node, Value], known: Mapping[Node, Value] | None = None) -> Evaluation:
         """A new evaluation with other inputs. It keeps what does not depend on them, and takes what is ``known``."""

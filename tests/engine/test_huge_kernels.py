@@ -1,0 +1,41 @@
+"""On a very fine mesh the terms of a kernel are not kept, which changes no result."""
+
+import tracemalloc
+
+import numpy as np
+import pytest
+from helpers import plant
+from scipy.special import expit
+from scipy.stats import norm
+
+import padpy
+
+BINS = 1500
+MIXTURE = plant(BINS, g="0.7 * Norm(mu, sd) + 0.3 * Norm(mu, 2 * sd)").proto()
+
+
+def growth(sd):
+    z = (np.arange(BINS) + 0.5) * 8 / BINS
+    moves = 0.7 * norm.pdf(z[:, None], 1 + 0.75 * z, sd) + 0.3 * norm.pdf(z[:, None], 1 + 0.75 * z, 2 * sd)
+    kernel = (expit(-0.8 + 0.5 * z) * moves + np.exp(-1.5 + 0.3 * z) * norm.pdf(z[:, None], 1.5, 0.6)) * 8 / BINS
+    population = np.ones(BINS)
+    for _ in range(100):
+        population = kernel @ population / population.sum()
+    return population.sum()
+
+
+def test_a_mixture_holds_one_matrix():
+    tracemalloc.start()
+    try:
+        ipm = padpy.build(MIXTURE)
+        held = tracemalloc.get_traced_memory()[0]
+    finally:
+        tracemalloc.stop()
+    assert held < 2 * 8 * BINS**2
+    assert ipm.lambda_ == pytest.approx(growth(0.7), rel=1e-10)
+
+
+def test_derivatives_and_changes_compute_the_terms_again():
+    assert padpy.build(MIXTURE).with_parameters(sd=0.8).lambda_ == pytest.approx(growth(0.8), rel=1e-10)
+    slope = padpy.sensitivity(padpy.build(MIXTURE), to="parameters")["sd"]
+    assert slope == pytest.approx((growth(0.7001) - growth(0.6999)) / 0.0002, rel=1e-6)
