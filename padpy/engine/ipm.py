@@ -523,7 +523,8 @@ def _restore(
     settled: frequencies.Settled | None = None,
 ) -> IPM:
     program = compile_level(compiled, level, supplied)
-    ipm = IPM(program, Evaluation(dict(zip(program.scope.input_nodes, inputs, strict=True))), changes=changes)
+    values = first_values(program, dict(zip(program.scope.input_nodes, inputs, strict=True)))
+    ipm = IPM(program, values, changes=changes)
     ipm = ipm.with_survival_cap(cap) if cap else ipm
     ipm.settled = settled
     return ipm

@@ -4,7 +4,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from helpers import plant
+from helpers import plant, plant_kernels
 from scipy.special import expit
 from scipy.stats import norm
 
@@ -17,7 +17,7 @@ MIXTURE = plant(BINS, g="0.7 * Norm(mu, sd) + 0.3 * Norm(mu, 2 * sd)").proto()
 def growth(sd):
     z = (np.arange(BINS) + 0.5) * 8 / BINS
     moves = 0.7 * norm.pdf(z[:, None], 1 + 0.75 * z, sd) + 0.3 * norm.pdf(z[:, None], 1 + 0.75 * z, 2 * sd)
-    kernel = (expit(-0.8 + 0.5 * z) * moves + np.exp(-1.5 + 0.3 * z) * norm.pdf(z[:, None], 1.5, 0.6)) * 8 / BINS
+    kernel = expit(-0.8 + 0.5 * z) * moves * 8 / BINS + plant_kernels(z, 8 / BINS)[1]
     population = np.ones(BINS)
     for _ in range(100):
         population = kernel @ population / population.sum()
