@@ -1,4 +1,14 @@
-"""Finding the densities in a kernel: the functions of the next size that integrate to 1."""
+"""Finding the densities in a kernel: the functions of the next size that integrate to 1.
+
+A rate that the user names as a density is corrected as a whole. If it does not integrate to 1, a plain distribution
+keeps its factors, and anything else is scaled to 1. Where no rate is named, these cases get a warning:
+
+- In a sum of different named densities, each is corrected by itself.
+- In a density times something else that varies with the next size, the density alone is corrected.
+- One distribution that does not integrate to 1, as at the point abs(z_2 - z_1), is made to do so, as in Rpadrino.
+  There is no warning if it has no finite integral, as with a floor under an increment: pmax(z_2 - z_1, 1e-6).
+- Another function is corrected so as to keep its integral. Without a finite integral it is left as it is.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""Functions of the next size, and their masses: in each bin, inside the domain, beyond each end, and in all."""
+"""Functions of the next size, and their masses: in each bin, inside the domain, beyond each end, and in all.
+
+The masses come from the distribution function if there is one, and otherwise from adaptive Gauss quadrature, to about
+1e-9. A density may be built in, shifted and scaled, on a log scale, a product or mixture, written out, or in Python.
+"""
 
 from __future__ import annotations
 
