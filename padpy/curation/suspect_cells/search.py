@@ -2,6 +2,7 @@
 
 The corrections are put in order by how usual each slip is and by the derivatives of λ. Each gets a quick estimate of
 λ, until the work allowed is spent. The best are then rebuilt from the corrected rows, as ``validate`` would do.
+Work is counted in kernel cells and not in seconds, so that the result is the same on any machine.
 """
 
 import math

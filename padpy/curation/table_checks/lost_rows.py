@@ -81,6 +81,7 @@ def _finding(row: Row, owner: str, mark: Mark | None) -> Finding:
 
 
 def _owner(table: Table, rows: list[Row], neighbours: list[str], entries: Mapping[str, Rows]) -> str:
+    """The entry whose rows surround these, or the neighbour that needs a name which they define."""
     if table.name == "Metadata":
         orphans = [ipm_id for ipm_id, own in entries.items() if not own["Metadata"]]
         return orphans[0] if len(orphans) == len(rows) == 1 else ""
