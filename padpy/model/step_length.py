@@ -1,4 +1,15 @@
-"""What COMPADRE's and COMADRE's versions mean by the length of a step, and finding one that was read the other way."""
+"""What COMPADRE's and COMADRE's versions mean by the length of a step, and finding one that was read the other way.
+
+The census dates show that the meaning changed in 2019. The table counts the individual and seasonal matrices whose step
+is not one year, and that have a month for both censuses. Their dates fit a step if they are that far apart, within a
+quarter of the step and half a month.
+
+    Release             Fit the value as years in a step    As steps in a year    Neither
+    COMADRE 2.0.1                                      2                    32         37
+    COMADRE 3.0.1                                     31                     8         45
+    COMPADRE 5.0.1                                   204                     0        257
+    COMPADRE 6.23.5.0                                166                     0        178
+"""
 
 import math
 import re
