@@ -56,7 +56,7 @@ def _options(
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
     ] = False,
-    debug: Annotated[bool, typer.Option("--debug", help="Show tracebacks. It may stand anywhere.")] = False,
+    debug: Annotated[bool, typer.Option("--debug", help="Show Python's traceback for an error.")] = False,
 ) -> None:
     """Download, rebuild and analyse the integral projection models of PADRINO.
 

@@ -18,38 +18,53 @@ class AnalysisOptions:
 
     traits: Annotated[
         str | None,
-        typer.Option(metavar="A,B", help="Trait names, or all. Default: the first eight; species adds lambda_s."),
+        typer.Option(
+            metavar="A,B",
+            help="The names of traits, or all. Default: the first eight that padpy analyze --list-traits shows. "
+            "padpy species adds lambda_s.",
+        ),
     ] = None
     metadata: Annotated[str, typer.Option(metavar="A,B", help="Metadata columns to include.")] = ""
     cap_survival: Cap = None
     years: Annotated[bool, typer.Option(help="Give times and rates in years, not steps.")] = False
     steps: Annotated[int, typer.Option(min=1, help="Steps to simulate for a model with random variables.")] = 1000
-    seed: Annotated[int, typer.Option(min=0, help="The seed of those simulations.")] = 0
-    flags: Annotated[bool, typer.Option(help="Add each row's verdict, and its findings' codes.")] = False
+    seed: Annotated[int, typer.Option(min=0, help="The random seed of the simulations.")] = 0
+    flags: Annotated[bool, typer.Option(help="Add each row's verdict and the codes of its findings.")] = False
     checks: Checks = True
     thresholds: Threshold = None
     levels: Annotated[
         str,
         typer.Option(
             metavar="each|mean|ID=LEVEL",
-            help="A row a level, or their mean kernel. Entries can have their own, as in mean,lupin1=central.",
+            help="With each, every site, year or treatment gets a row. With mean, an entry's kernels are averaged. "
+            "You can also choose one level for an entry, as in mean,lupin1=central.",
         ),
     ] = "each"
     newborns: Annotated[
         str | None,
         typer.Option(
             metavar="COHORT",
-            help="Whom to follow in place of all recruits: established, smallest, a stage, or counts as in A=1,B=3.",
+            help="The individuals whose lives are followed, in place of all offspring: established (past the seed "
+            "bank), smallest, a stage's name, or counts as in A=1,B=3.",
         ),
     ] = None
     eviction: Annotated[
-        str | None, typer.Option(metavar="METHOD", help="One correction for all, such as truncated_distributions.")
+        str | None,
+        typer.Option(
+            metavar="METHOD",
+            help="How all models correct for individuals that leave the range of sizes, such as "
+            "truncated_distributions. Default: as published.",
+        ),
     ] = None
     by: Annotated[
         str | None, typer.Option(metavar="entry|species", help="A row for each entry and level, or medians by species.")
     ] = None
     mesh: Annotated[
-        str, typer.Option(metavar="published|converged", help="The model's own bins, or as many as each trait needs.")
+        str,
+        typer.Option(
+            metavar="published|converged",
+            help="Use the authors' size bins, or refine the bins until each trait stops changing.",
+        ),
     ] = "published"
     form: Annotated[
         str, typer.Option(metavar="wide|long", help="A column for each trait, or a row for each value.")

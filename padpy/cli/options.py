@@ -8,22 +8,25 @@ import typer
 
 from padpy.errors import PadpyError
 
-Id = Annotated[str, typer.Argument(metavar="ID", help="The entry.")]
-Ids = Annotated[list[str] | None, typer.Argument(metavar="[ID]...", help="The entries; all by default.")]
+Id = Annotated[str, typer.Argument(metavar="ID", help="The entry's id, as padpy list shows it.")]
+Ids = Annotated[list[str] | None, typer.Argument(metavar="[ID]...", help="The ids of the entries. Default: all.")]
 Source = Annotated[str, typer.Argument(help="A folder, .zip, workbook, .rda, .sqlite or database URL.")]
 Db = Annotated[
     str | None,
     typer.Option(
         "--db",
         metavar="SOURCE",
-        help="A folder, .zip, workbook, .rda, .sqlite, URL or padpy:examples. Default: PADPY_DB, else the download, "
-        "else the examples.",
+        help="The database to read: a folder, .zip, workbook, .rda, .sqlite, URL or padpy:examples. Default: the "
+        "environment variable PADPY_DB, else what padpy download saved, else the examples.",
     ),
 ]
 Where = Annotated[
     list[str] | None,
     typer.Option(
-        "--where", metavar="FIELD=VALUE", help="Keep matching entries; also != < <= > >=, and A|B. Repeatable."
+        "--where",
+        metavar="FIELD=VALUE",
+        help="Keep the entries that match, as in kingdom=Plantae. You can also compare with != < <= > >=, and A|B "
+        "matches either value. padpy fields lists the fields. Repeatable.",
     ),
 ]
 Search = Annotated[
@@ -42,17 +45,25 @@ Output = Annotated[
 File = Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="The file to write, replacing it.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the target if it exists.")]
 LeaveOutEmbargoed = Annotated[
-    bool, typer.Option("--leave-out-embargoed", help="Do not write entries whose .embargo is set.")
+    bool, typer.Option("--leave-out-embargoed", help="Leave out entries that are under embargo (the column .embargo).")
 ]
-Level = Annotated[str | None, typer.Option(help="One level of the parameter set.")]
+Level = Annotated[str | None, typer.Option(help="The site, year or treatment to use, if an entry has several.")]
 Fix = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="NAME=VALUE", help="Change a parameter, or fix a random variable. Repeatable."),
 ]
-Population = Annotated[float | None, typer.Option(help="The total population at which to fix density dependence.")]
-Jobs = Annotated[int | None, typer.Option(min=1, help="Worker processes. Default: all cores for a long run.")]
-Cap = Annotated[float | None, typer.Option(help="Scale survival down wherever it is above this.")]
-Checks = Annotated[bool, typer.Option(help="Whether to run the checks that build a model a second time.")]
+Population = Annotated[
+    float | None, typer.Option(help="For a density-dependent model: the number of individuals at which to compute it.")
+]
+Jobs = Annotated[
+    int | None, typer.Option(min=1, help="The number of worker processes. Default: all cores for a long job.")
+]
+Cap = Annotated[
+    float | None, typer.Option(help="The highest survival to allow, such as 0.99. Higher survival is scaled down.")
+]
+Checks = Annotated[
+    bool, typer.Option(help="Run the slower checks too, which build each model again, as with finer bins.")
+]
 Threshold = Annotated[
     list[str] | None,
     typer.Option(
@@ -63,7 +74,10 @@ Threshold = Annotated[
     ),
 ]
 Tolerance = Annotated[
-    float, typer.Option(min=0, show_default="3 in its last decimal", help="How far λ may be from its published value.")
+    float,
+    typer.Option(
+        min=0, show_default="3 in its last decimal", help="How far the computed λ may be from its published value."
+    ),
 ]
 
 

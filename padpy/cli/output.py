@@ -41,7 +41,9 @@ class Format(StrEnum):
 
 @dataclass
 class OutputOptions:
-    format: Annotated[Format | None, typer.Option(help="Default: the output file's ending, else table.")] = None
+    format: Annotated[
+        Format | None, typer.Option(help="The output's format. Default: the ending of --output, else table.")
+    ] = None
     output: Output = None
 
     def __post_init__(self) -> None:

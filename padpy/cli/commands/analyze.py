@@ -33,7 +33,9 @@ def analyze(
     workers: WorkerOptions,
     out: OutputOptions,
 ) -> None:
-    """Rebuild models and compare their traits, a row for each entry and level.
+    """Compute and check traits such as λ, with a row for each entry and level.
+
+    An entry is one published model, and a level is one of its sites, years or treatments.
 
     Example: padpy analyze --where kingdom=Plantae --traits lambda,R0 -o plants.csv
     """
@@ -57,9 +59,11 @@ def species(
     workers: WorkerOptions,
     out: OutputOptions,
 ) -> None:
-    """The table for a paper: a row for each species, with a verdict on every cell.
+    """Give a row of traits for each species, with a verdict on every value.
 
-    It is analyze with converged meshes and mean kernels, in years, for established newborns, and with lambda_s.
+    This is the command analyze with other defaults. Each entry's kernel is averaged over its sites and years, and its
+    size bins are refined until the values stop changing. Times are in years, and lifespans count from establishment.
+    Each species gets the median of its entries.
 
     Example: padpy species --where kingdom=Plantae -o plants.csv
     """

@@ -18,7 +18,7 @@ class Style(StrEnum):
 def list_entries(
     entries: EntryOptions,
     metadata: Annotated[
-        str | None, typer.Option(metavar="A,B", help="Further columns: any that padpy fields lists.")
+        str | None, typer.Option(metavar="A,B", help="Further columns to show. padpy fields lists the choices.")
     ] = None,
     *,
     out: OutputOptions,
@@ -40,7 +40,7 @@ def list_entries(
 
 
 def fields(
-    field: Annotated[str | None, typer.Argument(metavar="[FIELD]", help="Give this field's values instead.")] = None,
+    field: Annotated[str | None, typer.Argument(metavar="[FIELD]", help="The field whose values to list.")] = None,
     db: Db = None,
     where: Where = None,
     search: Search = None,
@@ -69,11 +69,14 @@ def show(ipm_id: Id, db: Db = None, series: Series = False) -> None:
 def cite(
     entries: EntryOptions,
     style: Annotated[
-        Style | None, typer.Option("--style", "--format", help="Default: bibtex for a .bib file, else apa.")
+        Style | None,
+        typer.Option(
+            "--style", "--format", help="The form of the references. Default: bibtex for a .bib file, else apa."
+        ),
     ] = None,
     output: Output = None,
 ) -> None:
-    """Give a reference for each publication, for padpy and for the database.
+    """Give the references to cite: each publication, padpy and the database.
 
     Example: padpy cite carpo1 lupin1 --style bibtex
     """

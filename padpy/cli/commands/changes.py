@@ -23,7 +23,7 @@ Lambdas = Annotated[bool, typer.Option("--lambda/--no-lambda", help="Show λ bef
 
 def diff(
     old: Annotated[str, typer.Argument(help="The earlier version: a folder, .zip, workbook, .rda, .sqlite or URL.")],
-    new: Annotated[str, typer.Argument(help="The later version, in any of those forms.")],
+    new: Annotated[str, typer.Argument(help="The later version, in any of the same formats.")],
     ids: Ids = None,
     lambdas: Lambdas = True,
     leave_out_embargoed: LeaveOutEmbargoed = False,
@@ -31,7 +31,7 @@ def diff(
     *,
     out: OutputOptions,
 ) -> None:
-    """Show the cells that differ between two databases, and what that does to λ.
+    """Show the cells that differ between two databases, and the effect on λ.
 
     As csv, tsv or xlsx, the result is the table of changes that padpy patch applies.
 
@@ -74,7 +74,15 @@ def _for_spreadsheets(cell: object, form: Format | None) -> object:
 
 def patch(
     changes: Annotated[Path, typer.Argument(help="The table of changes: a .csv, .tsv or workbook.")],
-    db: Annotated[str, typer.Option("--db", metavar="SOURCE", help="The database. A store is changed in place.")],
+    db: Annotated[
+        str,
+        typer.Option(
+            "--db",
+            metavar="SOURCE",
+            help="The database to change. Without --output, it must be an SQLite or PostgreSQL store, and is changed "
+            "in place.",
+        ),
+    ],
     target: Annotated[
         str | None,
         typer.Option("--output", "-o", metavar="TARGET", help="Save a changed copy, in any form that convert writes."),
@@ -82,13 +90,19 @@ def patch(
     overwrite: Overwrite = False,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Show what would change, and write nothing.")] = False,
     skip_conflicts: Annotated[
-        bool, typer.Option("--skip-conflicts", help="Leave entries whose changes do not fit, and change the others.")
+        bool,
+        typer.Option(
+            "--skip-conflicts",
+            help="Skip each entry in which a cell lacks its old value, and change the other entries.",
+        ),
     ] = False,
     lambdas: Lambdas = True,
     leave_out_embargoed: LeaveOutEmbargoed = False,
     jobs: Jobs = None,
 ) -> None:
-    """Apply a table of changes, all or none. A change whose old value is not there is refused.
+    """Apply a table of changes to a database.
+
+    Each change names the old value of its cell. If a cell holds another value, none of the changes is applied.
 
     Example: padpy patch changes.csv --db padrino.sqlite
     """
@@ -117,7 +131,8 @@ def patch(
 def errata(entries: EntryOptions, out: OutputOptions) -> None:
     """List padpy's corrections to PADRINO's entries, and its doubts, with the evidence.
 
-    They are model-labelled, and not confirmed by the authors. analyze and species apply them with --errata.
+    They are model-labelled: a language model proposed them, and no author has confirmed them. The commands analyze and
+    species apply them if you give --errata.
 
     Example: padpy errata -o errata.csv
     """
@@ -142,10 +157,10 @@ def _erratum_text(line: Mapping[Hashable, object]) -> str:
 
 
 def remove(
-    ids: Annotated[list[str], typer.Argument(metavar="ID...", help="The entries.")],
+    ids: Annotated[list[str], typer.Argument(metavar="ID...", help="The ids of the entries.")],
     db: Annotated[str, typer.Option("--db", metavar="STORE", help="The SQLite file or URL to remove them from.")],
 ) -> None:
-    """Take entries out of a store, all or none.
+    """Remove entries from an SQLite or PostgreSQL store.
 
     Example: padpy remove draco1 draco5 --db padrino.sqlite
     """

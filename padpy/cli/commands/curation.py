@@ -15,7 +15,9 @@ from padpy.cli.workers import WorkerOptions
 from padpy.errors import PadpyError, listing
 
 _TITLES = {"lambdas": "Computed and published λ:", "rates": "The range of each vital rate over the domain:"}
-Ignore = Annotated[list[str] | None, typer.Option(metavar="CODE,CODE", help="Switch these checks off. Repeatable.")]
+Ignore = Annotated[
+    list[str] | None, typer.Option(metavar="CODE,CODE", help="Leave out the findings with these codes. Repeatable.")
+]
 
 
 def _codes(ignore: list[str] | None) -> list[str]:
@@ -37,21 +39,28 @@ def validate(
     ignore: Ignore = None,
     tolerance: Tolerance = 0.03,
     threshold: Threshold = None,
-    strict: Annotated[bool, typer.Option("--strict", help="Exit 1 on warnings too.")] = False,
+    strict: Annotated[
+        bool, typer.Option("--strict", help="End with exit code 1 for warnings too, not only for errors.")
+    ] = False,
     annotate: Annotated[
         Path | None, typer.Option(metavar="FILE.xlsx", help="Also save a copy with the faulty cells marked.")
     ] = None,
     overwrite: Overwrite = False,
     jobs: Jobs = None,
-    lambdas: Annotated[bool, typer.Option("--lambdas", help="Also show computed beside published λ.")] = False,
-    rates: Annotated[bool, typer.Option("--rates", help="Also show each vital rate's range over the domain.")] = False,
+    lambdas: Annotated[
+        bool, typer.Option("--lambdas", help="Also show each computed λ beside the published λ.")
+    ] = False,
+    rates: Annotated[
+        bool, typer.Option("--rates", help="Also show each vital rate's lowest and highest value.")
+    ] = False,
     *,
     out: OutputOptions,
 ) -> None:
     """Check entries, and say which cell is wrong and how to mend it.
 
-    An output file that ends in .xlsx is the marked copy, as with --annotate. With --lambdas or --rates, json is an
-    object that holds the findings and those tables, and csv holds that one table in place of the findings.
+    An output file that ends in .xlsx gets a copy of the workbook with the faulty cells marked, as with --annotate. With
+    --lambdas or --rates, a json file holds both the findings and the tables that you asked for. A csv file holds one
+    such table, and no findings.
 
     Example: padpy validate my_entries.xlsx --annotate checked.xlsx
     """
@@ -116,13 +125,13 @@ def add(
     db: Annotated[str, typer.Option("--db", metavar="STORE", help="The SQLite file or URL to add to.")],
     ids: Ids = None,
     replace: Annotated[
-        bool, typer.Option("--replace", help="Replace entries that the store has, in their place.")
+        bool, typer.Option("--replace", help="Replace entries whose ids are already in the store.")
     ] = False,
     tolerance: Tolerance = 0.03,
     ignore: Ignore = None,
     strict: Annotated[bool, typer.Option("--strict", help="Refuse entries with warnings too.")] = False,
 ) -> None:
-    """Validate entries and insert them into a store, all or none.
+    """Validate entries and add them to a store. If any has an error, none is added.
 
     Example: padpy add my_entries.xlsx --db lab.sqlite
     """

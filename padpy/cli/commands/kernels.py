@@ -25,7 +25,7 @@ def kernels(
     ],
     db: Db = None,
     series: Series = False,
-    level: Annotated[str | None, typer.Option(help="One level of the parameter set. Default: each.")] = None,
+    level: Annotated[str | None, typer.Option(help="One site, year or treatment. Default: all of them.")] = None,
     fix: Fix = None,
     population: Population = None,
 ) -> None:

@@ -27,8 +27,8 @@ class Target(StrEnum):
     parameters = "parameters"
 
 
-To = Annotated[Target, typer.Option(help="What to perturb.")]
-Cells = Annotated[bool, typer.Option("--cells", help="Give every size or cell, not the sums.")]
+To = Annotated[Target, typer.Option(help="Which parts of the model to perturb.")]
+Cells = Annotated[bool, typer.Option("--cells", help="Give a value for every size or cell, in place of sums.")]
 
 
 def perturb(
@@ -37,17 +37,30 @@ def perturb(
     to: To = Target.parameters,
     of: Annotated[
         str,
-        typer.Option(help="The trait, for --to parameters; log_lambda_s, along a seeded simulation; or equilibrium."),
+        typer.Option(
+            help="The result that responds: lambda, log_lambda_s (stochastic growth), equilibrium (its population "
+            "size) or, with --to parameters, any trait."
+        ),
     ] = "lambda",
-    compensation: Annotated[str, typer.Option(help="For densities: proportional, stasis or none.")] = "proportional",
+    compensation: Annotated[
+        str,
+        typer.Option(
+            help="When the chance of one next size is raised, which chances fall: proportional (all others), stasis "
+            "(staying the same size) or none."
+        ),
+    ] = "proportional",
     moment: Annotated[
-        str | None, typer.Option(metavar="mean|sd", help="Along a simulation, perturb only the mean or the spread.")
+        str | None,
+        typer.Option(
+            metavar="mean|sd",
+            help="In a simulation, perturb only a value's mean over the steps, or only its standard deviation.",
+        ),
     ] = None,
     level: Level = None,
     fix: Fix = None,
     population: Population = None,
-    steps: Annotated[int, typer.Option(min=1, help="The steps of a simulation.")] = 1000,
-    seed: Annotated[int, typer.Option(min=0, help="The seed of a simulation.")] = 0,
+    steps: Annotated[int, typer.Option(min=1, help="The number of steps to simulate.")] = 1000,
+    seed: Annotated[int, typer.Option(min=0, help="The random seed of the simulation.")] = 0,
     cells: Cells = False,
     checks: Checks = True,
     errata: Annotated[bool, typer.Option(help="Apply padpy's corrections, which padpy errata lists.")] = False,
@@ -55,7 +68,7 @@ def perturb(
     workers: WorkerOptions,
     out: OutputOptions,
 ) -> None:
-    """Give sensitivities and elasticities: of one entry, or of many as one long table.
+    """Give the sensitivities and elasticities of λ, for one entry or for many.
 
     Example: padpy perturb carpo1 --to vital_rates
     """
@@ -104,14 +117,20 @@ def ltre(
     second: Annotated[
         str | None,
         typer.Argument(
-            metavar="[ID[:LEVEL]]", help="The second. Without it: the random design over the first's levels."
+            metavar="[ID[:LEVEL]]",
+            help="The second model. Without it, the variance of λ among the first entry's levels is split.",
         ),
     ] = None,
     db: Db = None,
     series: Series = False,
     to: To = Target.parameters,
     method: Annotated[
-        str, typer.Option(metavar="midway|exact", help="With exact, the contributions sum to the difference.")
+        str,
+        typer.Option(
+            metavar="midway|exact",
+            help="midway uses the sensitivities halfway between the models. With exact, the contributions sum "
+            "exactly to the difference in λ.",
+        ),
     ] = "midway",
     fix: Fix = None,
     population: Population = None,
@@ -119,7 +138,10 @@ def ltre(
     *,
     out: OutputOptions,
 ) -> None:
-    """Split the difference in λ between two models, or its variance over levels.
+    """Find which vital rates cause a difference in λ.
+
+    This is a life table response experiment (LTRE). It splits the difference in λ between two models, or the variance
+    of λ among the levels of one entry, into contributions.
 
     Example: padpy ltre lupin1:southern lupin1:central --to vital_rates
     """

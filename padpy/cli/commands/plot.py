@@ -56,12 +56,13 @@ class FigureAnalysis(AnalysisOptions):
         str,
         typer.Option(
             metavar="A[,B]",
-            help="For traits: one across species, or two against each other. For pca and phylogeny: any.",
+            help="For --kind traits: one trait to compare across species, or two to plot against each other. For pca "
+            "and phylogeny: any number.",
         ),
     ] = "lambda"
     steps: Annotated[
         int,
-        typer.Option(min=1, help="Steps to simulate. Unless it is given, plots of many models use 1000, as analyze."),
+        typer.Option(min=1, help="Steps to simulate. For plots of many models the default is 1000."),
     ] = 100
 
 
@@ -73,7 +74,7 @@ class PointOptions:
     labels: Annotated[
         str | None, typer.Option(metavar="COLUMN", help="Label the points by this column, such as species.")
     ] = None
-    caption: Annotated[bool, typer.Option(help="Count what is left out, below the plot.")] = True
+    caption: Annotated[bool, typer.Option(help="Say below the plot how many values were left out.")] = True
     mark_suspect: Annotated[bool, typer.Option("--mark-suspect", help="Draw suspect rows too, as crosses.")] = False
     tree: Annotated[
         str | None,
@@ -83,7 +84,8 @@ class PointOptions:
         ),
     ] = None
     match: Annotated[
-        str, typer.Option(metavar="species|genus", help="Join a name that is not in the tree to its species or genus.")
+        str,
+        typer.Option(metavar="species|genus", help="Attach a name that is not on the tree to its species or genus."),
     ] = "exact"
 
 
@@ -94,7 +96,8 @@ def plot(
         list[str] | None,
         typer.Argument(
             metavar="ID[:LEVEL]...",
-            help="One entry; two for ltre; any number for traits, triangle, pca, phylogeny and locations.",
+            help="Most kinds of plot take one entry, and ltre takes two. The kinds traits, triangle, pca, phylogeny "
+            "and locations take any number.",
         ),
     ] = None,
     kind: Annotated[Kind, typer.Option(help="What to draw.")] = Kind.kernels,

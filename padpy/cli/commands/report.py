@@ -19,9 +19,10 @@ def report(
     level: Level = None,
     workers: WorkerOptions,
 ) -> None:
-    """Write a self-contained .html report, or .md with LaTeX, on a model or a subset.
+    """Write a report on one entry or many, as .html or as .md with LaTeX.
 
-    The options are those of analyze. For any that you leave out, the table of species has the default of padpy species.
+    This command takes the options of analyze. Where you leave an option out, the report's table of species uses the
+    default of padpy species.
 
     Example: padpy report carpo1 -o carpobrotus.html
     """

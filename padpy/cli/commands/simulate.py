@@ -32,29 +32,39 @@ def simulate(
     ipm_id: Id,
     db: Db = None,
     series: Series = False,
-    steps: Annotated[int | None, typer.Option(min=1, help="Default: the rows of --environment, else 1000.")] = None,
-    seed: Annotated[int | None, typer.Option(min=0, help="Default: a new one, which is printed.")] = None,
+    steps: Annotated[
+        int | None, typer.Option(min=1, help="The number of steps. Default: the rows of --environment, else 1000.")
+    ] = None,
+    seed: Annotated[
+        int | None, typer.Option(min=0, help="The random seed. Default: a new seed, which is printed.")
+    ] = None,
     level: Level = None,
     weight: Annotated[
         list[str] | None, typer.Option(metavar="LEVEL=WEIGHT", help="Draw levels with these weights. Repeatable.")
     ] = None,
-    sequence: Annotated[str | None, typer.Option(metavar="A,B", help="The level of each step.")] = None,
+    sequence: Annotated[str | None, typer.Option(metavar="A,B", help="The levels in order, one for each step.")] = None,
     transitions: Annotated[
         Path | None,
         typer.Option(
-            exists=True, dir_okay=False, help="A table: a column of levels, then the chance of each next level."
+            exists=True,
+            dir_okay=False,
+            help="A table with a row for each level: its name, then the chance of each level in the next step.",
         ),
     ] = None,
     environment: Annotated[
         Path | None,
-        typer.Option(exists=True, dir_okay=False, help="A table with a row a step, such as this command's output."),
+        typer.Option(
+            exists=True,
+            dir_okay=False,
+            help="A table of environmental values with a row for each step, such as this command's output.",
+        ),
     ] = None,
     autocorrelation: Annotated[
         list[str] | None,
         typer.Option(
             metavar="R|NAME=R",
-            help="The correlation from step to step: one number for all that is drawn, or by variable or 'level'. "
-            "Repeatable.",
+            help="The correlation of random draws from one step to the next. Give one number for all draws, or name "
+            "a variable or 'level', as in rain=0.5. Repeatable.",
         ),
     ] = None,
     initial: Annotated[
@@ -66,12 +76,16 @@ def simulate(
     sizes: Annotated[
         str | None, typer.Option(metavar="X,Y", help="Start with individuals of these sizes instead.")
     ] = None,
-    burn_in: Annotated[int | None, typer.Option(min=0, help="Steps to leave out of log λ_s. Default: a tenth.")] = None,
-    replicates: Annotated[int | None, typer.Option(min=1, help="Independent runs.")] = None,
+    burn_in: Annotated[
+        int | None, typer.Option(min=0, help="How many first steps to leave out of log λ_s. Default: a tenth.")
+    ] = None,
+    replicates: Annotated[int | None, typer.Option(min=1, help="The number of independent runs.")] = None,
     demographic: Annotated[
         bool, typer.Option("--demographic", help="Follow whole individuals, which live and breed by chance.")
     ] = False,
-    threshold: Annotated[float | None, typer.Option(help="Report the share of runs that fall below this size.")] = None,
+    threshold: Annotated[
+        float | None, typer.Option(help="Report the share of runs that fall below this number of individuals.")
+    ] = None,
     states: Annotated[
         str | None,
         typer.Option(metavar="A,B", help="The states or stages that count towards --threshold. Default: all."),
@@ -81,7 +95,7 @@ def simulate(
     workers: WorkerOptions,
     out: OutputOptions,
 ) -> None:
-    """Project a population, a row for each step.
+    """Project a population through time, with a row for each step.
 
     Example: padpy simulate rain01 --steps 200 --seed 1
     """

@@ -15,17 +15,29 @@ from padpy.errors import PadpyError, counted, listing
 
 def download(
     url: Annotated[
-        str | None, typer.Option(metavar="BASE", help="A mirror's folder of tables; it may hold {ref}.")
+        str | None,
+        typer.Option(
+            metavar="BASE",
+            help="The address of a folder with PADRINO's tables, in place of the official address. {ref} in it is "
+            "replaced by --ref.",
+        ),
     ] = None,
-    ref: Annotated[str | None, typer.Option(help="The commit or tag to fetch.")] = None,
+    ref: Annotated[str | None, typer.Option(help="The version to fetch, as a git commit or tag.")] = None,
     db: Annotated[
-        str | None, typer.Option("--db", metavar="TARGET", help="An SQLite file or URL. Default: padpy's own store.")
+        str | None,
+        typer.Option(
+            "--db",
+            metavar="TARGET",
+            help="Where to save it: an SQLite file or a PostgreSQL URL. Default: padpy's own file.",
+        ),
     ] = None,
     overwrite: Overwrite = False,
     timeout: Annotated[float, typer.Option(min=0.01, help="Seconds to wait for the server.")] = 20,
-    retries: Annotated[int, typer.Option(min=0, help="Further attempts for each table.")] = 3,
+    retries: Annotated[int, typer.Option(min=0, help="How many more times to try a table whose download fails.")] = 3,
 ) -> None:
-    """Fetch PADRINO into a store.
+    """Download PADRINO into a local database, which the other commands then use.
+
+    If you choose your own file with --db, give the other commands the same --db.
 
     Example: padpy download --db padrino.sqlite
     """
@@ -34,7 +46,7 @@ def download(
 
 def convert(
     source: Source,
-    target: Annotated[str, typer.Argument(help="A folder, .zip, .xlsx, .sqlite or database URL.")],
+    target: Annotated[str, typer.Argument(help="What to write: a folder, .zip, .xlsx, .sqlite or database URL.")],
     ids: Ids = None,
     where: Where = None,
     search: Search = None,
@@ -43,7 +55,7 @@ def convert(
     overwrite: Overwrite = False,
     leave_out_embargoed: LeaveOutEmbargoed = False,
 ) -> None:
-    """Copy or subset a database into any other form.
+    """Copy a database, or some of its entries, into another file format.
 
     Example: padpy convert padrino.sqlite plants.xlsx --where kingdom=Plantae
     """
