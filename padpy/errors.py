@@ -27,14 +27,14 @@ class Place(NamedTuple):
 
 
 class PadpyError(Exception):
-    """Anything that padpy refuses, with the cause.
+    """The error that padpy raises when it cannot do what you asked. Its message gives the cause.
 
     Parameters
     ----------
     message : str
         The cause, and what to do. Passwords in it are masked.
     code : str
-        The validator's name for the fault, if it has one.
+        The fault's code, as in docs/validator.md, if it has a code.
     place : Place, optional
         The table, row and column at fault.
     subject : str
@@ -63,7 +63,7 @@ class PadpyError(Exception):
         return escaped(f"{where}: {self.message}" if where else self.message)
 
     def within(self, entry: str) -> "PadpyError":
-        """Name the entry that the error arose in, unless it names one already.
+        """Put an entry's id before the message, unless the error already names an entry.
 
         Parameters
         ----------
@@ -89,7 +89,7 @@ class ModelError(PadpyError):
 
 
 class UndefinedError(PadpyError):
-    """A quantity that has no value for this model, with the reason.
+    """The error for a quantity that has no value in this model, such as a generation time without offspring.
 
     Parameters
     ----------
@@ -104,7 +104,7 @@ class UndefinedError(PadpyError):
 
 
 class PadpyWarning(UserWarning):
-    """Something that padpy went on with, but that may change what a result means.
+    """A warning about a problem that did not stop padpy, but that may change what a result means.
 
     Examples
     --------

@@ -37,18 +37,19 @@ _LIKE_WITH_LIKE = {
 
 
 def species_table(models: Models, traits: Traits | None = None, **options: Any) -> pd.DataFrame:
-    """A row for each species, ready for a comparison, with a verdict on every cell.
+    """A table of traits with a row for each species, in which every value is checked and comparable with the others.
 
-    Each entry gives its mean kernel, on a mesh that is refined until the values have converged. Times and rates are
-    in years, and lives are counted from establishment. A species' value is the median over a publication's entries,
-    and then over publications. docs/comparing.md says which values are left out, and how a median is judged.
+    Each entry's kernel is averaged over its sites and years, and its size bins are refined until the values stop
+    changing. Times and rates are in years, and lifespans are counted from establishment, after any time in a seed bank.
+    A species' value is the median over a publication's entries, and then over publications. docs/comparing.md says
+    which values are left out, and how a median gets its verdict.
 
     Parameters
     ----------
     models : Database, ProtoIPM, IPM, or an iterable of them
-        What to compare.
+        The models to compare.
     traits : str, callable, mapping, or a list of them, optional
-        As in ``analyze``. The default is its eight and ``lambda_s``.
+        As in ``analyze``. The default is the eight default traits of ``analyze``, and ``lambda_s``.
     **options
         Any option of ``analyze``. The defaults here are ``by="species"``, ``mesh="converged"``, ``years=True``,
         ``newborns="established"``, ``levels="mean"`` and ``flags=True``. ``form="long"`` gives a row for each value.
@@ -57,9 +58,9 @@ def species_table(models: Models, traits: Traits | None = None, **options: Any) 
     Returns
     -------
     pandas.DataFrame
-        ``species``, the traits, the counts of what they rest on, the worst ``verdict`` of the row's cells, ``flags``,
-        and a ``note`` of at most 300 characters. ``attrs["summary"]`` has the lines that ``padpy species`` prints
-        under the table.
+        ``species``, the traits, the numbers of publications, entries and rows behind them, the worst ``verdict`` on the
+        row's values, ``flags``, and a ``note`` of at most 300 characters. ``attrs["summary"]`` has the lines that
+        ``padpy species`` prints under the table.
 
     Examples
     --------

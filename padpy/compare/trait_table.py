@@ -49,69 +49,77 @@ def analyze(
     executor: Executor | None = None,
     progress: Progress | bool | None = None,
 ) -> pd.DataFrame:
-    """Compute and check the traits of many models, a row for each entry and level.
+    """Compute and check traits, such as λ and generation time, for many models: a row for each entry and level.
 
-    docs/traits.md gives each trait's formula and source, and docs/comparing.md the checks.
+    A level is one site, year or treatment of an entry. docs/traits.md gives each trait's formula and source, and
+    docs/comparing.md explains the checks.
 
     Parameters
     ----------
     models : Database, ProtoIPM, IPM, the result of ``collapse``, or an iterable of them
-        What to compare.
+        The models to analyse.
     traits : str, callable, mapping, or a list of them, optional
-        Names of traits, functions of an IPM, mappings from column names to those, or "all". The default is λ and
-        seven others.
+        The names of traits, or "all". For a trait of your own, give a function that takes an IPM and returns a number.
+        A mapping gives the columns other names. The default is λ, R0, generation time, mean parent age, life
+        expectancy, lifespan variance, longevity and the damping ratio.
     metadata : str or iterable of str, optional
         Metadata columns to include.
     cap_survival : float, optional
-        Scale survival down wherever it is above this.
+        The highest survival to allow, such as 0.99. Survival is scaled down to it wherever it is higher.
     years : bool, default False
         Give times and rates in years, not steps.
     steps : int, default 1000
-        The length of the run of a model with random variables, and of that for ``lambda_s``.
+        The number of steps to simulate for a model with random variables, and for the trait ``lambda_s``.
     seed : int, default 0
-        The seed of that run.
+        The random seed of those simulations.
     flags : bool, default False
-        Add the worst ``verdict`` of the row's cells ("failed", "suspect", "caution" or "ok"), and ``flags``, the
-        findings' codes joined by ";".
+        Add two columns. ``verdict`` is the worst verdict on the row's values: "failed", "suspect", "caution" or "ok".
+        ``flags`` has the codes of the findings, joined by ";".
     checks : bool, default True
-        False skips the checks that build a model a second time, above all that of the mesh.
+        False saves time by skipping the checks that build each model again, such as the check with finer bins.
     thresholds : mapping, optional
         Other limits for the checks, such as ``{"mesh_lambda": 0.02, "max_years": 3000}``.
     levels : {"each", "mean"} or mapping, default "each"
-        "mean" gives one row an entry, from the mean kernel over its levels or over the seeded run. A mapping gives
-        entries, by their ids, one level, "each" or "mean". The others get "each", or what the key "*" says.
+        "each" gives a row for each level. "mean" gives one row for each entry, from its kernel averaged over its levels
+        or over the simulated steps. A mapping chooses for each id: a level's name, "each" or "mean". The key "*" covers
+        all other entries, which otherwise get "each".
     level : str, number or mapping, optional
-        One level for every model, as in ``build``. Each must have it.
+        Analyse only this level, which every model must have.
     newborns : {"established", "smallest"}, str or mapping, optional
-        The cohort to follow, as in ``life_history``: one of those kinds, a stage or state, or a count for each.
+        The individuals whose lives are followed, for traits such as life expectancy. Give "established", "smallest",
+        the name of a stage or state, or a count for each stage. ``life_history`` explains the choices.
     eviction : str, optional
-        One correction for all models in place of their own, such as "truncated_distributions".
+        One correction for eviction to use in all models in place of their own, such as "truncated_distributions".
     by : {"entry", "species"}, optional
-        "species" gives medians over levels, then entries, then publications. A value is left out only where the model
-        is faulty for that trait. Among COMPADRE's matrices, each population counts once.
+        "species" gives a row for each species. Its values are medians over levels, then over entries, then over
+        publications. A value is left out only if its model is faulty for that trait. Among COMPADRE's matrices, each
+        population counts once.
     mesh : {"published", "converged"}, default "published"
-        "converged" refines the bins and the rule until λ is within 0.1% of its limit, and each other trait within 1%.
-        The domain and the correction for eviction stay, and the note says which mesh was used.
+        "published" uses the authors' size bins. "converged" uses finer bins, and if needed another integration rule,
+        until λ is within 0.1% of its value on infinitely fine bins, and each other trait within 1%. The domain and the
+        correction for eviction stay, and the note says which bins were used.
     form : {"wide", "long"}, default "wide"
-        "long" gives a row for each value: ``trait``, ``value``, ``unit``, ``verdict``, ``flags`` and ``note``. By
-        species it also has each median's counts, ``min`` and ``max``.
+        "wide" gives a column for each trait. "long" gives a row for each value: ``trait``, ``value``, ``unit``,
+        ``verdict``, ``flags`` and ``note``. With ``by="species"`` it also has the number, ``min`` and ``max`` of the
+        values behind each median.
     errata : bool, default False
-        Apply padpy's corrections to PADRINO's entries, which ``db.errata()`` lists. Without them, the values that they
-        would change are suspect, and the note gives the corrected value.
+        Apply padpy's corrections to PADRINO's entries, which ``db.errata()`` lists. If this is False, any value that a
+        correction would change is marked suspect, and the note gives the corrected value.
     jobs : int, default 1
-        Worker processes; -1 for one on each core.
+        The number of worker processes, or -1 for one on each core.
     executor : concurrent.futures.Executor or dask.distributed.Client, optional
-        Where to run instead.
+        Your own pool or cluster, to use in place of ``jobs``.
     progress : callable or bool, optional
-        A function of (done, total), or False. By default a terminal shows a bar.
+        By default a terminal shows a progress bar. False hides it, and a function is called with (done, total).
 
     Returns
     -------
     pandas.DataFrame
         ``ipm_id``, ``species``, ``level``, any ``metadata``, the traits, and ``note``, which has a sentence for each
-        finding and the reason for each empty cell. By species, counts take the place of ``ipm_id`` and ``level``.
-        ``attrs["failed"]`` lists the entries that failed, and ``attrs["options"]`` and ``attrs["database"]`` say how
-        the table was made. ``attrs["errata"]`` lists the entries whose errata were applied or skipped, or are pending.
+        finding and the reason for each empty cell. With ``by="species"``, counts of publications, entries and rows take
+        the place of ``ipm_id`` and ``level``. ``attrs["failed"]`` lists the entries that failed, and
+        ``attrs["options"]`` and ``attrs["database"]`` say how the table was made. ``attrs["errata"]`` lists the entries
+        whose errata were applied or skipped, or are pending.
 
     Examples
     --------

@@ -29,7 +29,9 @@ def add(
     ignore: str | Iterable[str] = (),
     strict: bool = False,
 ) -> Database:
-    """Validate entries and insert them into a store, all or none. Entries with errors or under embargo are refused.
+    """Validate entries and add them to an SQLite or PostgreSQL store.
+
+    If any of the entries has an error or is under embargo, none is added.
 
     Parameters
     ----------
@@ -40,12 +42,11 @@ def add(
     ids : str or iterable of str, optional
         The entries to add; by default all.
     replace : bool
-        Replace entries whose ids the store has, which are otherwise refused. A replaced entry keeps its place.
+        Replace entries whose ids are already in the store, in the same position. Otherwise such an id is an error.
     tolerance : float
-        How far λ may be from its published value.
+        How far the computed λ may be from its published value.
     ignore : str or iterable of str, optional
-        Codes of the validator to leave out, so that an entry with a known error can be stored. The provenance records
-        them.
+        Codes of findings to ignore, so that an entry with a known error can be stored. The provenance records them.
     strict : bool
         Refuse entries with warnings too. Otherwise the provenance records the codes of their warnings.
 

@@ -57,7 +57,7 @@ class Report:
 
     @cached_property
     def lambdas(self) -> pd.DataFrame:
-        """A row for each entry and level, with the ``computed`` λ beside any ``published`` one.
+        """A row for each entry and level, with the ``computed`` λ beside the ``published`` λ, if there is any.
 
         ``met`` says whether their ``difference`` is within what is ``allowed``. The ``note`` says why there is no λ, or
         for which population or run it holds.
@@ -73,8 +73,8 @@ class Report:
     def rates(self) -> pd.DataFrame:
         """A row for each entry, level and vital rate, with its ``row`` in VitalRateExpr and its range over the domain.
 
-        The range covers all ages, and the first draws of any random variables. A population that depends on density is
-        rare. An entry whose formulas have errors has no rows.
+        The range covers all ages, and the first draws of any random variables. A density-dependent model is computed
+        without crowding. An entry whose formulas have errors has no rows.
         """
         import pandas as pd
 
@@ -86,7 +86,7 @@ class Report:
 
     @property
     def verdicts(self) -> dict[str, str]:
-        """For each entry: "fails", "passes with warnings" or "passes"."""
+        """The verdict on each entry: "fails", "passes with warnings" or "passes"."""
         failing = self._blocked | {finding.ipm_id for finding in self.rows if finding.severity == "error"}
         warned = {finding.ipm_id for finding in self.rows if finding.severity == "warning"}
         passing = {each: "passes with warnings" if each in warned else "passes" for each in self._ids}

@@ -21,7 +21,7 @@ _EMBARGO = {
 
 
 def template(target: Location, entries: Database | ProtoIPM | None = None, *, overwrite: bool = False) -> None:
-    """Write a workbook for new entries, with help on each column and drop-down lists.
+    """Write an Excel workbook in which to type new entries, with help on each column and drop-down lists.
 
     Parameters
     ----------

@@ -93,27 +93,29 @@ def validate(
 ) -> Report:
     """Check entries, and say which cell is wrong and how to mend it.
 
-    An error means that an entry cannot be built as written, or misses a published λ. The usual slips are then tried,
-    and up to five cells whose correction gives the published λ are reported as ``suspect-cell``.
+    An error means that an entry cannot be built as written, or does not give its published λ. padpy then tries undoing
+    common typing mistakes, one cell at a time. Up to five cells whose correction would give the published λ are
+    reported with the code ``suspect-cell``.
 
     Parameters
     ----------
     source : path, URL, Database, ProtoIPM or IPM
-        What holds the entries.
+        The workbook, folder, database or model to check.
     ids : str or iterable of str, optional
         The entries to check; all by default.
     ignore : str or iterable of str, optional
-        Codes to leave out. With "suspect-cell" the search for those cells is skipped.
+        Codes of findings to leave out. Ignoring "suspect-cell" also skips the search for mistyped cells.
     tolerance : float, optional
-        How far λ may be from any published value. By default it is 3 in the last decimal published.
+        How far the computed λ may be from its published value. The default is 3 units of the last published decimal:
+        0.03 for a published 1.05.
     thresholds : mapping, optional
         Other limits for the checks on numbers, as in ``analyze``.
     jobs : int, default 1
-        Worker processes; -1 for one on each core.
+        The number of worker processes, or -1 for one on each core.
     executor : concurrent.futures.Executor or dask.distributed.Client, optional
-        Where to run instead.
+        Your own pool or cluster, to use in place of ``jobs``.
     progress : callable or bool, optional
-        A function of (done, total), or False. By default a terminal shows a bar.
+        By default a terminal shows a progress bar. False hides it, and a function is called with (done, total).
 
     Returns
     -------

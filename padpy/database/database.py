@@ -85,16 +85,20 @@ class Content(NamedTuple):
 
 
 class Database(ModelCollection):
-    """PADRINO or part of it. Get one from ``padpy.load``, ``padpy.download`` or ``padpy.examples``.
+    """A collection of published models, such as PADRINO, COMPADRE or a part of either.
 
-    A store is read only as far as it is used. Methods return new databases and never change this one. ``len``, ``in``
-    and loops work on the ids, ``db[name]`` gives a table, and ``a + b`` joins two databases.
+    ``padpy.load``, ``padpy.download`` and ``padpy.examples`` each return a database. It holds tables, in which each
+    model is an *entry* with an id.
+
+    Methods return new databases and never change this one. ``len``, ``in`` and loops work on the ids, ``db[name]``
+    gives a table, and ``a + b`` joins two databases. From an SQLite or PostgreSQL store, only the rows that you use are
+    read.
 
     Parameters
     ----------
     source, ids, facts, whole
-        Filled in by those functions: the tables or their store, the entries, the provenance, and whether this is all of
-        the source.
+        The three functions above fill these in: the tables or their store, the ids of the entries, the provenance, and
+        whether the entries are all that the source has.
 
     Examples
     --------
@@ -117,12 +121,12 @@ class Database(ModelCollection):
 
     @classmethod
     def from_protos(cls, protos: ProtoIPM | Iterable[ProtoIPM]) -> Database:
-        """Models as PADRINO's tables, ready to save and submit.
+        """Turn models into PADRINO's tables, ready to save and submit.
 
         Parameters
         ----------
         protos : ProtoIPM, IPM, or several of them
-            The models, each with an id of its own. Of a built model, its proto is taken.
+            The models, each with an id of its own. A built model is stored as its ``proto``.
 
         Returns
         -------
@@ -283,7 +287,7 @@ class Database(ModelCollection):
         return tables.get(name) or Table(name, [])
 
     def table(self, name: str, *, row_numbers: bool = False) -> pd.DataFrame:
-        """One table, with proper types. ``db[name]`` does the same.
+        """One of the tables as a DataFrame, with numbers and TRUE/FALSE converted. ``db[name]`` does the same.
 
         A cell of the wrong type shows as missing, with a warning, and is listed in ``attrs["wrong_cells"]``.
 
@@ -317,12 +321,12 @@ class Database(ModelCollection):
         return self.table(name)
 
     def require(self, ids: Iterable[str]) -> None:
-        """Raise a PadpyError, with the nearest id, unless the database has all these entries.
+        """Raise a PadpyError if the database lacks any of these entries. The error suggests the most similar id.
 
         Parameters
         ----------
         ids : str or iterable of str
-            The entries.
+            The entries' ids.
 
         Examples
         --------
@@ -343,12 +347,12 @@ class Database(ModelCollection):
         return suggest(ipm_id, self._ids)
 
     def proto(self, ipm_id: str) -> ProtoIPM:
-        """One entry's model, as a description that ``padpy.build`` and the analyses take.
+        """One entry's model, ready to print, to change, or to pass to ``padpy.build`` and the analyses.
 
         Parameters
         ----------
         ipm_id : str
-            The entry.
+            The entry's id.
 
         Returns
         -------
@@ -387,7 +391,7 @@ class Database(ModelCollection):
         return {*TABLES["Metadata"], *self._table("Metadata").columns}
 
     def origin(self) -> str:
-        """The provenance in a line of text.
+        """Where the tables came from, as one line of text.
 
         Returns
         -------
@@ -406,12 +410,13 @@ class Database(ModelCollection):
         return version_of(self.provenance, self.ids)
 
     def entries(self) -> Iterator[Entry]:
-        """Go through the entries, also those too faulty to give a model. A store is read in pieces.
+        """Go through the entries one by one, including any that are too faulty to give a model.
 
         Returns
         -------
         iterator of Entry
-            Each has an ``id``, its ``metadata``, and as ``model`` a ProtoIPM or the error that prevents one.
+            Each has an ``id``, its ``metadata`` and a ``model``. The model is a ProtoIPM or, for a faulty entry, the
+            error that says what is wrong. A store is read a few entries at a time.
 
         Examples
         --------
@@ -431,26 +436,28 @@ class Database(ModelCollection):
         one_per_species: bool = False,
         **fields: Field,
     ) -> Database:
-        """The entries that meet all the conditions. A value that no entry has warns, with the nearest that exist.
+        """Keep the entries that meet all the conditions.
+
+        If no entry has a value that you ask for, a warning suggests the most similar values.
 
         Parameters
         ----------
         *conditions : str, list of str, mask, DataFrame or SQLAlchemy condition
-            Ids given one by one form one list, and a DataFrame gives its column ipm_id. A pandas mask comes from one
-            of this database's tables or its summary, with the rows as they were, or has ids as its index. A plain list
-            or array of True and False follows ``ids``. A mask or a condition on ``padpy.tables`` keeps an entry if one
-            of its rows meets it.
+            Ids, one by one or in a list, or a DataFrame with the column ``ipm_id``. Or a pandas mask, made from one of
+            this database's tables or from its summary, with the rows neither sorted nor filtered. Any other mask needs
+            ids as its index, and a plain list or array of True and False must be in the order of ``ids``. A mask, or a
+            condition on ``padpy.tables``, keeps an entry if at least one of the entry's rows meets it.
         one_per_species : bool
-            Then keep the first entry of each species.
+            Of the entries that match, keep only the first for each species.
         **fields : value, list, or pair (low, high)
-            Any that ``fields`` lists: a Metadata column, or one such as ``species``, ``stochastic`` or
-            ``has_reproduction``. Text matches in any letter case, with spaces or underscores, and None matches what is
-            missing.
+            Any field that ``db.fields()`` lists: a Metadata column, or a derived field such as ``species``,
+            ``stochastic`` or ``has_reproduction``. Text matches in any letter case, with spaces or underscores, and
+            None matches an empty cell.
 
         Returns
         -------
         Database
-            Those entries, in this database's order.
+            The matching entries, in this database's order.
 
         Examples
         --------
@@ -494,22 +501,22 @@ class Database(ModelCollection):
         return Database(self._source, ids, self.facts, whole=False)
 
     def search(self, words: str) -> pd.DataFrame:
-        """The entries that hold all these words, and where. ``db.subset(db.search(words))`` keeps them.
+        """Find the entries that contain all these words. ``db.subset(db.search(words))`` keeps only the matches.
 
-        It looks in the metadata, citation and remark, and in the names of states, stages, kernels, vital rates,
+        The search looks in the metadata, citation and remark, and in the names of states, stages, kernels, vital rates,
         parameters, environmental variables and levels. If no entry matches, a warning says which word is the cause.
 
         Parameters
         ----------
         words : str
             Letter case, accents and plurals do not matter. A subject also finds related words, as "rain" finds
-            "precip". Words in double quotes match only as they stand.
+            "precip". Words in double quotes must match exactly.
 
         Returns
         -------
         pandas.DataFrame
-            A row for each entry: ``ipm_id``, ``species``, and in ``matched`` the places with their text. Entries that
-            have only related words come last.
+            A row for each entry: ``ipm_id``, ``species``, and ``matched``, which says where the words were found and
+            quotes the text. Entries that match only through related words come last.
 
         Examples
         --------
@@ -523,7 +530,7 @@ class Database(ModelCollection):
         return SearchIndex(self._ids, self.content.entries)
 
     def fields(self, name: str | None = None) -> pd.DataFrame:
-        """What ``subset`` can filter on, or the values of one field.
+        """The fields that ``subset`` can filter on, or the values that one field takes.
 
         Parameters
         ----------
@@ -551,7 +558,7 @@ class Database(ModelCollection):
         return [ipm_id for ipm_id in self._ids if ipm_id in with_domain]
 
     def series(self) -> Database:
-        """The individual yearly matrices, joined into a series for each population, as ``padpy.series`` does it.
+        """Join each population's yearly matrices into one entry with a level for each year, as ``padpy.series`` does.
 
         Matrices go together if they have the same study, species, sex, population, treatment, stages and step, and
         each spans a year or more. Their year is ``MatrixStartYear``, or outside COMPADRE ``start_year``. A warning
@@ -590,8 +597,8 @@ class Database(ModelCollection):
         Returns
         -------
         Database
-            This one's entries, then theirs. Subsets of one source keep its provenance. Otherwise the date is today's,
-            and the hash that of the joined tables.
+            This database's entries, followed by the entries of the others. Subsets of one source keep that source's
+            provenance. Otherwise the provenance has today's date and the hash of the joined tables.
 
         Examples
         --------
@@ -617,7 +624,10 @@ class Database(ModelCollection):
         return self.combine(other) if isinstance(other, Database) else NotImplemented
 
     def with_changes(self, changes: pd.DataFrame | Location, *, skip_conflicts: bool = False) -> Database:
-        """A copy with a table of changes applied, all or none. A change whose old value is not there is refused.
+        """A copy of the database with a table of changes applied.
+
+        Each change names the old value of its cell. If a cell holds another value, padpy raises an error and applies
+        none of the changes.
 
         Parameters
         ----------
@@ -626,7 +636,8 @@ class Database(ModelCollection):
             ``ipm_id``, ``old`` and ``new``, and as much of ``table``, ``row`` and ``column`` as tells which cell is
             meant. Other columns, such as a reason, go into the provenance.
         skip_conflicts : bool
-            Go entry by entry: one whose changes do not all fit stays as it is, with a warning.
+            Do not raise that error. Leave each entry with such a conflict as it is, with a warning, and change the
+            other entries.
 
         Returns
         -------
@@ -649,13 +660,16 @@ class Database(ModelCollection):
         return Database(tables, entry_ids(tables), as_facts(provenance))
 
     def errata(self) -> pd.DataFrame:
-        """padpy's corrections to these entries, and its doubts. They are model-labelled; no author has confirmed them.
+        """The corrections that padpy proposes for these entries, and the formulas that it doubts but cannot correct.
+
+        They are model-labelled: a language model proposed them, and no author has confirmed them.
 
         Returns
         -------
         pandas.DataFrame
-            A table of changes, with each line's ``reason`` and ``evidence``. Its ``state`` is "pending", "applied" if
-            the cell has the new value, "skipped" if the old value is gone, or "doubt" for a line that changes nothing.
+            A table of changes, with each line's ``reason`` and ``evidence``. A line's ``state`` is "pending" if the
+            cell still has the old value, "applied" if it has the new value, "skipped" if it has neither, and "doubt" if
+            the line proposes no change.
 
         Examples
         --------
@@ -665,12 +679,15 @@ class Database(ModelCollection):
         return errata_table(self._rows_with_errata())
 
     def with_errata(self) -> Database:
-        """A copy with the corrections that ``errata`` lists. One whose old value is gone is skipped with a warning.
+        """A copy of the database with the corrections that ``errata`` lists.
+
+        If a cell holds neither the old nor the corrected value, that entry's corrections are skipped with a warning.
 
         Returns
         -------
         Database
-            The corrected tables, in memory, whose provenance records each change. With nothing to correct, this one.
+            The corrected tables, in memory, whose provenance records each change. If there is nothing to correct, the
+            result is this database.
 
         Examples
         --------
@@ -686,10 +703,12 @@ class Database(ModelCollection):
         return {ipm_id: entries[ipm_id] for ipm_id in ids}
 
     def save(self, target: Location, *, overwrite: bool = False, leave_out_embargoed: bool = False) -> None:
-        """Write the tables, whole or not at all. What could not be loaded again is refused.
+        """Write the tables to a file, a folder or a PostgreSQL database.
 
-        A model from ``from_protos`` that Rpadrino cannot build, or would build differently, gives a warning. So does
-        an entry under embargo.
+        Either everything is written or nothing is. padpy refuses to write tables that it could not load again.
+
+        You get a warning for an entry under embargo, and for a model from ``from_protos`` that the R package Rpadrino
+        cannot build or would build differently.
 
         Parameters
         ----------
@@ -723,12 +742,12 @@ class Database(ModelCollection):
         save_tables(self._tables, {**facts, "content_hash": self.provenance.content_hash}, target, overwrite)
 
     def summary(self, metadata: str | Iterable[str] = ()) -> pd.DataFrame:
-        """What ``padpy list`` shows.
+        """An overview of the entries, as the command ``padpy list`` shows it.
 
         Parameters
         ----------
         metadata : str or list of str
-            Further columns: any that ``fields`` lists.
+            Further columns to include. ``db.fields()`` lists the choices.
 
         Returns
         -------
@@ -746,17 +765,18 @@ class Database(ModelCollection):
         return summarise(self._ids, self.content.entries, names, self._records)
 
     def cite(self, style: str = "apa") -> list[str]:
-        """The references to give for these entries.
+        """The references to cite when you use these entries.
 
         Parameters
         ----------
         style : {"apa", "bibtex"}
-            The form of each reference. "apa" is the seventh edition's, as far as the tables hold the facts.
+            The form of each reference. "apa" follows APA's seventh edition, as far as the tables hold the details.
 
         Returns
         -------
         list of str
-            One for each publication, then padpy's with its version, and last each database's with the provenance.
+            A reference for each publication, then for padpy with its version, and last for each database with its
+            provenance.
 
         Examples
         --------

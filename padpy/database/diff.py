@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 def diff(old: Location | Database | ProtoIPM, new: Location | Database | ProtoIPM) -> pd.DataFrame:
-    """The cells that differ between two databases, as a table that ``Database.with_changes`` applies.
+    """List the cells that differ between two databases, as a table that ``Database.with_changes`` can apply.
 
     Rows are matched by what they define, such as a parameter or a kernel, and not by their position.
 

@@ -23,7 +23,7 @@ def download(
     retries: int = 3,
     progress: Progress | bool | None = None,
 ) -> Database:
-    """Fetch PADRINO into a store, say where that is, and open it.
+    """Download PADRINO into a local database (a store), print where the store is, and open it.
 
     Unchanged tables are not fetched again. If the server cannot be reached, an earlier download from it is used, with a
     warning.
@@ -34,16 +34,17 @@ def download(
         An SQLite file or a PostgreSQL URL. By default padpy's own store, which ``padpy.load()`` and the commands then
         open.
     url : str, optional
-        A mirror's folder of tables. It may hold ``{ref}``. A password or token in it is not recorded.
+        The address of a folder with PADRINO's tables, to use in place of the official address. ``{ref}`` in it is
+        replaced by ``ref``. A password or token in the address is not recorded.
     ref : str, optional
-        The commit or tag to fetch.
+        The version to fetch, as a git commit or tag.
     overwrite : bool
         Replace a target that is damaged, holds anything but a download from this source, or has had entries added,
         changed or removed. Without it, the error says what would be lost.
     timeout : float
         Seconds to wait for the server.
     retries : int
-        Further attempts for each table.
+        How many more times to try a table whose download fails.
     progress : callable or bool, optional
         By default a terminal shows a bar. With a function of (done, total), or False, nothing is printed.
 

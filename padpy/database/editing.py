@@ -18,7 +18,9 @@ from padpy.structure.user_input import texts
 
 
 def remove(store: Location, ids: str | Iterable[str]) -> Database:
-    """Take entries out of a store, all or none. The store's provenance records it.
+    """Remove entries from an SQLite or PostgreSQL store, and record the removal in the store's provenance.
+
+    If any of the entries cannot be removed, none is.
 
     Parameters
     ----------

@@ -41,22 +41,25 @@ def open_source(source: object, progress: Progress | bool | None = None) -> Data
 
 
 def load(source: Location | None = None, *, progress: Progress | bool | None = None) -> Database:
-    """Open a database.
+    """Open a database of models from a file, a folder or PostgreSQL.
 
     Parameters
     ----------
     source : str or path, optional
         A folder of text tables, a .zip, .xlsx, .xls, .ods, .RData, .rda, .rds or SQLite file, a PostgreSQL URL, or
-        ``"padpy:examples"``. By default what the command line opens: ``PADPY_DB``, else the store of
-        ``padpy.download``, else the examples, with a warning.
+        ``"padpy:examples"``. Without a source, padpy opens the database that the environment variable ``PADPY_DB``
+        names, or else the database that ``padpy.download`` saved. If there is neither, it opens the examples, with a
+        warning.
     progress : bool or function, optional
-        For R's files, since all of COMPADRE takes some seconds. By default a terminal or a notebook shows how far the
-        loading is. True also writes that to a log, and a function is called with (percent done, 100).
+        This concerns R's files, since all of COMPADRE takes some seconds to load. By default a terminal or a notebook
+        shows the progress. True also shows it when the output goes to a log, and a function is called with (percent
+        done, 100).
 
     Returns
     -------
     Database
-        Its entries. Files are read at once, and a store as far as it is used.
+        The source's entries. A file is read whole. From an SQLite or PostgreSQL store, only the rows that you use are
+        read.
 
     Examples
     --------
@@ -109,12 +112,12 @@ def warn_of_lost_values(tables: Tables) -> None:
 
 
 def examples() -> Database:
-    """The small database that comes with padpy.
+    """The small database of example models that comes with padpy, and needs no download.
 
     Returns
     -------
     Database
-        Published models, and invented ones that say so.
+        Published models, and a few invented models that are labelled as invented.
 
     Examples
     --------

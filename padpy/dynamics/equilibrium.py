@@ -31,17 +31,18 @@ _SAME_POPULATION = 1e-6
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Equilibrium:
-    """A population that one step leaves as it is. Get one from ``padpy.equilibrium``.
+    """A population that stays the same from step to step. ``padpy.equilibrium`` returns it.
 
     Attributes
     ----------
     population : ndarray
-        The individuals at each node.
+        The number of individuals in each bin.
     ipm : IPM
         The model at this population.
     jacobian_eigenvalue : float or complex
-        The eigenvalue of largest modulus of the derivative of K(n)·n by n: the factor by which a small disturbance
-        changes in a step. It is negative or complex if the population swings. For an empty one it is λ when rare.
+        The factor by which a small disturbance changes in a step. It is the eigenvalue of largest modulus of the
+        Jacobian, the derivative of K(n)·n with respect to n. It is negative or complex if the population oscillates.
+        For an empty population it is λ without crowding.
 
     Examples
     --------
@@ -65,11 +66,11 @@ class Equilibrium:
 
     @property
     def neutral(self) -> bool:
-        """Whether some disturbance neither grows nor dies away: that modulus is within a millionth of 1."""
+        """Whether some disturbance neither grows nor fades: ``jacobian_eigenvalue`` has a modulus within 1e-6 of 1."""
         return bool(abs(abs(self.jacobian_eigenvalue) - 1) <= _NEUTRAL)
 
     def to_frame(self) -> "pd.DataFrame":
-        """A row for each node, with its ``state``, its size ``z`` and the number of ``individuals``.
+        """A row for each bin, with its ``state``, its size ``z`` and the number of ``individuals``.
 
         Returns
         -------
@@ -94,28 +95,30 @@ class Equilibrium:
 def equilibrium(
     proto: ProtoIPM | IPM, level: Level = None, *, environment: Environment | None = None, initial: Population = 1
 ) -> Equilibrium:
-    """Solve n = K(n)·n (Ellner, Childs and Rees 2016, ch. 5).
+    """Find the population at which a density-dependent model neither grows nor declines.
 
-    Damped steps find the equilibrium also when the population itself would cycle around it. Unless that one is
-    unstable, the population is then followed in whole steps, and if it settles elsewhere, that is the result. A
-    population that dies out gives zeros.
+    The equilibrium is the population vector n with n = K(n)·n (Ellner, Childs and Rees 2016, ch. 5). The search takes
+    shortened steps, so it finds an equilibrium even if the real population would cycle around it. Unless that
+    equilibrium is unstable, padpy then projects the population in ordinary steps. If the population settles at another
+    equilibrium, the other one is the result. A population that dies out gives zeros.
 
     Parameters
     ----------
     proto : ProtoIPM or IPM
         A model that depends on density.
     level : str, number or mapping, optional
-        One level of a parameter set.
+        The site, year or treatment to use, if the model has several.
     environment : mapping, optional
         A value for each random variable.
     initial : number, array or mapping
-        Where the search starts: a total, a count for each bin, or either by state. If there are several equilibria,
-        it decides which is found. 0 gives the empty population, which is stable only if it cannot grow when rare.
+        The population from which the search starts: a total, a count for each bin, or a mapping with either for each
+        state. If there are several equilibria, the start decides which is found. 0 gives the empty population, which is
+        stable only if it cannot grow when rare.
 
     Returns
     -------
     Equilibrium
-        ``sensitivity`` and ``elasticity`` take it, for its size.
+        Pass it to ``sensitivity`` or ``elasticity`` to see what its population size depends on.
 
     Examples
     --------

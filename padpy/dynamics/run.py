@@ -53,18 +53,18 @@ class Course:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Run:
-    """One trajectory. Get one from ``padpy.simulate``.
+    """One simulation of a population through time. ``padpy.simulate`` returns it.
 
     Attributes
     ----------
     growth : ndarray
-        N(t+1)/N(t).
+        The population's growth in each step, N(t+1)/N(t), where N is the number of individuals.
     log_size : ndarray
         log N(t), with one more value than ``growth``, starting at t = 0.
     seed : int
-        With it, ``simulate`` gives the same run.
+        The random seed. Pass it to ``simulate`` to repeat the run.
     burn_in : int
-        The steps that long-run averages leave out.
+        The number of first steps that long-run averages leave out.
 
     Examples
     --------
@@ -94,7 +94,7 @@ class Run:
 
     @property
     def size(self) -> np.ndarray:
-        """N(t). It is infinite beyond 1e308, where ``log_size`` still holds it."""
+        """The number of individuals at each time, N(t). Beyond 1e308 it is infinite, so use ``log_size`` there."""
         if self.course.demographic:
             return whole_sizes(self.log_size)
         with np.errstate(over="ignore"):
@@ -106,7 +106,7 @@ class Run:
         Parameters
         ----------
         states : str or iterable of str, optional
-            States, single ages of one such as ``"size_0"``, or a matrix model's stages. By default all count.
+            The states or stages to count. ``"size_0"`` counts one age of a state. By default all individuals count.
 
         Returns
         -------
@@ -140,7 +140,7 @@ class Run:
 
     @property
     def distribution(self) -> np.ndarray:
-        """The share of the population at each node, a row for each t."""
+        """The share of the population in each bin, with a row for each time t."""
         if self._distributions is None:
             raise PadpyError("The distribution in each step was not kept. Simulate with keep_distribution=True.")
         return self._distributions
@@ -178,17 +178,17 @@ class Run:
 
     @property
     def log_lambda_s(self) -> float:
-        """The mean of log N(t+1)/N(t) after the burn-in (Tuljapurkar 1990)."""
+        """The stochastic growth rate, log λ_s: the mean of log N(t+1)/N(t) after the burn-in (Tuljapurkar 1990)."""
         return float(self._logs.mean())
 
     @property
     def standard_error(self) -> float:
-        """Of log λ_s, allowing for autocorrelation; undefined if the run is too short for that."""
+        """The standard error of log λ_s, allowing for autocorrelation. It is undefined if the run is too short."""
         return standard_error(self._logs, self.course.persistence)
 
     @property
     def converged(self) -> bool:
-        """Whether the first and last third of the steps after the burn-in agree within 3 standard errors."""
+        """Whether growth has settled: the first and last third after the burn-in agree within 3 standard errors."""
         if len(logs := self._logs) < _LEAST_STEPS_TO_CONVERGE:
             return False
         first, _, last = (
@@ -199,7 +199,7 @@ class Run:
 
     @property
     def stable_distribution(self) -> np.ndarray:
-        """The distribution averaged over the steps after the burn-in."""
+        """The share of the population in each bin, averaged over the steps after the burn-in."""
         self.require_survivors()
         return self._mean_distribution
 
@@ -242,7 +242,7 @@ class Run:
 
     @property
     def limited_by_density(self) -> bool:
-        """Whether growth depends on the size of the population, so that log λ_s is no rate of long-run growth."""
+        """Whether growth depends on the population's size. If it does, log λ_s is not a long-run growth rate."""
         return self.projector.proto.density_dependent and not self.course.rare and not self._follows_frequencies
 
     def value_before(self, t: int, ipm: IPM, value: np.ndarray) -> np.ndarray:
@@ -264,14 +264,18 @@ class Run:
 
     @cached_property
     def reproductive_value(self) -> np.ndarray:
-        """The mean of v(t) ∝ v(t+1)K(t), each summing to 1, scaled so that v·w = 1. Its burn-in is at the end."""
+        """How much an individual in each bin contributes to the future population, averaged over the steps.
+
+        Each v(t) ∝ v(t+1)K(t) sums to 1, and their mean is scaled so that v·w = 1. Since v is computed backwards in
+        time, the burn-in leaves out the last steps.
+        """
         last = len(self.plan) - self.burn_in
         mean = sum(value for t, _, value in self.backwards(len(self.plan)) if t < last)
         return read_only(mean / (mean @ self.stable_distribution))
 
     @cached_property
     def mean_kernel(self) -> np.ndarray:
-        """K averaged over the steps after the burn-in."""
+        """The whole kernel K, averaged over the steps after the burn-in."""
         require_dense(len(self._mean_distribution))
         steps = np.arange(self.burn_in, len(self.plan))
         alike: np.ndarray = steps
@@ -307,7 +311,7 @@ class Run:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Replicates(Sequence[Run]):
-    """Independent runs of one model, as a sequence. Get them from ``padpy.simulate`` with ``replicates``.
+    """A sequence of independent runs of one model. ``padpy.simulate`` returns it if you give ``replicates``.
 
     Attributes
     ----------
@@ -333,12 +337,12 @@ class Replicates(Sequence[Run]):
 
     @property
     def growth(self) -> np.ndarray:
-        """N(t+1)/N(t), a row for each run."""
+        """The population's growth in each step, N(t+1)/N(t), with a row for each run."""
         return np.array([run.growth for run in self.runs])
 
     @property
     def size(self) -> np.ndarray:
-        """N(t) from t = 0, a row for each run."""
+        """The number of individuals at each time from t = 0, with a row for each run."""
         return np.array([run.size for run in self.runs])
 
     @property
@@ -350,13 +354,13 @@ class Replicates(Sequence[Run]):
 
     @property
     def standard_error(self) -> float:
-        """Of log λ_s, from the spread between the runs."""
+        """The standard error of log λ_s, from the spread between the runs."""
         if len(self) == 1:
             return self.runs[0].standard_error
         return float(np.std([run.log_lambda_s for run in self.runs], ddof=1) / np.sqrt(len(self)))
 
     def quasi_extinction(self, threshold: float, states: str | Iterable[str] | None = None) -> np.ndarray:
-        """For each t, the share of runs that have been below a threshold (Morris and Doak 2002).
+        """For each time t, the share of runs that have fallen below a threshold by then (Morris and Doak 2002).
 
         Parameters
         ----------
@@ -368,7 +372,7 @@ class Replicates(Sequence[Run]):
         Returns
         -------
         ndarray
-            From t = 0.
+            A share for each time, starting at t = 0.
 
         Examples
         --------

@@ -85,57 +85,63 @@ def simulate(
     executor: Executor | None = None,
     progress: Progress | None = None,
 ) -> Run | Replicates:
-    """Iterate n(t+1) = K(t)·n(t), where K may depend on a level, on random variables and on n(t).
+    """Project a population through time, in a constant or a varying environment.
 
-    Levels are drawn with equal chances, unless ``level``, ``weights``, ``transitions`` or ``sequence`` is given.
+    Each step computes n(t+1) = K(t)·n(t), where the kernel K may depend on a level, on random variables and on the
+    population n(t). If the model has levels, such as years, each step draws a level with equal chances, unless
+    ``level``, ``weights``, ``transitions`` or ``sequence`` is given.
 
     Parameters
     ----------
     proto : ProtoIPM or IPM
-        The model. A built one runs at its own level and in its own environment, unless others are given.
+        The model. A built model runs at its own level and in its own environment, unless you give others.
     steps : int, optional
-        By default the length of the sequence or of the environment's table, and else 1,000.
+        The number of steps. The default is the length of ``sequence`` or of the ``environment`` table, or else 1,000.
     seed : int, optional
-        Without one, a seed is drawn and kept in the result.
+        The random seed. If you give none, padpy draws a seed and keeps it in the result.
     level : str, number or mapping, optional
-        The level of every step.
+        One level to use in every step.
     weights : mapping or array, optional
-        How often each level is drawn.
+        The relative chance of drawing each level.
     transitions : mapping, DataFrame or array, optional
-        A Markov chain: for each current level, a row of chances of the next.
+        A Markov chain: for each current level, a row with the chance of each next level.
     sequence : iterable, optional
-        The level of each step.
+        The levels in the order in which they occur, one for each step.
     environment : DataFrame, mapping or callable, optional
-        Fixes variables or indices: a table with a row a step, or a function of ``t`` (from 0; and of ``rng``, if it
-        has that parameter).
+        Your own values of environmental variables or indices, in place of random draws. Give a table with a row for
+        each step, or a function of the step ``t``, which counts from 0. If the function has an argument ``rng``, it is
+        passed the random generator.
     autocorrelation : float or mapping, optional
-        The correlation of each random variable with its value one step later, above −1 and below 1. One number is
-        also for the levels, and a mapping names variables or ``"level"``. Each keeps its own distribution.
+        The correlation of each random variable with its value one step later, above −1 and below 1. A single number
+        applies to all variables and to the draw of levels. A mapping gives a number for each variable, or for
+        ``"level"``. Each variable keeps its own distribution.
     initial : number, array or mapping, optional
-        The start: a total, counts by bin, either by state, or counts by the names of stages. A Series is matched by
-        its labels. By default one individual, spread over all bins.
+        The starting population: a total, a count for each bin, a mapping with either for each state, or counts by the
+        names of stages. A Series is matched by its labels. The default is one individual, spread over all bins.
     sizes : array or mapping, optional
-        The start, as the observed size of each individual.
+        The starting population, as the observed size of each individual.
     burn_in : int, optional
-        The steps that long-run averages leave out; by default a tenth.
+        The number of first steps that long-run averages leave out. The default is a tenth of the steps.
     replicates : int, optional
         The number of independent runs.
     demographic : bool
-        Follow whole individuals, which survive, move and breed by chance as ``proto.breeding`` says. The seed gives
-        the same environments either way. Fractions in the start are drawn too.
+        Add demographic stochasticity: follow whole individuals, which survive, grow and breed by chance as
+        ``proto.breeding`` says. A seed gives the same environments with and without this option. Fractions of
+        individuals in the starting population are turned into whole individuals at random.
     keep_distribution : bool, optional
-        Whether to keep each step's shares, which sensitivities need. By default one run keeps up to 25 million.
+        Whether to keep the size distribution of each step, which sensitivities need. By default a single run keeps it
+        if it has at most 25 million numbers.
     jobs : int
         The processes among which replicates are shared; -1 means one for each core.
     executor : Executor or Dask client, optional
-        Where to run them instead.
+        Your own pool or cluster, to use in place of ``jobs``.
     progress : callable, optional
-        Called with the replicates done and their total.
+        A function that is called with the number of replicates done and their total.
 
     Returns
     -------
     Run or Replicates
-        The latter with ``replicates``; it also gives the chance of quasi-extinction.
+        A Run or, if you give ``replicates``, a Replicates, which also gives the chance of quasi-extinction.
 
     Examples
     --------

@@ -72,19 +72,22 @@ def build(
     environment: Environment | None = None,
     population: Population | None = None,
 ) -> IPM:
-    """Turn a model into kernels.
+    """Compute a model's kernels as matrices, from which λ and the stable distribution follow.
 
     Parameters
     ----------
     proto : ProtoIPM or IPM
-        The model. A built one, and its ``proto``, keep their level, environment and population unless others are given.
+        The model. A model that was already built keeps its level, environment and population unless you give others,
+        and so does its ``proto``.
     level : str, number or mapping, optional
-        One level of a parameter set.
+        The site, year or treatment to build, if the model has several. ``proto.levels`` lists them.
     environment : mapping, optional
         A value for each random variable.
     population : number, array or mapping, optional
-        Fixes the density: a total, a count for each bin, or either by state or stage. 0 means a rare population.
-        A model that depends on frequencies alone needs none, and is then built where they settle.
+        For a density-dependent model, the population at which to compute the kernels. Give a total, a count for each
+        bin, or a mapping with either for each state or stage. 0 means a population too small to be crowded. A model
+        that depends only on shares, such as a sex ratio, needs no population: it is built at the shares where the
+        population settles.
 
     Returns
     -------

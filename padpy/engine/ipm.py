@@ -66,24 +66,27 @@ class OnDemand(Mapping[str, Result], Generic[Source, Result]):
 
 
 class IPM(Kernels):
-    """One level of a model in one environment, as numbers. Get one from ``padpy.build``.
+    """A built model: its kernels as matrices, with λ and the eigenvectors. ``padpy.build`` returns it.
 
-    Vectors run over all states in the order of ``mesh``, and hold individuals per node.
+    It describes one level, such as a site or a year, in one environment. A vector has a value for each bin of each
+    state, in the order of ``mesh``. A population vector counts the individuals in each bin, and is no density.
+
+    You never need to pass the arguments below, since ``padpy.build`` does.
 
     Parameters
     ----------
     program : Program
-        The compiled level.
+        The formulas of one level, compiled.
     values : Evaluation
-        The values of its inputs.
+        The values of the parameters, the environment and the population.
     blocks : sequence of Block, optional
-        Its kernels, if they are already computed.
+        The kernels, if they are already computed.
     changes : mapping, optional
-        The parameters whose values differ from those that the program was compiled with.
+        The parameters whose values have changed since the program was compiled.
     survival_cap : float, optional
-        The cap that the blocks already hold.
+        The cap on survival that has already been applied to the blocks.
     settled : Settled, optional
-        The fixed point of the frequencies, if the values are those at it.
+        If the kernels depend on shares, such as a sex ratio: the shares at which the population settles.
 
     Examples
     --------
@@ -109,7 +112,7 @@ class IPM(Kernels):
 
     @cached_property
     def proto(self) -> ProtoIPM:
-        """The description from which ``padpy.build`` gives this model again, with no further arguments."""
+        """The model's formulas, with this level, environment and population, so that ``padpy.build`` repeats it."""
         proto = cast("ProtoIPM", self.program.proto)  # the compiler knows it only as a Structure
         proto = proto.with_parameters(self._changes) if self._changes else proto
         fixed = fixed_by(self.program, self.values, rare=self.settled is not None)
@@ -123,7 +126,10 @@ class IPM(Kernels):
 
     @property
     def frequency_dependent(self) -> bool:
-        """Whether the kernel depends on the population's shares alone, and is taken where those have settled."""
+        """Whether the kernel depends on shares of the population, such as a sex ratio, but not on its total size.
+
+        Such a model is built at the shares where the population settles.
+        """
         return self.settled is not None and self.settled.total == frequencies.ANY_TOTAL
 
     @cached_property
@@ -145,17 +151,21 @@ class IPM(Kernels):
 
     @property
     def lambda_(self) -> float:
-        """The dominant eigenvalue λ of K: the asymptotic growth in one step."""
+        """λ, the factor by which the population grows in a step in the long run: the dominant eigenvalue of K."""
         return self.dominant[0]
 
     @property
     def stable_distribution(self) -> np.ndarray:
-        """w with Kw = λw, summing to 1."""
+        """The share of the population in each bin in the long run: the vector w with Kw = λw, summing to 1."""
         return self.dominant[1] if self.settled and self.lambda_ > 0 else self._eigenvectors[1]
 
     @property
     def reproductive_value(self) -> np.ndarray:
-        """v with vK = λv, scaled so that v·w = 1. Where frequencies matter, the Jacobian takes the place of K."""
+        """How much an individual in each bin contributes to the future population.
+
+        It is the vector v with vK = λv, scaled so that v·w = 1 for the stable distribution w. In a frequency-dependent
+        model, the Jacobian takes the place of K.
+        """
         self.require_reproductive_values()
         return self._eigenvectors[0]
 
@@ -169,36 +179,42 @@ class IPM(Kernels):
 
     @property
     def matrix(self) -> np.ndarray:
-        """K over all states, as one dense matrix."""
+        """The whole projection matrix K, which combines all kernels and all states, as a NumPy array."""
         return self.projection.dense()
 
     @property
     def kernels(self) -> Mapping[str, np.ndarray]:
-        """Each sub-kernel, with rows z' and columns z, bin width included."""
+        """Each kernel, such as P or F, as a matrix from the present size (columns) to the next size (rows).
+
+        The values are already multiplied by the bin width.
+        """
         return OnDemand(
             "kernel", {each.product.placement.name: each for each in self.blocks}, lambda each: each.values()
         )
 
     @property
     def roles(self) -> dict[str, str | None]:
-        """Survival, fecundity or clonal for each kernel; None where it is unclear."""
+        """Each kernel's role: "survival", "fecundity" or "clonal", or None if padpy cannot tell."""
         roles = self.program.proto.roles
         return {each.placement.name: roles[each.placement.kernel.name] for each in self.program.products}
 
     @property
     def mesh(self) -> dict[str, np.ndarray]:
-        """The nodes of each state, and of each age of an aged one."""
+        """For each state, the sizes that stand for its bins (the nodes). A state with ages has them for each age."""
         slots = self.program.slots.items()
         return {name: mesh_of(slot.state).nodes.copy() for name, slot in slots if not slot.state.passing}
 
     @property
     def weights(self) -> dict[str, np.ndarray]:
-        """The bin width at each node."""
+        """The width of each bin."""
         return {name: mesh_of(self.program.slots[name].state).weights.copy() for name in self.mesh}
 
     @property
     def vital_rates(self) -> Mapping[str, np.ndarray | float]:
-        """Each rate that a kernel uses: a number, a vector over z or over z', or a matrix with rows z'."""
+        """The values of each vital rate that a kernel uses.
+
+        A rate is a number, a vector over the present or the next size, or a matrix with the next size on the rows.
+        """
         program, values = self.program, self.values
         rates = {program.rate_names[node]: node for node, named in program.scope.named.items() if named.kind == "rate"}
 
@@ -209,7 +225,10 @@ class IPM(Kernels):
 
     @property
     def eviction_loss(self) -> dict[str, np.ndarray]:
-        """For each density, the probability outside the domain by current size, before any correction."""
+        """The share of individuals that each size distribution puts outside the domain, by present size.
+
+        It is measured before any correction for eviction.
+        """
         losses: dict[str, np.ndarray] = {}
         for density in self.program.scope.densities.values():
             name = f"{density.owner} in {density.placement.name}" if density.owner in losses else density.owner
@@ -218,16 +237,19 @@ class IPM(Kernels):
 
     @property
     def warnings(self) -> list[str]:
-        """What ``build`` went on with, but may change what the results mean."""
+        """The problems that did not stop ``build``, but that may change what the results mean."""
         return list(dict.fromkeys(note.message for note in self.program.notes))
 
     def by_state(self, vector: np.ndarray) -> dict[str, np.ndarray]:
-        """Split a vector by state. A state with a time lag gives a matrix of (size before, size now).
+        """Split a vector, such as the stable distribution, into a part for each state.
+
+        The part for a state with a time lag is a matrix, with the previous size on the rows and the present size on the
+        columns.
 
         Parameters
         ----------
         vector : ndarray
-            A value for each node.
+            A value for each bin of each state.
 
         Returns
         -------
@@ -260,9 +282,11 @@ class IPM(Kernels):
         return pd.concat(frames, ignore_index=True)
 
     def to_frame(self, kernel: str | None = None) -> pd.DataFrame:
-        """One kernel or all, with a row for each cell: kernel, start, end, z, z_next, value and density.
+        """The kernels as a long table, with a row for each cell of their matrices.
 
-        ``start`` and ``end`` are states, or a matrix's stages if those have names.
+        Individuals move from the size ``z`` in the state ``start`` to the size ``z_next`` in the state ``end``. For a
+        matrix with named stages, ``start`` and ``end`` are the stages. ``value`` is the cell itself, and ``density`` is
+        the cell divided by the bin width.
 
         Parameters
         ----------
@@ -301,9 +325,9 @@ class IPM(Kernels):
         Parameters
         ----------
         values : mapping, optional
-            Values by name, for names that cannot be keywords.
+            The new values in a dict, for names that cannot be keyword arguments.
         **named : float
-            Values by name.
+            The new values, as in ``s_int=-5``.
 
         Returns
         -------
@@ -376,7 +400,9 @@ class IPM(Kernels):
         return model_of(*frequencies.settle_again(kernels, self.settled.total), changes)
 
     def with_survival_cap(self, cap: float) -> IPM:
-        """The model with the survival kernels' columns scaled down wherever together they sum to more than ``cap``.
+        """The same model, with survival scaled down to ``cap`` at every size where it is higher.
+
+        Survival is the column sum of all the survival kernels together.
 
         Parameters
         ----------
@@ -396,12 +422,12 @@ class IPM(Kernels):
         return self._variant(capped(self, check_cap(cap)), self._changes)
 
     def with_correction(self, method: str) -> IPM:
-        """The same level, environment and population under another correction for eviction.
+        """The same model with another correction for eviction. Its level, environment and population stay.
 
         Parameters
         ----------
         method : str
-            As for ``ProtoIPM.with_eviction``.
+            The correction. ``ProtoIPM.with_eviction`` lists the choices.
 
         Returns
         -------

@@ -43,17 +43,19 @@ class Kernels:
         return recomputed(self, self.program.census(population))
 
     def jacobian(self, population: np.ndarray) -> LinearMap:
-        """The derivative J of one step, K(n)·n, by n.
+        """How next step's population responds to a small change in the present population.
+
+        That is the Jacobian J, the derivative of K(n)·n with respect to the population vector n.
 
         Parameters
         ----------
         population : ndarray
-            The n at which this model was built.
+            The population n at which this model was built.
 
         Returns
         -------
         callable
-            It gives vJ for a vector v.
+            A function that takes a vector v and returns the product vJ.
 
         Examples
         --------

@@ -29,16 +29,16 @@ _SHOWN = 5  # species that a message names
 
 @dataclass(frozen=True, eq=False)
 class Phylogeny:
-    """The tree of some species.
+    """The phylogenetic tree of some species, with analyses that allow for kinship. ``padpy.phylogeny`` returns it.
 
     Attributes
     ----------
     species : list of str
-        Those on the tree, spelt and ordered as they were given.
+        The species that are on the tree, spelt and ordered as they were given.
     unmatched : dict
-        For each species that is left out, the reason and any near misses among the tips.
+        For each species that is left out, the reason and any similar names on the tree.
     moved : dict
-        For each species that was joined to relatives, or is not where its ranks alone put it, where it went.
+        Where padpy placed each species that it attached to relatives, or did not place by its taxonomic ranks alone.
     """
 
     species: list[str]
@@ -48,12 +48,12 @@ class Phylogeny:
 
     @property
     def covariance(self) -> pd.DataFrame:
-        """The length of branch that each two species share, counted from the last ancestor of them all."""
+        """The branch length that each pair of species shares, measured from the common ancestor of all the species."""
         names = list(self.branching.names)
         return pd.DataFrame(self.branching.covariance(), names, names).loc[self.species, self.species]
 
     def signal(self, table: pd.DataFrame, traits: str | Iterable[str]) -> pd.DataFrame:
-        """How much relatives resemble each other in each trait.
+        """Measure the phylogenetic signal: how much related species resemble each other in each trait.
 
         Let C be the covariance of the n species that have a usable value. Pagel's λ (Pagel 1999, Nature 401: 877)
         maximizes the normal likelihood of the trait, whose covariance is C with all but the diagonal multiplied by λ.
@@ -66,7 +66,7 @@ class Phylogeny:
         table : DataFrame
             A row for each species, named in the column ``species`` or in the index.
         traits : str or list of str
-            Columns, or functions of them such as "log(R0)". No logarithm is taken unasked.
+            Columns, or functions of them such as "log(R0)". padpy takes a logarithm only if you write it.
 
         Returns
         -------
@@ -88,11 +88,12 @@ class Phylogeny:
         return signal(self.branching, table, traits)
 
     def regress(self, table: pd.DataFrame, formula: str, model: str = "pagel") -> Regression:
-        """Phylogenetic generalized least squares: b = (X'V⁻¹X)⁻¹ X'V⁻¹y, fitted by statsmodels.
+        """Regress one trait on others, allowing for kinship (phylogenetic generalized least squares).
 
-        V is the covariance of the species that have usable values, with all but its diagonal multiplied by Pagel's λ.
-        The standard errors divide the residual sum of squares by the species less the coefficients. That is
-        ``gls(method = "ML")`` of the R package nlme, with ``corPagel`` or ``corBrownian`` of ape.
+        The coefficients are b = (X'V⁻¹X)⁻¹ X'V⁻¹y, fitted by statsmodels. V is the covariance of the species that have
+        usable values, with all but its diagonal multiplied by Pagel's λ. For the standard errors, the residual sum of
+        squares is divided by the number of species minus the number of coefficients. The method is the same as
+        ``gls(method = "ML")`` in the R package nlme, with ``corPagel`` or ``corBrownian`` from ape.
 
         Parameters
         ----------
@@ -101,7 +102,7 @@ class Phylogeny:
         formula : str
             Such as "log(y) ~ log(x) * C(group) + I(z^2)". It is read by padpy's grammar, and never run as Python.
         model : {"pagel", "brownian"}, default "pagel"
-            Whether λ is fitted, from 0 to 1 by maximum likelihood, or fixed at 1.
+            "pagel" fits Pagel's λ between 0 and 1 by maximum likelihood. "brownian" fixes it at 1.
 
         Returns
         -------
@@ -133,7 +134,7 @@ def _first_few(sentences: Mapping[str, str]) -> list[str]:
 
 
 def phylogeny(species: Species, tree: Location | dendropy.Tree | None = None, *, match: str = "exact") -> Phylogeny:
-    """The tree of some species, from a file or from their taxonomy.
+    """Get the phylogenetic tree of some species, from a file or from their taxonomy.
 
     Names match without regard to case or underscores. A warning counts the species that are left out or moved, and
     the result lists them. Reading a tree needs the extra [kinship]. docs/kinship.md has the methods.
@@ -141,13 +142,13 @@ def phylogeny(species: Species, tree: Location | dendropy.Tree | None = None, *,
     Parameters
     ----------
     species : DataFrame, Database, or a list of names, models or databases
-        A table names them in the column ``species`` or in its index.
+        The species. A table names them in the column ``species`` or in its index.
     tree : str, path or dendropy.Tree, optional
-        A Newick or NEXUS file with branch lengths, or its text. Without one, the ranks from ``kingdom`` to
-        ``tax_genus`` make a tree with a step for each rank, which is no dated tree.
+        A Newick or NEXUS file with branch lengths, or its text. Without a file, padpy makes a tree from the taxonomic
+        ranks, ``kingdom`` to ``tax_genus``. Its branch lengths count ranks, not time.
     match : {"exact", "species", "genus"}, default "exact"
-        What to do with a name that is no tip. "species" joins a subspecies or variety to its species. "genus" does
-        so too, and joins a species to its genus.
+        What to do with a name that is not on the tree. "exact" leaves it out. "species" attaches a subspecies or
+        variety to its species. "genus" does the same, and also attaches a species to its genus.
 
     Returns
     -------

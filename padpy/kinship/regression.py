@@ -25,27 +25,28 @@ class _Text(str):
 
 @dataclass(frozen=True, eq=False)
 class Regression:
-    """A regression that allows for kinship. Its numbers have the names that statsmodels gives them.
+    """A regression that allows for kinship. ``Phylogeny.regress`` returns it, with statsmodels' names for its parts.
 
     Attributes
     ----------
     formula, model : str
-        What was fitted.
+        The formula and the model of evolution that were fitted.
     params, bse, pvalues : Series
-        The coefficients, their standard errors, and the p-values of their t tests. The last two take λ as known.
+        The coefficients, their standard errors, and the p-values of their t tests. The standard errors and p-values
+        treat Pagel's λ as known.
     pagel_lambda : float
         Pagel's λ of the residuals; 1 under Brownian motion.
     lambda_interval : tuple of float
-        Its 95% interval, from the profile likelihood.
+        The 95% interval of Pagel's λ, from the profile likelihood.
     fittedvalues, resid : Series
         The fitted value and the residual of each species used.
     llf, aic : float
         The log-likelihood, and Akaike's criterion, which counts the coefficients, the variance and a fitted λ.
     rsquared : float
-        1 − e'V⁻¹e / d'V⁻¹d, for the residuals e and the response's deviations d from its value at the root (or from 0,
-        without an intercept).
+        The share of variance explained: 1 − e'V⁻¹e / d'V⁻¹d, for the residuals e and the response's deviations d from
+        its value at the root (or from 0, without an intercept).
     left_out : dict
-        The reason for each species of the table that was not used.
+        For each species of the table that was not used, the reason.
     note : str
         How many species remain, and on what tree.
     """
@@ -72,16 +73,16 @@ class Regression:
 
     @property
     def tvalues(self) -> pd.Series:
-        """Each coefficient over its standard error."""
+        """Each coefficient divided by its standard error."""
         return self.params / self.bse
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """The interval of each coefficient, from Student's t.
+        """The confidence interval of each coefficient, from Student's t.
 
         Parameters
         ----------
         alpha : float, default 0.05
-            One minus the confidence.
+            One minus the confidence level, so 0.05 gives 95% intervals.
 
         Returns
         -------

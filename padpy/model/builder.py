@@ -47,7 +47,9 @@ if TYPE_CHECKING:
 
 
 class Model:
-    """Collects the parts of a model in any order. Each method returns the builder; ``proto()`` gives the result.
+    """A builder for your own model: add its states, kernels, vital rates and parameters in any order.
+
+    Each method returns the builder, so calls can be chained. ``proto()`` gives the finished model.
 
     Parameters
     ----------
@@ -96,18 +98,20 @@ class Model:
         *,
         rule: str = "midpoint",
     ) -> Model:
-        """Add a continuous trait or, without bounds, a discrete stage.
+        """Add a state: a continuous measure such as size or, without bounds, a discrete stage such as seeds.
 
         Parameters
         ----------
         name : str
-            For ``z``, formulas can use ``z_1`` (now), ``z_2`` (next), ``z_0`` (before), ``d_z`` and ``n_z_t``.
+            The state's name. For a state ``z``, formulas can use ``z_1`` (the present size), ``z_2`` (the next size),
+            ``z_0`` (the previous size), ``d_z`` (the bin width) and ``n_z_t`` (the individuals in each bin).
         lower, upper : float, optional
-            The domain of a continuous trait.
+            The smallest and the largest size of a continuous state, which bound its domain.
         bins : int, optional
-            100 for a continuous trait and 1 for a discrete stage, by default.
+            The number of bins. The default is 100 for a continuous state, and 1 for a discrete stage.
         rule : {"midpoint", "trapezoidal", "gauss_legendre", "cdf", "bin_to_bin"}
-            The integration rule. ``bin_to_bin`` suits growth that is narrow beside a bin.
+            The integration rule, which turns the kernel into a matrix. Use "bin_to_bin" if individuals grow by much
+            less than the width of a bin.
 
         Examples
         --------
@@ -119,15 +123,15 @@ class Model:
         )
 
     def ages(self, last: int, *, max_age: bool = False, state: str | None = None) -> Model:
-        """Split a state by age.
+        """Classify the individuals of a state by age as well.
 
         Parameters
         ----------
         last : int
-            The ages run from 0 to this.
+            The last age. Ages start at 0.
         max_age : bool
-            Add a class for all that are older. There ``s_max_age`` takes the place of ``s_age``, be it a vital rate, a
-            parameter or a kernel.
+            Add one more class, for all individuals older than ``last``. In that class, a vital rate, parameter or
+            kernel named ``s_max_age`` takes the place of ``s_age``.
         state : str, optional
             The state to split; the first by default.
 
@@ -146,18 +150,19 @@ class Model:
     def kernel(
         self, name: str, formula: Formula, start: str | None = None, end: str | None = None, *, role: str | None = None
     ) -> Model:
-        """Add a block of the projection.
+        """Add a kernel, which says how many individuals of each size arise in a step from one of a given size.
 
         Parameters
         ----------
         name : str
-            ``P``, ``F`` and ``C`` are taken for survival, fecundity and clonal.
+            The kernel's name. ``P`` is understood as survival, ``F`` as fecundity and ``C`` as clonal reproduction.
         formula : str or callable
-            In R's syntax, or a Python function whose parameters name the values that it needs.
+            A formula in R's syntax, or a Python function whose arguments are named after the values that it needs.
         start, end : str, optional
-            The states that it leads from and to. A model with one state and no ages needs neither.
+            The state that individuals leave, and the state that they enter. A model with one state and no ages needs
+            neither.
         role : {"survival", "fecundity", "clonal"}, optional
-            Needed where the name does not tell.
+            What the kernel stands for. Give it if the name does not say.
 
         Examples
         --------
@@ -168,14 +173,14 @@ class Model:
         return self._add("kernels", Kernel(name, formulas[name], start, end, role))
 
     def vital_rates(self, formulas: Mapping[str, Formula] | None = None, /, **named: Formula) -> Model:
-        """Add named formulas, which every kernel may use.
+        """Add vital rates, such as survival or growth: named formulas that every kernel may use.
 
         Parameters
         ----------
         formulas : mapping, optional
-            As ``named``, for names that Python does not take as keywords.
+            The same in a dict, for names that cannot be keyword arguments.
         **named : str, float or callable
-            Formulas, or Python functions whose parameters name the values that they need.
+            Formulas, or Python functions whose arguments are named after the values that they need.
 
         Examples
         --------
@@ -194,24 +199,26 @@ class Model:
         /,
         **named: str | float | None,
     ) -> Model:
-        """Add a vital rate that is the mean of a statsmodels regression, on the scale of its response.
+        """Add a vital rate from a statsmodels regression: its predicted mean, on the scale of the response.
 
-        The rate is a formula. Its coefficients are parameters, such as ``s_Intercept`` and ``s_size``, and the proto
-        keeps their covariance for ``uncertainty``. A Gaussian fit also gives its residual sd, ``<name>_sigma``. Beyond
-        its outer knots a spline goes on as a straight line, with a warning if the domain reaches there.
+        The regression becomes a formula. Its coefficients become parameters, such as ``s_Intercept`` and ``s_size``,
+        and the proto keeps their covariance for ``uncertainty``. A Gaussian fit also gives its residual sd,
+        ``<name>_sigma``. Beyond its outer knots a spline goes on as a straight line, with a warning if the domain
+        reaches there.
 
         Parameters
         ----------
         name : str
             The rate's name.
         fit : statsmodels results
-            Of a linear, generalized linear, discrete, mixed or additive model.
+            A fitted linear, generalized linear, discrete, mixed or additive model.
         columns : mapping, optional
-            As ``named``, for names that Python does not take as keywords.
+            The same in a dict, for names that cannot be keyword arguments.
         **named : str, float or None
-            For each column of the regression: a formula, a number, a factor's level, or an index, which gives each
-            level its own parameters. Likewise the fit's ``offset`` and ``exposure``, and a mixed model's groups, where
-            None leaves the random effects out. ``outcome`` is the class that is meant, if the response has labels.
+            What each column of the regression's data stands for in the model, as in ``size="z_1"``. Give a formula, a
+            number, a factor's level, or the name of an index, which gives each level its own parameters. Name the fit's
+            ``offset`` and ``exposure`` and a mixed model's groups in the same way. None for the groups leaves the
+            random effects out. If the response has labels, ``outcome`` says which label's chance you want.
 
         Examples
         --------
@@ -244,7 +251,7 @@ class Model:
         Parameters
         ----------
         values : mapping, optional
-            As ``named``, for names that Python does not take as keywords.
+            The same in a dict, for names that cannot be keyword arguments.
         **named : float or sequence of float
             A vector ``b`` is used as ``b[1]``, ``b[2]`` and so on, and its elements are parameters of those names.
 
@@ -260,14 +267,16 @@ class Model:
     def index(
         self, name: str, values: str | float | Iterable[str | float], *, drop: str | float | Iterable[str | float] = ()
     ) -> Model:
-        """Add a parameter set: under ``index("yr", [1, 2])``, ``s_yr`` means ``s_1`` or ``s_2``, by level.
+        """Add an index, such as site or year, whose values become the model's levels.
+
+        After ``index("yr", [1, 2])``, the name ``s_yr`` in a formula means ``s_1`` at level 1 and ``s_2`` at level 2.
 
         Parameters
         ----------
         name : str
-            The part of other names that stands for each value in turn.
+            The index's name. Where it is part of another name, it is replaced by each value in turn.
         values : str, float or a list of them
-            Its values.
+            The index's values.
         drop : str, float or a list of them
             Levels that do not occur. A level's name joins the values of all indices with ``_``.
 
@@ -281,14 +290,15 @@ class Model:
         return self._add("indices", Index(name, texts(values, "max_levels")))
 
     def environment(self, variables: Mapping[str, str | ArrayLike] | None = None, /, **named: str | ArrayLike) -> Model:
-        """Add values that hold for the whole population in one step.
+        """Add environmental variables, such as rainfall, which are the same for all individuals in a step.
 
         Parameters
         ----------
         variables : mapping, optional
-            As ``named``, for names that Python does not take as keywords.
+            The same in a dict, for names that cannot be keyword arguments.
         **named : str, float or list
-            Draws made once a step, formulas of them, and constant numbers or lists.
+            Each is a distribution that is drawn from once a step, a formula of other variables, or a constant number or
+            list.
 
         Examples
         --------
@@ -318,18 +328,19 @@ class Model:
     def eviction(
         self, method: str | None, *, kernels: str | Iterable[str] = (), densities: str | Iterable[str] = ()
     ) -> Model:
-        """Correct for individuals that fall outside the domain.
+        """Correct for eviction: the loss of individuals whose next size falls outside the domain.
 
-        Calls add up. A density's setting outranks its kernel's, and that the model's.
+        You can call this several times. A setting for a density overrides the setting for its kernel, and a setting for
+        a kernel overrides the setting for the whole model.
 
         Parameters
         ----------
         method : {"truncated_distributions", "nearest_bin", "discrete_extrema", "rescale_columns", None}
-            The correction.
+            The correction. docs/tables.md says what each one does.
         kernels : str or list of str
-            Correct only the densities of these kernels.
+            Correct only the size distributions (densities) in these kernels.
         densities : str or list of str
-            Correct only these vital rates, each as a whole.
+            Correct only these vital rates. The whole formula of each is treated as the size distribution.
 
         Examples
         --------
@@ -346,17 +357,17 @@ class Model:
         return self
 
     def breeding(self, timing: str, probability: str | None = None, litter: str = "poisson") -> Model:
-        """State how individuals breed, which kernels cannot say.
+        """Say how individuals breed. Kernels hold only means, but traits such as the age at maturity need more.
 
         Parameters
         ----------
         timing : {"independent", "fatal", "after_survival"}
-            Whether breeding is unrelated to survival, kills, or is open to survivors alone.
+            Whether breeding is unrelated to survival, kills the parent, or happens only if the parent survives.
         probability : str, optional
-            The vital rate, parameter or formula that is the chance of breeding, among those alive by then. Fatal
-            breeding needs one, unless the formulas show it.
+            The vital rate, parameter or formula that gives the chance of breeding, for an individual that is alive at
+            breeding time. Fatal breeding needs this argument, unless padpy can find the chance in the formulas.
         litter : {"poisson", "single"}
-            The recruits of one that breeds: a Poisson number, or at most one.
+            How many recruits a breeding individual leaves: a Poisson number, or at most one.
 
         Returns
         -------
@@ -372,7 +383,7 @@ class Model:
         return self._set(stated_breeding=breeding)
 
     def proto(self) -> ProtoIPM:
-        """The model as it stands.
+        """The finished model, with all the parts added so far.
 
         Returns
         -------

@@ -72,30 +72,30 @@ def from_matrices(
     stage_kinds: str | Iterable[str] | Mapping[str, str] | None = None,
     **metadata: Cell | None,
 ) -> ProtoIPM:
-    """A matrix population model, as a model that every function of padpy takes.
+    """Turn a matrix population model into a model that every function of padpy takes.
 
-    It has one discrete state, ``stage``, and the kernels U, F and C. Each element that is not 0 is a parameter:
+    The result has one discrete state, ``stage``, and the kernels U, F and C. Each element that is not 0 is a parameter:
     ``U_2_1`` is the survival from stage 1 into stage 2.
 
     Parameters
     ----------
     U : square array, DataFrame, or the result of ``collapse``
-        Survival and growth. Columns are the stages left, and rows the stages entered. NaN marks a gap. The rows
-        and columns of DataFrames are matched by their labels.
+        Survival and growth. Individuals move from a column's stage to a row's stage. NaN marks a missing value. The
+        rows and columns of DataFrames are matched by their labels.
     F, C : square array or DataFrame, optional
         Sexual and clonal reproduction; none by default.
     A : square array or DataFrame, optional
-        The whole matrix. Alone, it gives a model with λ and its other eigenvalues, but no life history. Beside the
-        parts, it fills the gaps that it determines, and is checked against their sum. If F is not given, it is
-        A − U − C.
+        The whole matrix. Alone, it gives a model with λ and its other eigenvalues, but no life history. Given together
+        with U, F or C, it is checked against their sum, and fills any missing value that follows from the sum. If F is
+        not given, it is A − U − C.
     id : str
         The model's id in a database.
     stages : list of str, optional
-        The stages' names, from youngest or smallest. By default a DataFrame's labels, or else their numbers. The
-        labels in another order put the stages in that order.
+        The stages' names, from youngest or smallest. By default a DataFrame's labels, or else their numbers. To reorder
+        a DataFrame's stages, list its labels in the order that you want.
     stage_kinds : list, mapping or Series of {"prop", "active", "dorm"}, optional
-        For each stage: a propagule such as a seed, active, or dormant. ``newborns="established"`` passes over the
-        first. By default all are active.
+        For each stage: a propagule such as a seed, active, or dormant. ``newborns="established"`` skips the propagule
+        stages. By default all stages are active.
     **metadata
         Metadata columns, such as ``species_accepted``, or ``periodicity`` for the years in one step.
 

@@ -45,15 +45,16 @@ Formula = str | float | Callable[..., ArrayLike]
 
 @dataclass(frozen=True, repr=False)
 class ProtoIPM(Structure):
-    """An immutable description of one model. Get one from ``Database.proto`` or ``padpy.Model``.
+    """A model's formulas, parameters and range of sizes, before anything is computed. It is called a *proto*.
 
-    Each ``with_`` method returns a changed copy.
+    ``Database.proto`` gives the proto of an entry, and ``padpy.Model`` builds your own. ``padpy.build`` turns a proto
+    into matrices. A proto never changes: each ``with_`` method returns a changed copy.
 
     Attributes
     ----------
     id : str
     states, kernels, vital_rates, indices, environment : tuple
-        The parts, by position or by name.
+        The parts of the model. Look a part up by its position or by its name.
     parameters, metadata, targets : mapping
     levels : list of str
     fits : tuple
@@ -72,18 +73,23 @@ class ProtoIPM(Structure):
 
     @property
     def breeding(self) -> Breeding:
-        """How individuals breed: as stated, inferred or assumed. Where states differ, that of the first to breed."""
+        """How individuals breed: as you stated it, as padpy inferred it from the formulas, or as padpy assumes.
+
+        If states breed in different ways, this describes the first state that breeds.
+        """
         from padpy.inference.breeding import breeding_by_state
 
         return next(iter(breeding_by_state(self).values()), self.stated_breeding or ASSUMED)
 
     def with_parameters(self, values: Mapping[str, ArrayLike] | None = None, /, **named: ArrayLike) -> ProtoIPM:
-        """Change parameters or environmental constants, supply one that a formula lacks, or set a matrix's element.
+        """Change the values of parameters or of environmental constants.
+
+        You can also supply a parameter that a formula uses but the model lacks, or set an element of a matrix model.
 
         Parameters
         ----------
         values : mapping, optional
-            As ``named``, for names that Python does not take as keywords.
+            The same in a dict, for names that cannot be keyword arguments.
         **named : float or sequence of float
             The new values.
 
@@ -129,9 +135,9 @@ class ProtoIPM(Structure):
         Parameters
         ----------
         formulas : mapping, optional
-            As ``named``, for names that Python does not take as keywords.
+            The same in a dict, for names that cannot be keyword arguments.
         **named : str, float or callable
-            Formulas, or Python functions whose parameters name the values that they need.
+            Formulas, or Python functions whose arguments are named after the values that they need.
 
         Examples
         --------
@@ -164,14 +170,17 @@ class ProtoIPM(Structure):
     def with_environment(
         self, variables: Mapping[str, str | ArrayLike] | None = None, /, **named: str | ArrayLike
     ) -> ProtoIPM:
-        """Replace environmental variables, or make a parameter one. A new name is accepted only if a formula uses it.
+        """Replace environmental variables, or turn a parameter into an environmental variable.
+
+        A new name is accepted only if a formula uses it.
 
         Parameters
         ----------
         variables : mapping, optional
-            As ``named``, for names that Python does not take as keywords.
+            The same in a dict, for names that cannot be keyword arguments.
         **named : str, float or list
-            Draws made once a step, formulas of them, and constant numbers or lists.
+            Each is a distribution that is drawn from once a step, a formula of other variables, or a constant number or
+            list.
 
         Examples
         --------
@@ -198,7 +207,7 @@ class ProtoIPM(Structure):
         Parameters
         ----------
         formulas : mapping, optional
-            As ``named``, for names that Python does not take as keywords.
+            The same in a dict, for names that cannot be keyword arguments.
         **named : str or callable
             The new formulas.
 
@@ -211,12 +220,12 @@ class ProtoIPM(Structure):
         return _with_kernel_fields(proto, "formula", changes)
 
     def with_roles(self, roles: Mapping[str, str] | None = None, /, **named: str) -> ProtoIPM:
-        """State what kernels stand for.
+        """Say whether kernels stand for survival, fecundity or clonal reproduction.
 
         Parameters
         ----------
         roles : mapping, optional
-            As ``named``, for names that Python does not take as keywords.
+            The same in a dict, for names that cannot be keyword arguments.
         **named : {"survival", "fecundity", "clonal"}
             The role of each kernel.
 
@@ -228,17 +237,20 @@ class ProtoIPM(Structure):
         return _with_kernel_fields(self, "role", by_name(roles, named))
 
     def with_breeding(self, timing: str, probability: str | None = None, litter: str = "poisson") -> ProtoIPM:
-        """State how individuals breed, which kernels cannot say. It changes no kernel.
+        """Say how individuals breed. Kernels hold only means, but traits such as the age at maturity need more.
+
+        The kernels do not change.
 
         Parameters
         ----------
         timing : {"independent", "fatal", "after_survival"}
-            Whether breeding is unrelated to survival, kills, or is open to survivors alone.
+            Whether breeding is unrelated to survival, kills the parent, or happens only if the parent survives.
         probability : str, optional
-            The vital rate, parameter, formula or number that is the chance of breeding, among those alive by then.
-            Fatal breeding needs one, unless the formulas show it.
+            The vital rate, parameter, formula or number that gives the chance of breeding, for an individual that is
+            alive at breeding time. Fatal breeding needs this argument, unless padpy can find the chance in the
+            formulas.
         litter : {"poisson", "single"}
-            The recruits of one that breeds: a Poisson number, or at most one.
+            How many recruits a breeding individual leaves: a Poisson number, or at most one.
 
         Returns
         -------
@@ -266,12 +278,12 @@ class ProtoIPM(Structure):
         bins: int | None = None,
         rule: str | None = None,
     ) -> ProtoIPM:
-        """Change the mesh of a continuous state.
+        """Change a continuous state's range of sizes, its number of bins or its integration rule.
 
         Parameters
         ----------
         state : str, optional
-            It need not be named if it is the only one.
+            The state to change. Leave it out if the model has only one continuous state.
         lower, upper : float, optional
             The new bounds.
         bins : int, optional
@@ -309,16 +321,18 @@ class ProtoIPM(Structure):
     def with_eviction(
         self, method: str | None, *, kernels: str | Iterable[str] = (), densities: str | Iterable[str] = ()
     ) -> ProtoIPM:
-        """Set the eviction correction. Naming densities changes those alone; else it replaces all earlier settings.
+        """Set the correction for eviction: the loss of individuals whose next size falls outside the domain.
+
+        If you name ``densities``, only their corrections change. Otherwise all earlier corrections are replaced.
 
         Parameters
         ----------
         method : {"truncated_distributions", "nearest_bin", "discrete_extrema", "rescale_columns", None}
-            The correction.
+            The correction. docs/tables.md says what each one does.
         kernels : str or list of str
-            Correct only the densities of these kernels.
+            Correct only the size distributions (densities) in these kernels.
         densities : str or list of str
-            Correct these vital rates, each as a whole, however it is written.
+            Correct only these vital rates. The whole formula of each is treated as the size distribution.
 
         Examples
         --------

@@ -20,19 +20,19 @@ from padpy.syntax.tree import Expression, Number, rename
 
 
 def seasons(id: str = "seasons", /, **models: ProtoIPM) -> ProtoIPM:
-    """One step that passes through the given seasons in order: K = K_last ⋯ K_first.
+    """Join the models of several seasons into one model, whose step passes through the seasons in order.
 
-    Kernels, vital rates and parameters get their season's name as a suffix. Indices and environmental variables are
-    shared by name. The population is counted at the start of the first season, and the step lasts as long as all
-    seasons together.
+    Its kernel is the product K = K_last ⋯ K_first. Kernels, vital rates and parameters get their season's name as a
+    suffix. Seasons share an index or an environmental variable that has the same name. The population is counted at the
+    start of the first season, and the step lasts as long as all seasons together.
 
     Parameters
     ----------
     id : str
         The new model's name.
     **models : ProtoIPM
-        The seasons, in order. They have the same states, and the stages of matrices are matched by name. The proto of
-        a built model stays at its level and in its environment.
+        The seasons, in order. They must have the same states, and the stages of matrices are matched by name. The proto
+        of a built model stays at its level and in its environment.
 
     Returns
     -------

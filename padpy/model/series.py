@@ -55,22 +55,22 @@ def series(
     stages: Iterable[str] | None = None,
     **metadata: Cell | None,
 ) -> ProtoIPM:
-    """One model with a level for each year's matrix.
+    """Join the yearly matrices of a population into one model, which has a level for each year.
 
     Its index is ``yr``, and each parameter gets the year as a suffix: ``U_2_1_2001``. An element that only some years
-    have is 0 in the others. The series keeps the Metadata that all years share, and each year's doubts.
+    have is 0 in the others. The series keeps the Metadata that all years share, and the findings on each year's matrix.
 
     Parameters
     ----------
     matrices : mapping or list
-        By year, such as 2001 or "2001-2002". The years of a list are 1, 2, 3 and so on. Each is a matrix model, the
-        result of ``collapse``, or an array or DataFrame, which is taken as the whole matrix A. They have the same
-        stages, which are matched by name, and the same length of a step. If one is not split into U, F and C, the
-        series is not. Models with the same formulas keep their vital rates.
+        The matrices by year, such as 2001 or "2001-2002". The years of a list are 1, 2, 3 and so on. Each is a matrix
+        model, the result of ``collapse``, or an array or DataFrame, which is taken as the whole matrix A. All must have
+        the same stages, which are matched by name, and steps of the same length. The series is split into U, F and C
+        only if every matrix is. Models with the same formulas keep their vital rates.
     id : str
         The model's id in a database.
     stages : list of str, optional
-        The names of the stages of arrays, as in ``from_matrices``.
+        The names of the stages, if the matrices are arrays, as in ``from_matrices``.
     **metadata
         Further Metadata columns, such as ``species_accepted`` or ``periodicity``.
 

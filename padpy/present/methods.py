@@ -42,11 +42,11 @@ _COMPENSATIONS = {
 
 
 def methods(table: pd.DataFrame) -> str:
-    """A paragraph for a paper's methods, followed by its references.
+    """Write the paragraph for a paper's methods that describes how a table was made, followed by its references.
 
-    It gives the data's version and hash, any changes and errata, padpy's version, and every option that shaped the
-    numbers. It speaks of the entries and traits that the table still holds, so filter the table first. It cannot know
-    what you computed or edited afterwards.
+    The paragraph gives the data's version and hash, any changes and errata, padpy's version, and every option that
+    shaped the numbers. It speaks of the entries and traits that the table still holds, so filter the table first. It
+    cannot know what you computed or edited afterwards.
 
     Parameters
     ----------
@@ -56,7 +56,7 @@ def methods(table: pd.DataFrame) -> str:
     Returns
     -------
     str
-        Plain text: the paragraph, the heading "References", and those of ``Database.cite``.
+        Plain text: the paragraph, the heading "References", and the references that ``Database.cite`` gives.
 
     Examples
     --------

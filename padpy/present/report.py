@@ -43,25 +43,27 @@ def report(
     progress: Progress | bool | None = None,
     **options: Any,
 ) -> None:
-    """Write a report on a model or a database.
+    """Write a report on a model or a database, as a web page or as Markdown.
 
-    A model's report opens with its study and findings, then gives its traits, figures and equations. A database's opens
-    with the table of ``species_table``, a map and the comparative figures, and each species leads to its entries.
+    A model's report opens with its study and findings, then gives its traits, figures and equations. A database's
+    report opens with the table of ``species_table``, a map and the comparative figures, and each species links to its
+    entries.
 
     Parameters
     ----------
     source : Database, ProtoIPM or IPM
-        What to report on. Of a built model, the report covers the description that it was built from.
+        What to report on. For a built model, the report covers its ``proto``.
     target : str or Path
         An .html file, which holds everything, or an .md file, whose pictures go in a folder beside it.
     most_models : int
-        A database with no more entries than this also gets a section on each.
+        A database with no more entries than this also gets a section on each entry.
     overwrite : bool
         Whether to replace the file if it exists.
     level, jobs, executor, progress, **options
-        Those of ``analyze``, such as ``traits`` and ``cap_survival``. Where none is given, the table of species has
-        the defaults of ``species_table``. The entries have those of ``analyze``, but are in years if their steps
-        differ in length. The comparative figures show the species, or with ``by="entry"`` the entries.
+        Options of ``analyze``, such as ``traits`` and ``cap_survival``. For an option that you leave out, the table of
+        species uses the default of ``species_table``, and the table of entries uses the default of ``analyze``. The
+        entries are given in years if their steps differ in length. The comparative figures show the species, or with
+        ``by="entry"`` the entries.
 
     Returns
     -------

@@ -69,7 +69,7 @@ class Structure:
 
     @property
     def roles(self) -> dict[str, str | None]:
-        """Survival, fecundity or clonal for each kernel, as stated or inferred; None where it is unclear."""
+        """Each kernel's role, stated or inferred: "survival", "fecundity" or "clonal", or None if it is unclear."""
         return dict(self._roles)
 
     @cached_property
@@ -82,16 +82,16 @@ class Structure:
 
     @property
     def levels(self) -> list[str]:
-        """The names of the parameter set's levels; empty if the model has none."""
+        """The names of the levels: the sites, years or treatments that have their own parameters. It may be empty."""
         return list(self._levels)
 
     def index_values(self, level: Level) -> dict[str, str]:
-        """The value of each index at a level, given by its name or as a mapping.
+        """The value of each index, such as the site and the year, at one level.
 
         Parameters
         ----------
         level : str, number or mapping
-            None will do if there is only one.
+            The level's name, or a mapping from indices to values. It may be None if the model has only one level.
 
         Examples
         --------
@@ -120,7 +120,10 @@ class Structure:
 
     @property
     def defined_names(self) -> set[str]:
-        """The parameters, vital rates, environmental variables, states' variables and the age. Indices are left out."""
+        """The names that formulas may use: parameters, vital rates, environmental variables, sizes and the age.
+
+        A state's other variables, such as ``d_z``, are included. The names of indices are not.
+        """
         named = {*self.parameters, *(part.name for parts in (self.vital_rates, self.environment) for part in parts)}
         return named | {name for state in self.states for name in state.variables} | ({"age"} if self.ages else set())
 
@@ -135,7 +138,7 @@ class Structure:
         Parameters
         ----------
         name : str
-            Its name, with any index spelled out.
+            The name, with any index replaced by its value: ``s_2007``, not ``s_yr``.
 
         Examples
         --------
@@ -156,7 +159,7 @@ class Structure:
         Parameters
         ----------
         name : str
-            The name, with any index spelled out.
+            The name, with any index replaced by its value: ``s_2007``, not ``s_yr``.
 
         Examples
         --------
@@ -197,12 +200,12 @@ class Structure:
         return sum(not state.passing for state in self.states) == 1 and not self.ages
 
     def state_of(self, label: str) -> State | None:
-        """The state that a kernel's start or end names: ``z``, or for an aged one ``z_age``, ``z_0`` and so on.
+        """The state that a kernel's ``start`` or ``end`` refers to.
 
         Parameters
         ----------
         label : str
-            The start or end.
+            The name of a state, such as ``z``. For a state with ages it may be ``z_age``, ``z_0`` and so on.
 
         Examples
         --------

@@ -33,20 +33,20 @@ Cuts = int | Sequence[float] | np.ndarray
 
 @dataclass(frozen=True, eq=False)
 class MatrixModel:
-    """A matrix model as in COMPADRE, from ``padpy.collapse``.
+    """A matrix model in COMPADRE's form. ``padpy.collapse`` returns it.
 
     Attributes
     ----------
     U, F, C : DataFrame
-        Survival, fecundity and clonal reproduction. Columns are the stages left.
+        Survival, fecundity and clonal reproduction. Individuals move from a column's stage to a row's stage.
     stable_distribution : Series
-        The share of each stage.
+        The share of the population in each stage in the long run.
     metadata : mapping
-        That of the model, such as its species and the length of its step, and the kinds of the stages.
+        The original model's metadata, such as its species and the length of its step, and the kind of each stage.
     breeding : Breeding or None
         How its individuals breed, if that is stated or inferred. ``from_matrices`` keeps this and the metadata.
     unsplit : DataFrame or None
-        A, if the matrix that was collapsed is not split into U, F and C. Those are then NaN.
+        The whole matrix A, if the original matrix was not split into U, F and C. U, F and C are then NaN.
 
     Examples
     --------
@@ -91,10 +91,11 @@ class MatrixModel:
 def collapse(
     model: IPM | ProtoIPM, stages: Cuts | Mapping[str, Cuts] | Groups = 4, *, level: Level = None
 ) -> MatrixModel:
-    """Merge an IPM's nodes or a matrix's stages, keeping λ and the stable distribution.
+    """Turn an IPM or a matrix into a matrix model with fewer stages, keeping λ and the stable distribution.
 
-    With S summing nodes into stages, each matrix is S·X·diag(w)·Sᵀ·diag(Sw)⁻¹ (Salguero-Gómez and Plotkin 2010).
-    Discrete states beside a continuous one, such as a seed bank, come first.
+    Each matrix X becomes S·X·diag(w)·Sᵀ·diag(Sw)⁻¹ (Salguero-Gómez and Plotkin 2010), where w is the stable
+    distribution and the matrix S sums the bins into stages. Discrete states, such as a seed bank, come before the size
+    classes.
 
     Parameters
     ----------
@@ -103,9 +104,9 @@ def collapse(
     stages : int, sequence or mapping, default 4
         For an IPM: a number of equally wide stages for each continuous state, the sizes at which to cut, or a mapping
         from states to either. For a matrix: a list of groups of stages, or a mapping from new names to groups. Stages
-        are given by name, or by number from 1, and those in no group stay as they are.
+        are given by name, or by number from 1, and a stage that is in no group stays as it is.
     level : str, optional
-        The level at which a proto is built.
+        The site, year or treatment to use, if the model has several.
 
     Returns
     -------

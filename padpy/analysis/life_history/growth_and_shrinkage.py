@@ -66,12 +66,18 @@ class ProcessMeasures:
 
     @property
     def mean_growth(self) -> float:
-        """Σ U_ij·w_j over z_i > z_j, plus half of that over z_i = z_j (after Franco and Silvertown 2004)."""
+        """The chance to survive one step and be larger, averaged over the stable distribution.
+
+        It is Σ U_ij·w_j over z_i > z_j, plus half the sum over z_i = z_j (after Franco and Silvertown 2004).
+        """
         return self._movement["growth"]
 
     @property
     def mean_shrinkage(self) -> float:
-        """Σ U_ij·w_j over z_i < z_j, plus half of that over z_i = z_j (after Franco and Silvertown 2004)."""
+        """The chance to survive one step and be smaller, averaged over the stable distribution.
+
+        It is Σ U_ij·w_j over z_i < z_j, plus half the sum over z_i = z_j (after Franco and Silvertown 2004).
+        """
         return self._movement["shrinkage"]
 
     @remembered
@@ -81,20 +87,26 @@ class ProcessMeasures:
 
     @property
     def elasticity_growth(self) -> float:
-        """Σ v_i·U_ij·w_j / λ over moves to a larger size and half of those to the same bin, or to a later stage."""
+        """The elasticity of λ to growth: Σ v_i·U_ij·w_j / λ over moves to a larger size or a later stage.
+
+        In a continuous state, staying in the same bin counts as half growth and half shrinkage.
+        """
         return self._elasticities["growth"]
 
     @property
     def elasticity_shrinkage(self) -> float:
-        """Σ v_i·U_ij·w_j / λ over moves to a smaller size and half of those to the same bin, or to an earlier stage."""
+        """The elasticity of λ to shrinkage: Σ v_i·U_ij·w_j / λ over moves to a smaller size or an earlier stage.
+
+        In a continuous state, staying in the same bin counts as half growth and half shrinkage.
+        """
         return self._elasticities["shrinkage"]
 
     @property
     def elasticity_stasis(self) -> float:
-        """Σ v_i·U_ii·w_i / λ over discrete states and stages."""
+        """The elasticity of λ to staying in the same discrete state or stage: Σ v_i·U_ii·w_i / λ."""
         return self._elasticities["stasis"]
 
     @property
     def elasticity_transition(self) -> float:
-        """Σ v_i·U_ij·w_j / λ over moves from one state to another."""
+        """The elasticity of λ to moves between states, such as germination: Σ v_i·U_ij·w_j / λ over these moves."""
         return self._elasticities["transition"]

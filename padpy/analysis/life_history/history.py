@@ -55,17 +55,21 @@ _RATES = ("damping_ratio", "mean_survival")
 
 
 class LifeHistory(AgeMeasures, IndividualMeasures, SizeMeasures, ProcessMeasures, TransientMeasures):
-    """Each measure is computed when it is first asked for, and raises ``UndefinedError`` if it has no value.
+    """The life-history measures of one model. ``padpy.life_history`` returns them.
 
-    U is survival, F + C reproduction, N = (I − U)⁻¹, and c the distribution of newborns. Time is in steps, unless
-    ``life_history`` was given ``years=True``.
+    Each measure is computed when you first ask for it, and raises ``UndefinedError`` if the model gives it no value.
+    Time is in steps, unless ``life_history`` was given ``years=True``.
+
+    In the formulas, the kernel K is the sum of survival U, fecundity F and clonal reproduction C, and N = (I − U)⁻¹.
+    The vector w is the stable distribution, v the reproductive value and c the distribution of newborns, and 1ᵀ sums
+    each column. l_x is the share of a cohort that is alive at age x, and m_x the recruits of each survivor at that age.
 
     Parameters
     ----------
     ipm : IPM
         The built model.
     newborns : {"established", "smallest"}, array or mapping, optional
-        The cohort, as in ``life_history``.
+        The individuals whose lives are followed, as in ``life_history``.
 
     Examples
     --------
@@ -85,22 +89,25 @@ class LifeHistory(AgeMeasures, IndividualMeasures, SizeMeasures, ProcessMeasures
 
     @property
     def newborns(self) -> np.ndarray:
-        """c, summing to 1: (F + C)·w unless it was given."""
+        """The share of the newborns in each bin, c. It is proportional to (F + C)·w, unless you gave ``newborns``."""
         return self.cycle.newborns
 
     @property
     def survival_by_size(self) -> np.ndarray:
-        """1ᵀU. Eviction that is not corrected counts as death."""
+        """The chance to survive one step, for each bin: 1ᵀU. Eviction that is not corrected counts as death."""
         return self.cycle.survival_by_size.copy()
 
     @property
     def life_expectancy_by_size(self) -> np.ndarray:
-        """1ᵀN, which counts the present step (Ellner, Childs and Rees 2016, table 3.3)."""
+        """The mean time left to live for an individual in each bin, counting the present step.
+
+        It is 1ᵀN (Ellner, Childs and Rees 2016, table 3.3).
+        """
         return self.cycle.lifetime.expectancy.copy()
 
     @property
     def life_expectancy(self) -> float:
-        """1ᵀNc (Ellner, Childs and Rees 2016, table 3.3)."""
+        """The mean lifespan of a newborn: 1ᵀNc (Ellner, Childs and Rees 2016, table 3.3)."""
         return float(self.cycle.cohort_lifetime.expectancy @ self.newborns)
 
     @staticmethod
@@ -116,23 +123,23 @@ class LifeHistory(AgeMeasures, IndividualMeasures, SizeMeasures, ProcessMeasures
 
     @property
     def lifespan_variance_by_size(self) -> np.ndarray:
-        """1ᵀ(2N² − N) − (1ᵀN)² (Ellner, Childs and Rees 2016, table 3.3)."""
+        """The variance of the time left to live, for each bin: 1ᵀ(2N² − N) − (1ᵀN)² (Ellner et al. 2016, table 3.3)."""
         return self._variance(self._squared_lifespan(self.cycle.lifetime), self.life_expectancy_by_size)
 
     @property
     def lifespan_variance(self) -> float:
-        """1ᵀ(2N² − N)c − (1ᵀNc)²: among all newborns, whatever their size (Ellner, Childs and Rees 2016, ch. 3)."""
+        """The variance of lifespan among all newborns: 1ᵀ(2N² − N)c − (1ᵀNc)² (Ellner, Childs and Rees 2016, ch. 3)."""
         square = self._squared_lifespan(self.cycle.cohort_lifetime) @ self.newborns
         return float(self._variance(square, self.life_expectancy))
 
     @property
     def lifetime_recruits_by_size(self) -> np.ndarray:
-        """1ᵀ(F + C)N (Ellner, Childs and Rees 2016, table 3.3)."""
+        """The mean number of recruits still to come, for each bin: 1ᵀ(F + C)N (Ellner et al. 2016, table 3.3)."""
         return np.maximum(self.cycle.lifetime.left(self.cycle.recruits_by_size), 0)
 
     @property
     def lifetime_recruits(self) -> float:
-        """1ᵀ(F + C)Nc (Ellner, Childs and Rees 2016, table 3.3)."""
+        """The mean number of recruits in a newborn's life: 1ᵀ(F + C)Nc (Ellner, Childs and Rees 2016, table 3.3)."""
         return float(self._cohort_recruits @ self.newborns)
 
     @remembered
@@ -141,7 +148,10 @@ class LifeHistory(AgeMeasures, IndividualMeasures, SizeMeasures, ProcessMeasures
 
     @remembered
     def R0(self) -> float:
-        """The net reproductive rate: the dominant eigenvalue of (F + C)N (Caswell 2001, ch. 5)."""
+        """The net reproductive rate: the factor by which the population grows in a generation.
+
+        It is the dominant eigenvalue of (F + C)N (Caswell 2001, ch. 5).
+        """
         if not self.cycle.recruits_by_size.any():
             return 0.0
         generation = self.cycle.between_birth_kinds
@@ -156,9 +166,10 @@ class LifeHistory(AgeMeasures, IndividualMeasures, SizeMeasures, ProcessMeasures
 
     @property
     def generation_time(self) -> float:
-        """log R0 / log λ (Caswell 2001, ch. 5), with both taken among the breeders.
+        """The time in which the population grows by the factor R0: log R0 / log λ (Caswell 2001, ch. 5).
 
-        That matters only if a stage past breeding sets λ, or if separate parts of the life cycle renew themselves.
+        R0 and λ are computed for the part of the life cycle that breeds. They differ from the whole model's values only
+        if a stage past breeding sets λ, or if separate parts of the life cycle renew themselves.
         """
         breeders, net = self._breeders, self.R0
         if breeders.has_rivals:
@@ -171,7 +182,10 @@ class LifeHistory(AgeMeasures, IndividualMeasures, SizeMeasures, ProcessMeasures
 
     @property
     def mean_parent_age(self) -> float:
-        """λ·vw / v(F + C)w (Bienvenu and Legendre 2015), among the breeders as for ``generation_time``."""
+        """The mean age of parents in a population at its stable distribution.
+
+        It is λ·vw / v(F + C)w (Bienvenu and Legendre 2015), for the part of the life cycle that breeds.
+        """
         breeders = self._breeders
         share = float(breeders.eigenvectors[0] @ self.cycle.births) / breeders.growth
         if share < 1e-10:
@@ -180,33 +194,38 @@ class LifeHistory(AgeMeasures, IndividualMeasures, SizeMeasures, ProcessMeasures
 
     @property
     def cohort_generation_time(self) -> float:
-        """Σ (x + 1)·l_x·m_x / Σ l_x·m_x = 1ᵀ(F + C)N²c / 1ᵀ(F + C)Nc (Steiner et al. 2014)."""
+        """The mean age at which a cohort has its offspring.
+
+        It is Σ (x + 1)·l_x·m_x / Σ l_x·m_x = 1ᵀ(F + C)N²c / 1ᵀ(F + C)Nc (Steiner et al. 2014).
+        """
         if not (total := self.lifetime_recruits) > 0:
             raise UndefinedError("the cohort never reproduces")
         return float(self.cycle.cohort_lifetime.left(self._cohort_recruits) @ self.newborns) / total
 
     @property
     def mean_survival(self) -> float:
-        """1ᵀUw (Franco and Silvertown 2004)."""
+        """The mean survival in a population at its stable distribution: 1ᵀUw (Franco and Silvertown 2004)."""
         return float(self.cycle.survival_by_size @ self.ipm.stable_distribution)
 
     @property
     def mean_fecundity(self) -> float:
-        """1ᵀ(F + C)w (Franco and Silvertown 2004)."""
+        """Recruits per individual and step at the stable distribution: 1ᵀ(F + C)w (Franco and Silvertown 2004)."""
         return float(self.cycle.recruits_by_size @ self.ipm.stable_distribution)
 
     def role_elasticity(self, role: str) -> float:
-        """vXw / (λ·vw) for the kernels X of one role (de Kroon et al. 1986).
+        """The elasticity of λ to survival, to fecundity or to clonal reproduction.
+
+        It is vXw / (λ·vw), where X is the sum of the kernels with that role (de Kroon et al. 1986).
 
         Parameters
         ----------
         role : {"survival", "fecundity", "clonal"}
-            Which kernels.
+            The role of the kernels to perturb.
 
         Returns
         -------
         float
-            The elasticity of λ to them. The three sum to 1.
+            The elasticities of the three roles sum to 1.
 
         Examples
         --------
@@ -303,25 +322,29 @@ def life_history(
     cap_survival: float | None = None,
     years: bool = False,
 ) -> LifeHistory:
-    """Give a model's life-history measures, as curves over initial size and as means over newborns.
+    """Compute one model's life-history measures, such as R0, generation time and life expectancy.
 
-    They rest on N = (I − U)⁻¹, for the survival kernels U (Ellner, Childs and Rees 2016, ch. 3).
+    Some measures are curves over an individual's starting size, and others are means over the newborns. They rest on N
+    = (I − U)⁻¹, where U is the sum of the survival kernels (Ellner, Childs and Rees 2016, ch. 3). The values are not
+    checked: ``analyze`` gives them with verdicts.
 
     Parameters
     ----------
     model : IPM or ProtoIPM
         One model.
     level : str, optional
-        The level at which a proto is built.
+        The site, year or treatment to use, if the model has several.
     newborns : {"established", "smallest"}, array or mapping, optional
-        The cohort to follow, by default (F + C)·w. "established" is that cohort as it first enters a continuous
-        state, and "smallest" the first node of the first continuous state. Or name a stage or state, or give counts:
-        for each node, or by state or stage in a mapping or a Series.
+        The individuals whose lives are followed. By default they are the offspring of a population at its stable
+        distribution, (F + C)·w. "established" follows these offspring from when they first enter a continuous state,
+        for example on leaving the seed bank. "smallest" starts everyone in the first bin of the first continuous state.
+        You can also name a stage or state, or give counts: an array with a count for each bin, or a mapping or Series
+        by state or stage.
     cap_survival : float, optional
-        Scale survival down wherever it is above this.
+        The highest survival to allow, such as 0.99. Survival is scaled down to it wherever it is higher.
     years : bool, default False
-        Give times and rates in years, as ``analyze`` does. What describes one step, such as ``survival_by_size`` or an
-        elasticity, stays as it is.
+        Give times and rates in years, as ``analyze`` does. A measure that describes one step, such as
+        ``survival_by_size`` or an elasticity, stays as it is.
 
     Returns
     -------

@@ -66,17 +66,17 @@ class IndividualMeasures:
     warns_of_assumptions = False  # a table has its notes for that
 
     def assumption_behind(self, trait: str) -> str:
-        """What a trait takes for granted about how individuals breed.
+        """What padpy had to assume about how individuals breed in order to compute a trait.
 
         Parameters
         ----------
         trait : str
-            Its name.
+            The trait's name.
 
         Returns
         -------
         str
-            Empty if nothing.
+            The assumption in words, or an empty string if there is none.
 
         Examples
         --------
@@ -129,39 +129,49 @@ class IndividualMeasures:
     @property
     @_noting_assumptions
     def reproduction_probability(self) -> float:
-        """The chance of ever leaving a recruit: eMc (Ellner, Childs and Rees 2016, ch. 3).
+        """The chance that a newborn ever leaves a recruit: eMc (Ellner, Childs and Rees 2016, ch. 3).
 
-        e is the chance of a recruit in one step, and M the fundamental operator of surviving without one. Both follow
-        from the model's breeding.
+        e is the chance of leaving a recruit in one step, and M is like N, but counts only the steps up to the first
+        recruit. Both depend on how individuals breed, which ``ProtoIPM.with_breeding`` sets.
         """
         return self._probability(self._first_recruit)
 
     @property
     @_noting_assumptions
     def age_at_first_reproduction(self) -> float:
-        """eM²c / eMc, as for ``reproduction_probability``: 1 for those who reproduce in their first step."""
+        """The mean age at which an individual leaves its first recruit, among individuals that ever leave one.
+
+        It is eM²c / eMc, with e and M as in ``reproduction_probability``. The first step of life counts as age 1.
+        """
         return self._mean_age(self._first_recruit)
 
     @property
     @_noting_assumptions
     def maturity_probability(self) -> float:
-        """The chance of ever breeding, recruit or not: bMc (Ellner, Childs and Rees 2016, ch. 3).
+        """The chance that a newborn ever breeds, whether or not it leaves a recruit.
 
-        b is the chance of breeding in one step, and M the fundamental operator of surviving without it. In a model
-        that has no such chance, to breed is to leave a recruit.
+        It is bMc (Ellner, Childs and Rees 2016, ch. 3). b is the chance of breeding in one step, and M is like N, but
+        counts only the steps up to the first breeding. If the model has no chance of breeding, to breed means to leave
+        a recruit.
         """
         return self._probability(self._first_breeding)
 
     @property
     @_noting_assumptions
     def age_at_maturity(self) -> float:
-        """bM²c / bMc, as for ``maturity_probability``: 1 for those who breed in their first step."""
+        """The mean age at first breeding, among individuals that ever breed.
+
+        It is bM²c / bMc, with b and M as in ``maturity_probability``. The first step of life counts as age 1.
+        """
         return self._mean_age(self._first_breeding)
 
     @property
     @_noting_assumptions
     def size_at_maturity(self) -> float:
-        """(z∘b)Mc / bMc, as for ``maturity_probability``, among those who first breed in a continuous state."""
+        """The mean size at first breeding, among individuals that first breed in a continuous state.
+
+        It is (z∘b)Mc / bMc, for the sizes z, with b and M as in ``maturity_probability``.
+        """
         event, slots = self._first_breeding, self._fates.program.slots.values()
         chance = self._fates.mean(event.by_branch)
         sized = [slot for slot in slots if slot.state.continuous and chance[slot.span].any()]
@@ -183,10 +193,11 @@ class IndividualMeasures:
     @property
     @_noting_assumptions
     def mature_life_expectancy(self) -> float:
-        """1 + (b∘1ᵀNS)Mc / bMc, as for ``maturity_probability``: steps alive from that of first breeding on.
+        """The mean time that an individual lives from its first breeding on, counting the step in which it breeds.
 
-        S is the survival of those who breed in a step, so the value is 1 if breeding is fatal. If all breed in the
-        stages that reproduce, it is Rage's ``life_expect_mean`` from its ``mature_distrib`` (Jones et al. 2022).
+        It is 1 + (b∘1ᵀNS)Mc / bMc, with b and M as in ``maturity_probability``. S is the survival of individuals that
+        breed in a step, so the value is 1 if breeding is fatal. If everyone in a reproductive stage breeds, it equals
+        Rage's ``life_expect_mean`` started from Rage's ``mature_distrib`` (Jones et al. 2022).
         """
         event, fates = self._first_breeding, self._fates
         ahead = fates.extended(self.cycle.cohort_lifetime.expectancy, fates.survival.pull)
@@ -208,9 +219,10 @@ class IndividualMeasures:
     @property
     @_noting_assumptions
     def lifetime_recruits_variance(self) -> float:
-        """The variance of lifetime recruits among newborns: sNc + r²c − (rc)² (Ellner, Childs and Rees 2016, ch. 3).
+        """The variance among newborns in the number of recruits that they leave in their lives.
 
-        r = 1ᵀ(F + C)N is their mean by node, and s the variance, over one step, of new recruits plus the parent's r.
+        It is sNc + r²c − (rc)² (Ellner, Childs and Rees 2016, ch. 3). For each bin, r = 1ᵀ(F + C)N is the mean number
+        of recruits still to come, and s is the variance, over one step, of the new recruits plus the parent's r.
         """
         cycle, fates = self.cycle, self._fates
         lifetime, newborns = cycle.cohort_lifetime, cycle.newborns
@@ -225,7 +237,11 @@ class IndividualMeasures:
     @property
     @_noting_assumptions
     def demographic_variance(self) -> float:
-        """Σ w(z)·Var(V | z), where V sums v over an individual and its recruits a step later (Ellner et al. 2016)."""
+        """How much individuals differ, by chance, in what they contribute to the next step's population.
+
+        It is Σ w(z)·Var(V | z), where V is the summed reproductive value of an individual of size z and its recruits,
+        one step later (Ellner et al. 2016).
+        """
         ipm, fates = self.cycle.ipm, self._fates
         self._require_chances(ipm.stable_distribution)
         mean, spread = self._summed_over_descendants(ipm.reproductive_value)
@@ -264,8 +280,9 @@ class IndividualMeasures:
     @property
     @_noting_assumptions
     def extinction_probability(self) -> float:
-        """The chance that the line of one newborn dies out: qc (Ellner, Childs and Rees 2016).
+        """The chance that one newborn and all its descendants die out: qc (Ellner, Childs and Rees 2016).
 
-        q is the least root of q = G(q), where G is the generating function of what one individual leaves in a step.
+        q is that chance for each bin. It is the least root of q = G(q), where G is the probability generating function
+        of the survivor and recruits that one individual leaves in a step.
         """
         return 1 - float(self._line_lasts @ self.cycle.newborns)

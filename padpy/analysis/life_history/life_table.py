@@ -30,28 +30,32 @@ class AgeMeasures:
 
     @remembered
     def longevity(self) -> float:
-        """The steps until 1% of a cohort is left: the first x with l_x ≤ 0.01 (Jones et al. 2022)."""
+        """The age at which 1% of a cohort is left: the first x with l_x ≤ 0.01 (Jones et al. 2022)."""
         return float(self._cohort.age_when(0.01))
 
     @remembered
     def keyfitz_entropy(self) -> float:
-        """−Σ l_x·log l_x / Σ l_x (Keyfitz 1977)."""
+        """How unequal the ages at death are: −Σ l_x·log l_x / Σ l_x (Keyfitz 1977)."""
         _ = self.cycle.cohort_lifetime
         total, weighted = self._cohort.log_sums(1, with_recruits=False)
         return -weighted / total
 
     @remembered
     def keyfitz_entropy_discrete(self) -> float:
-        """Σ (l_x − l_(x+1))·e_x / e_0, for the life expectancy e_x at age x (Giaimo 2024, as in Rage).
+        """Keyfitz's entropy for discrete time, which is 1 under constant mortality and below 1 if mortality rises.
 
-        It is 1 under constant mortality, and below 1 if mortality rises with age.
+        It is Σ (l_x − l_(x+1))·e_x / e_0, where e_x is the life expectancy at age x (Giaimo 2024, as in Rage).
         """
         expectancy = float(self.cycle.cohort_lifetime.expectancy @ self.cycle.newborns)
         return self._cohort.steps_lost() / expectancy
 
     @remembered
     def demetrius_entropy(self) -> float:
-        """−Σ p_x·log p_x, with p_x ∝ λ⁻ˣ·l_x·m_x summing to 1 (Demetrius 1974). λ is that of the breeders."""
+        """How widely reproduction is spread over ages. It is 0 if all offspring are born at one age.
+
+        It is −Σ p_x·log p_x, where p_x ∝ λ⁻ˣ·l_x·m_x sums to 1 (Demetrius 1974). λ is computed for the part of the life
+        cycle that breeds.
+        """
         _ = self.cycle.cohort_lifetime, self.cycle.births
         cohort, growth = self._cohort, self.cycle.ipm.lambda_
         if (breeders := self.cycle.breeders) and not breeders.sets_lambda:
@@ -71,9 +75,9 @@ class AgeMeasures:
 
     @remembered
     def shape_survival(self) -> float:
-        """The area under log l_x up to the longevity, both axes scaled to 0–1, less ½ (Jones et al. 2022).
+        """Whether mortality rises with age (up to 0.5) or falls with age (down to −0.5).
 
-        It is positive if mortality rises with age.
+        It is the area under log l_x up to the longevity, with both axes scaled to 0–1, minus ½ (Jones et al. 2022).
         """
         log_alive, _ = self._until_longevity()
         if not log_alive[-1] < 0:
@@ -82,9 +86,9 @@ class AgeMeasures:
 
     @remembered
     def shape_reproduction(self) -> float:
-        """The area under cumulative m_x up to the longevity, scaled to 0–1, less ½ (Baudisch and Stott 2019).
+        """Whether reproduction falls with age (up to 0.5) or rises with age (down to −0.5).
 
-        It is positive if reproduction falls with age.
+        It is the area under cumulative m_x up to the longevity, scaled to 0–1, minus ½ (Baudisch and Stott 2019).
         """
         _ = self.cycle.recruits_by_size  # raises if they are unknown
         cumulative = np.cumsum([0, *self._until_longevity()[1]])
@@ -101,22 +105,24 @@ def life_table(
     last_age: int | None = None,
     cap_survival: float | None = None,
 ) -> pd.DataFrame:
-    """Follow a cohort from age 0 until 1% of it is left.
+    """A life table: survivorship and reproduction by age, from age 0 until 1% of a cohort is left.
 
-    l_x = 1ᵀUˣc, m_x = 1ᵀ(F + C)Uˣc / l_x, p_x = l_(x+1)/l_x and the hazard is −log p_x (Caswell 2001, ch. 5).
+    For newborns c, survival U and reproduction F + C, the share that is alive at age x is l_x = 1ᵀUˣc. Each survivor
+    has m_x = 1ᵀ(F + C)Uˣc / l_x recruits. The chance to survive the next step is p_x = l_(x+1)/l_x, and the hazard is
+    −log p_x (Caswell 2001, ch. 5).
 
     Parameters
     ----------
     model : IPM or ProtoIPM
         One model.
     level : str, optional
-        The level at which a proto is built.
+        The site, year or treatment to use, if the model has several.
     newborns : {"established", "smallest"}, array or mapping, optional
-        The cohort c, as in ``life_history``. By default it is (F + C)·w.
+        The individuals whose lives are followed, as in ``life_history``.
     last_age : int, optional
-        The age at which to stop instead.
+        Stop at this age, however much of the cohort is left.
     cap_survival : float, optional
-        Scale survival down wherever it is above this.
+        The highest survival to allow, such as 0.99. Survival is scaled down to it wherever it is higher.
 
     Returns
     -------

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class SizeCurve:
-    """A quantity for each starting node, and its mean over newborns. NaN marks starts for which it never happens.
+    """A quantity, such as the size at death, by an individual's starting size and as a mean over the newborns.
 
     Examples
     --------
@@ -33,19 +33,19 @@ class SizeCurve:
 
     @property
     def by_size(self) -> np.ndarray:
-        """The quantity for each starting node."""
+        """The quantity for each starting bin. It is NaN where the event, such as reaching a size, never happens."""
         return self._values.copy()
 
     @property
     def mean(self) -> float:
-        """The mean over those newborns to whom it happens."""
+        """The mean over the newborns, leaving out newborns to whom the event never happens."""
         weights = self._weights * self._cycle.newborns
         if not weights.sum() > 0:
             raise UndefinedError("this never happens to a newborn")
         return float(np.nan_to_num(self._values) @ weights / weights.sum())
 
     def to_frame(self) -> "pd.DataFrame":
-        """A row for each starting node, with its ``state``, its size ``z`` and the ``value``.
+        """A row for each starting bin, with its ``state``, its size ``z`` and the ``value``.
 
         Returns
         -------
@@ -93,16 +93,24 @@ class SizeMeasures:
 
     @property
     def fundamental_operator(self) -> np.ndarray:
-        """N = (I − U)⁻¹: the steps spent at each node (rows), by starting node (Ellner et al. 2016, ch. 3)."""
+        """The mean time that an individual will spend in each bin (rows), by the bin that it starts in (columns).
+
+        It is N = (I − U)⁻¹ (Ellner et al. 2016, ch. 3).
+        """
         return self._fundamental.copy()
 
     @property
     def size_at_death_kernel(self) -> np.ndarray:
-        """Ω = diag(1 − 1ᵀU)·N: the chance of dying at each node (rows), by starting node (Ellner et al. 2016)."""
+        """The chance of dying in each bin (rows), by the bin that an individual starts in (columns).
+
+        It is Ω = diag(1 − 1ᵀU)·N (Ellner et al. 2016).
+        """
         return self._fundamental * self._deaths[:, None]
 
     def size_at_death(self, state: str | None = None) -> SizeCurve:
-        """zᵀΩ, among those who die in the continuous state (Ellner, Childs and Rees 2016, table 3.3).
+        """The mean size at death, among individuals that die in the continuous state.
+
+        It is zᵀΩ, for the sizes z and the ``size_at_death_kernel`` Ω (Ellner, Childs and Rees 2016, table 3.3).
 
         Parameters
         ----------
@@ -124,9 +132,10 @@ class SizeMeasures:
         return _given(lifetime.left(inside * self._deaths), lifetime.left(sizes * self._deaths), self.cycle)
 
     def passage_time(self, size: float, state: str | None = None) -> SizeCurve:
-        """The steps until ``size`` is first reached, among those who reach it (Caswell 2001, ch. 5).
+        """The mean time until an individual first reaches a size, among individuals that ever reach it.
 
-        With t marking the sizes at or above it, and M the fundamental operator of U·diag(1 − t), it is tM²/tM − 1.
+        It is tM²/tM − 1 (Caswell 2001, ch. 5), where t is 1 for the bins at or above ``size`` and 0 for the others, and
+        M = (I − U·diag(1 − t))⁻¹.
 
         Parameters
         ----------
@@ -154,7 +163,9 @@ class SizeMeasures:
         return _given(chance, np.maximum(lifetime.left(chance) - chance, 0), self.cycle)
 
     def asymptotic_size(self, state: str | None = None) -> float:
-        """The size at which survivors' mean next size crosses the 1:1 line from above (Merow et al. 2014).
+        """The size at which survivors stop growing on average.
+
+        It is where their mean next size crosses the 1:1 line from above (Merow et al. 2014).
 
         Parameters
         ----------

@@ -31,12 +31,15 @@ class TransientMeasures:
 
     @property
     def damping_ratio(self) -> float:
-        """λ₁ over the modulus of λ₂ (Caswell 2001, ch. 4)."""
+        """How fast a population returns to its stable distribution: λ₁ / abs(λ₂) (Caswell 2001, ch. 4).
+
+        λ₁ and λ₂ are the two eigenvalues of K with the largest modulus.
+        """
         return max(1.0, self.cycle.ipm.lambda_ / abs(self._second_eigenvalue))
 
     @property
     def recovery_time(self) -> float:
-        """log 10 / log(damping ratio): the steps in which a disturbance fades tenfold (Caswell 2001, ch. 4)."""
+        """The time in which a disturbance fades tenfold: log 10 / log(damping ratio) (Caswell 2001, ch. 4)."""
         if (period := self.cycle.period) > 1:
             raise UndefinedError(f"the population cycles for ever, every {period} steps, so it never recovers")
         if self.damping_ratio < 1 + _UNDAMPED:
@@ -45,7 +48,7 @@ class TransientMeasures:
 
     @property
     def oscillation_period(self) -> float:
-        """2π/arg λ₂, in steps (Caswell 2001, ch. 4)."""
+        """The period of the swings after a disturbance: 2π/arg λ₂, for the second eigenvalue (Caswell 2001, ch. 4)."""
         if (angle := abs(cmath.phase(self._second_eigenvalue))) < 1e-6:
             raise UndefinedError(
                 "the second eigenvalue is real and positive, so the population settles without oscillating"
@@ -61,17 +64,27 @@ class TransientMeasures:
 
     @property
     def reactivity(self) -> float:
-        """The largest column sum of K/λ: the most that any start can gain in one step (Stott et al. 2011)."""
+        """The largest size that a population can have after one step, relative to a stable population.
+
+        It is the largest column sum of K/λ (Stott et al. 2011). In this and the other transient bounds, the population
+        may start with any mix of sizes, and the stable population starts with as many individuals.
+        """
         return float(self._first_totals.max())
 
     @property
     def first_step_attenuation(self) -> float:
-        """The smallest column sum of K/λ: the least that any start keeps after one step (Stott et al. 2011)."""
+        """The smallest size that a population can have after one step, relative to a stable population.
+
+        It is the smallest column sum of K/λ (Stott et al. 2011).
+        """
         return float(self._first_totals.min())
 
     @property
     def inertia(self) -> float:
-        """max(v)·Σw / v·w: the most that any start can gain in the long run (Stott et al. 2011)."""
+        """The largest size that a population can have in the long run, relative to a stable population.
+
+        It is max(v)·Σw / v·w (Stott et al. 2011).
+        """
         return float(self.cycle.ipm.reproductive_value.max())
 
     @remembered
@@ -92,26 +105,31 @@ class TransientMeasures:
 
     @property
     def inertia_lower(self) -> float:
-        """min(v)·Σw / v·w: the least that any start keeps in the long run (Stott et al. 2011)."""
+        """The smallest size that a population can have in the long run, relative to a stable population.
+
+        It is min(v)·Σw / v·w (Stott et al. 2011).
+        """
         return float(self._last_totals.min())
 
     @remembered
     def max_amplification(self) -> float:
-        """The largest column sum of (K/λ)ᵗ over all t ≥ 0: the most that any start ever gains (Stott et al. 2011).
+        """The largest size that a population can have at any time, relative to a stable population.
 
-        It is 1 if no start amplifies, and the inertia if that is approached from below.
+        It is the largest column sum of (K/λ)ᵗ over all t ≥ 0 (Stott et al. 2011). It is 1 if no population ever gets
+        ahead of the stable population, and equals ``inertia`` if the lead is greatest in the long run.
         """
         return highest_total(self.cycle.ipm, self._last_totals)
 
     @remembered
     def max_attenuation(self) -> float:
-        """The smallest column sum of (K/λ)ᵗ over all t ≥ 0: the least that any start ever keeps (Stott et al. 2011).
+        """The smallest size that a population can have at any time, relative to a stable population.
 
-        It is 1 if no start attenuates, and ``inertia_lower`` if that is approached from above.
+        It is the smallest column sum of (K/λ)ᵗ over all t ≥ 0 (Stott et al. 2011). It is 1 if no population ever falls
+        behind the stable population, and equals ``inertia_lower`` if the lag is greatest in the long run.
         """
         return lowest_total(self.cycle.ipm, self._last_totals)
 
     @property
     def keyfitz_delta(self) -> float:
-        """½·Σ|c − w|: how far the newborns c are from the stable distribution (Keyfitz 1968)."""
+        """How far the newborns' sizes are from the stable distribution, from 0 to 1: ½·Σ|c − w| (Keyfitz 1968)."""
         return float(np.abs(self.cycle.newborns - self.cycle.ipm.stable_distribution).sum() / 2)

@@ -45,7 +45,9 @@ def axis_of(parts: Iterable[tuple[str, State, int]]) -> Axis:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Surface:
-    """Values by current size (``columns``) and, if there are ``rows``, by next size. It converts to an array.
+    """Sensitivities, elasticities or LTRE contributions of one kernel or vital rate, by present and next size.
+
+    ``numpy.asarray`` turns a surface into an array.
 
     Attributes
     ----------
@@ -54,15 +56,16 @@ class Surface:
     quantity : str
         Sensitivity, elasticity or contribution.
     values : ndarray
-        With the next size on the rows.
+        The numbers, with the present size on the columns and the next size on the rows.
     columns, rows : Axis
-        The state, size and bin width of each. A rate of the current size alone has no rows.
+        The state, size and bin width of each column and row. A rate that depends only on the present size has no rows.
     unit : str
-        "per cell", in which values add up, or "density", in which they do not depend on the bins.
+        "per cell" if the values can be summed, or "density" if they are per unit of size and so do not depend on the
+        bins.
     of : str
-        What responds: λ, λ_s, log λ_s or the equilibrium size.
+        The result that responds to the perturbation: λ, λ_s, log λ_s or the equilibrium size.
     moment : str or None
-        "mean" or "sd", if only that was perturbed.
+        "mean" or "sd", if only the mean or the standard deviation over a run's steps was perturbed.
     stages : tuple of str
         The names of a matrix model's stages, which ``to_frame`` gives in place of its one state.
 
@@ -113,7 +116,7 @@ class Surface:
         return self.values * self._cell_area if self.unit == "density" else self.values
 
     def sum(self) -> float:
-        """The sum over all cells where it is defined.
+        """The sum of the values, leaving out any that are undefined.
 
         Returns
         -------
@@ -189,12 +192,12 @@ def with_stage_names(surface: Surface, proto: Structure) -> Surface:
 
 
 class Surfaces(Mapping[str, Surface]):
-    """Surfaces by name.
+    """A ``Surface`` for each kernel or vital rate, looked up by name as in a dict.
 
     Parameters
     ----------
     surfaces : iterable of Surface
-        Each with a name of its own.
+        The surfaces, whose names must differ.
 
     Examples
     --------
@@ -218,7 +221,7 @@ class Surfaces(Mapping[str, Surface]):
         return len(self._surfaces)
 
     def sums(self) -> pd.Series:
-        """Each one's sum.
+        """The sum of each surface.
 
         Returns
         -------
@@ -235,7 +238,7 @@ class Surfaces(Mapping[str, Surface]):
         return pd.Series({name: surface.sum() for name, surface in self.items()}, dtype=float)
 
     def summary(self) -> pd.DataFrame:
-        """Each one's sum, and for moves between sizes its parts from growth, stasis and shrinkage.
+        """The sum of each surface. For moves between sizes, also its parts from growth, stasis and shrinkage.
 
         Returns
         -------
@@ -259,7 +262,7 @@ class Surfaces(Mapping[str, Surface]):
         return pd.DataFrame(rows, columns=["name", "sum", "growth", "stasis", "shrinkage"]).set_index("name")
 
     def to_frame(self) -> pd.DataFrame:
-        """A row for each cell of each.
+        """A row for each cell of each surface.
 
         Returns
         -------

@@ -42,20 +42,20 @@ _OF_RUNS = ("lambda", "lambda_s", "log_lambda_s")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Uncertainty:
-    """The spread of some results over draws of the parameters. Get one from ``padpy.uncertainty``.
+    """The spread of some results over draws of the parameters. ``padpy.uncertainty`` returns it.
 
     Attributes
     ----------
     estimate : Series
         The results at the model's own parameters.
     values : DataFrame
-        A row for each draw, empty where it failed.
+        The results, with a row for each draw. The row of a draw that failed is empty.
     failures : Series
-        The reason for each draw that did.
+        For each draw that failed, the reason.
     confidence : float
         The share of draws that the intervals of ``summary`` hold.
     seed : int or None
-        With it, ``uncertainty`` draws the same again.
+        The random seed. Pass it to ``uncertainty`` to repeat the draws.
 
     Examples
     --------
@@ -71,7 +71,7 @@ class Uncertainty:
 
     @property
     def summary(self) -> pd.DataFrame:
-        """The value at the model's own parameters; the draws' mean, sd and percentile interval; and how many failed."""
+        """A row for each result: its ``estimate``, the draws' mean, sd and interval, and how many draws failed."""
         lower, upper = (self.values.quantile(0.5 + side * self.confidence / 2) for side in (-1, 1))
         columns = {
             "estimate": self.estimate,
@@ -128,32 +128,36 @@ def uncertainty(
     executor: Executor | None = None,
     progress: Progress | bool | None = None,
 ) -> Uncertainty:
-    """Percentile intervals from rebuilding a model for each draw of its parameters (Elderd and Miller 2016).
+    """Find how uncertain a result, such as λ, is because the model's parameters are uncertain.
 
-    Give one of ``draws``, ``se`` and ``covariance``, or none to use the covariances of the rates from ``Model.fitted``.
-    A run is repeated for each draw through the same environments, so that the interval on λ_s shows the parameters'
-    uncertainty and not the noise of simulation.
+    padpy rebuilds the model for each draw of its parameters, and gives percentile intervals (Elderd and Miller 2016).
+    Give one of ``draws``, ``se`` and ``covariance``. If you give none, the covariances of the regressions from
+    ``Model.fitted`` are used. A simulation is repeated for each draw through the same environments, so the interval on
+    λ_s shows the parameters' uncertainty and not the noise of simulation.
 
     Parameters
     ----------
     model : ProtoIPM, IPM or Run, or a pair of them
-        A ProtoIPM is simulated if it has random variables, or if ``of`` names "lambda_s" or "log_lambda_s".
+        The model. A ProtoIPM is simulated if it has random variables, or if ``of`` names "lambda_s" or "log_lambda_s".
     of : str, list or callable
-        Traits; or a function of the IPM or Run that gives a number, a Series, an array, or a result of
-        ``sensitivity``, ``elasticity`` or ``ltre``. Of a run, "lambda" is λ_s. A pair needs a function of both.
+        The results to compute: names of traits, or a function of the IPM or Run. The function may return a number, a
+        Series, an array, or a result of ``sensitivity``, ``elasticity`` or ``ltre``. For a run, "lambda" means λ_s. For
+        a pair of models, give a function that takes both.
     draws : DataFrame or mapping, optional
-        A column for each parameter. Two levels share their draws; two models each have their own, as a pair.
-        Columns named as a fit names its coefficients are given by rate, as in ``{"s": table, "g": table}``.
+        Your own draws, as from a bootstrap, with a column for each parameter. Two levels of one model share one table.
+        For two different models, give a pair of tables. If the columns have a regression's own names for its
+        coefficients, give a table for each vital rate, as in ``{"s": table, "g": table}``.
     se : Series or mapping, optional
-        Standard errors by name, for normal draws around the model's values.
+        Standard errors by parameter. The draws are then normal, around the model's own values.
     covariance : DataFrame or mapping, optional
-        A labelled covariance matrix, likewise.
+        A covariance matrix labelled with the parameters' names, for correlated normal draws.
     n : int
         The number of normal draws.
     seed : int, optional
-        For those, and for the environments of a ProtoIPM that is simulated. Without one, a seed is drawn and kept.
+        The random seed for the normal draws, and for the environments of a ProtoIPM that is simulated. If you give
+        none, padpy draws a seed and keeps it in the result.
     level : str, number or mapping, or a pair of them, optional
-        The level of a parameter set.
+        The site, year or treatment to use, if the model has several.
     steps : int, optional
         The steps for a ProtoIPM that is simulated; 1,000 by default.
     confidence : float
@@ -161,9 +165,9 @@ def uncertainty(
     jobs : int
         The processes among which draws are shared; -1 means one for each core.
     executor : Executor or Dask client, optional
-        Where to run them instead.
+        Your own pool or cluster, to use in place of ``jobs``.
     progress : callable or bool, optional
-        Called with the tasks done and their total; True shows a bar.
+        True shows a progress bar, and a function is called with (done, total).
 
     Returns
     -------

@@ -23,19 +23,20 @@ _WITHOUT_VALUES = ("ipm_id", "change", "applied_on", "applied_to")
 
 @dataclass(frozen=True)
 class Provenance:
-    """Where a database's tables came from. A subset keeps its source's.
+    """Where a database's tables came from. A subset keeps the provenance of its source.
 
     Parameters
     ----------
     source : str
         The file or address, without passwords or tokens.
     date : str
-        When it was read.
+        When the source was read.
     content_hash : str
-        The SHA-256 of that source's eleven tables, after any changes. It is the same in every format.
+        A fingerprint (SHA-256) of the source's eleven tables, after any changes. It is the same in every file format.
     changes : tuple of dict
-        What ``with_changes``, ``patch``, ``add`` and ``remove`` did, oldest first. Each is a line of a table of changes
-        as text, with the date ``applied_on`` and the version ``applied_to``. An added or removed entry has one line.
+        What ``with_changes``, ``patch``, ``add`` and ``remove`` did, oldest first. Each item is one line of a table of
+        changes, as text, with the date ``applied_on`` and the version ``applied_to``. An added or removed entry has one
+        line.
 
     Examples
     --------
