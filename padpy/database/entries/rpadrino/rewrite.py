@@ -1,4 +1,18 @@
-"""Rewriting a model so that Rpadrino builds it right. Kernels and rates keep their positions; added rates come last."""
+"""Rewriting a model so that Rpadrino builds it right. Kernels and rates keep their positions; added rates come last.
+
+What is written, and what Rpadrino would do otherwise:
+
+- A rate lists only the kernels that use it, or the wrong density would be corrected for eviction.
+- A density of the next size is a Substituted rate of its own, with PADRINO's name and the arguments in order, or
+  Rpadrino would stop or leave it uncorrected.
+- With one state or discrete_extrema, the bin width is the kernel's last factor and in no rate, or it would be applied
+  twice or to one term.
+- A kernel that varies by level or age has a name that ends in all indices, or no kernel would be found for a level.
+- Each row of ``drop_levels`` holds one level, or none would be dropped.
+- With ages, the vector is n_z, to which Rpadrino adds _age unless there are draws, and StateVariables has a row z_0.
+
+The other rewrites give their reasons in rewrite_formulas.py and rewrite_environment.py.
+"""
 
 from dataclasses import replace
 
