@@ -95,7 +95,8 @@ def collapse(
 
     Each matrix X becomes S·X·diag(w)·Sᵀ·diag(Sw)⁻¹ (Salguero-Gómez and Plotkin 2010), where w is the stable
     distribution and the matrix S sums the bins into stages. Discrete states, such as a seed bank, come before the size
-    classes.
+    classes. A group of a matrix's stages takes the place of its earliest stage. The group is active if any of its
+    stages is, and otherwise dormant if any is.
 
     Parameters
     ----------
