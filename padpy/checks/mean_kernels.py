@@ -63,5 +63,8 @@ def check_averaged(case: Case, levels: Sequence[str], thresholds: Thresholds) ->
         low, high = (case.in_units(TRAITS["lambda"], each) for each in (min(growth), max(growth)))
         names = index_names(index for index in varying_indices(case.proto, levels) if not counts_years(index))
         summary = f"this is a mean over {names}, and so no one population; λ runs from {low:.3g} to {high:.3g}"
-        message = f'{summary} among them. Choose a level, as in levels={{"{case.proto.id}": "{levels[0]}"}}'
+        message = (
+            f"{summary} among them. Decide which level suits your question ({listing(levels, 6)}), and give it to "
+            f'analyze as LEVEL in levels={{"{case.proto.id}": "LEVEL"}} (--levels {case.proto.id}=LEVEL)'
+        )
         yield replace(note(message, "mixed-levels", case.proto.indices[0].place), summary=summary).caution(case.traits)

@@ -42,7 +42,8 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "report": report.report,
 }
 for _name, _command in _COMMANDS.items():
-    app.command(_name)(for_typer(_command))
+    # Without a short help, the list of commands would cut each first sentence to one line.
+    app.command(_name, short_help=(_command.__doc__ or "").partition("\n")[0])(for_typer(_command))
 
 
 def _print_version(wanted: bool) -> None:

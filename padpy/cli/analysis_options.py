@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from padpy.cli.counts import name_or_counts
-from padpy.cli.options import Cap, Checks, Threshold, assignments, listed
+from padpy.cli.options import Cap, Checks, Errata, Threshold, assignments, listed
 
 if TYPE_CHECKING:
     from padpy.compare.request import Request
@@ -27,8 +27,10 @@ class AnalysisOptions:
     metadata: Annotated[str, typer.Option(metavar="A,B", help="Metadata columns to include.")] = ""
     cap_survival: Cap = None
     years: Annotated[bool, typer.Option(help="Give times and rates in years, not steps.")] = False
-    steps: Annotated[int, typer.Option(min=1, help="Steps to simulate for a model with random variables.")] = 1000
-    seed: Annotated[int, typer.Option(min=0, help="The random seed of the simulations.")] = 0
+    steps: Annotated[
+        int, typer.Option(metavar="N", min=1, help="Steps to simulate for a model with random variables.")
+    ] = 1000
+    seed: Annotated[int, typer.Option(metavar="N", min=0, help="The random seed of the simulations.")] = 0
     flags: Annotated[bool, typer.Option(help="Add each row's verdict and the codes of its findings.")] = False
     checks: Checks = True
     thresholds: Threshold = None
@@ -69,9 +71,7 @@ class AnalysisOptions:
     form: Annotated[
         str, typer.Option(metavar="wide|long", help="A column for each trait, or a row for each value.")
     ] = "wide"
-    errata: Annotated[bool, typer.Option(help="Apply padpy's corrections to PADRINO, which padpy errata lists.")] = (
-        False
-    )
+    errata: Errata = False
 
     def keywords(self) -> dict[str, Any]:
         """As the public functions take them."""

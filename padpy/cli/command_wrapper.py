@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import fields, is_dataclass
 from functools import wraps
 from pathlib import Path
+from typing import get_type_hints
 
 from padpy.cli.overwrite_guard import refuse_overwriting
 from padpy.files import as_path
@@ -20,9 +21,10 @@ def for_typer(command: Callable[..., None]) -> Callable[..., None]:
     for parameter in inspect.signature(command, eval_str=True).parameters.values():
         if is_dataclass(group := parameter.annotation) and isinstance(group, type):
             groups[parameter.name] = group
+            hints = get_type_hints(group, include_extras=True)
             parameters += [
-                each.replace(default=getattr(parameter.default, each.name, each.default))
-                for each in inspect.signature(group, eval_str=True).parameters.values()
+                each.replace(default=getattr(parameter.default, each.name, each.default), annotation=hints[each.name])
+                for each in inspect.signature(group).parameters.values()
             ]
         else:
             parameters.append(parameter)

@@ -9,7 +9,7 @@ import typer
 from padpy.errors import PadpyError
 
 Id = Annotated[str, typer.Argument(metavar="ID", help="The entry's id, as padpy list shows it.")]
-Ids = Annotated[list[str] | None, typer.Argument(metavar="[ID]...", help="The ids of the entries. Default: all.")]
+Ids = Annotated[list[str] | None, typer.Argument(metavar="ID", help="The ids of the entries. Default: all.")]
 Source = Annotated[str, typer.Argument(help="A folder, .zip, workbook, .rda, .sqlite or database URL.")]
 Db = Annotated[
     str | None,
@@ -47,20 +47,27 @@ Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the target
 LeaveOutEmbargoed = Annotated[
     bool, typer.Option("--leave-out-embargoed", help="Leave out entries that are under embargo (the column .embargo).")
 ]
-Level = Annotated[str | None, typer.Option(help="The site, year or treatment to use, if an entry has several.")]
+Level = Annotated[
+    str | None,
+    typer.Option(metavar="NAME", help="The site, year or treatment to use, if an entry has several."),
+]
 Fix = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="NAME=VALUE", help="Change a parameter, or fix a random variable. Repeatable."),
 ]
 Population = Annotated[
-    float | None, typer.Option(help="For a density-dependent model: the number of individuals at which to compute it.")
+    float | None,
+    typer.Option(metavar="N", help="For a density-dependent model: the number of individuals at which to compute it."),
 ]
 Jobs = Annotated[
-    int | None, typer.Option(min=1, help="The number of worker processes. Default: all cores for a long job.")
+    int | None,
+    typer.Option(metavar="N", min=1, help="The number of worker processes. Default: all cores for a long job."),
 ]
 Cap = Annotated[
-    float | None, typer.Option(help="The highest survival to allow, such as 0.99. Higher survival is scaled down.")
+    float | None,
+    typer.Option(metavar="CHANCE", help="The highest survival to allow, such as 0.99. Higher survival is scaled down."),
 ]
+Errata = Annotated[bool, typer.Option(help="Apply padpy's corrections to PADRINO, which padpy errata lists.")]
 Checks = Annotated[
     bool, typer.Option(help="Run the slower checks too, which build each model again, as with finer bins.")
 ]
@@ -76,7 +83,10 @@ Threshold = Annotated[
 Tolerance = Annotated[
     float,
     typer.Option(
-        min=0, show_default="3 in its last decimal", help="How far the computed λ may be from its published value."
+        metavar="X",
+        min=0,
+        show_default="3 in its last decimal",
+        help="How far the computed λ may be from its published value.",
     ),
 ]
 

@@ -20,6 +20,7 @@ _RESULTS_KEPT = 2
 _KEPT_LONGEST = ("level", "name", "parameter", "lambda", "trait", "min", "max")
 _NEVER_LEFT_OUT = ("verdict", "note")
 _NAMES_THE_ROW = ("ipm_id", "species", "level")
+_WORTH_LESS_THAN_A_NAME = ("flags", "n_left_out", "n_rows", "n_entries", "n_publications")
 _NARROWEST = {"level": 10, "note": 5}
 _NARROWEST_TEXT = 18
 _PROSE = 40  # a last column that is wider than this is wrapped, not cut
@@ -27,6 +28,7 @@ _SHORT_WORDS = {
     "generation": "gen.", "expectancy": "exp.", "elasticity": "elast.", "sensitivity": "sens.", "damping": "damp.",
     "reproduction": "repr.", "reproductive": "repr.", "probability": "prob.", "survival": "surv.", "density": "dens.",
     "fecundity": "fec.", "stochastic": "stoch.", "dependent": "dep.", "maturity": "matur.", "longevity": "longev.",
+    "publications": "publ.",
 }  # fmt: skip
 
 
@@ -170,7 +172,10 @@ def _needed(columns: list[_Column]) -> int:
 
 
 def _choose(columns: list[_Column], width: int) -> list[_Column]:
-    """Empty columns go first, then others from the right, and last the first results and what tells rows apart."""
+    """Empty columns go first, then others from the right, and last the first results and what tells rows apart.
+
+    Counts and flags also go if that spares the species' names from being cut.
+    """
     results = [column for column in columns if column.numeric and "." in "".join(column.cells)][:_RESULTS_KEPT]
 
     def worth(column: _Column) -> int:
@@ -180,8 +185,9 @@ def _choose(columns: list[_Column], width: int) -> list[_Column]:
 
     shown = list(columns)
     spare = [column for column in reversed(columns[1:]) if column.name not in _NEVER_LEFT_OUT or not any(column.cells)]
+    rest_of_names = sum(column.whole_width - column.narrowest() for column in columns if column.name == "species")
     for column in sorted(spare, key=worth):
-        if _needed(shown) > width:
+        if _needed(shown) + (rest_of_names if column.name in _WORTH_LESS_THAN_A_NAME else 0) > width:
             shown.remove(column)
     return shown
 
@@ -203,7 +209,7 @@ def _omissions(columns: list[_Column], shown: list[_Column]) -> str:
     parts = [f"{what}: {', '.join(names)}." for what, names in (("Left out", left_out), ("Cut short", cut)) if names]
     if not parts:
         return ""
-    return " ".join([*parts, "For everything, with all digits, add --format=csv or --output=FILE.xlsx."])
+    return " ".join([*parts, "For everything, with all digits, add --format=csv or --output=FILE.csv."])
 
 
 def _grid(columns: list[_Column]) -> list[str]:

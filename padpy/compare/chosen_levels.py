@@ -1,11 +1,12 @@
 """The option ``levels``: a row for each level, their mean kernel, or for each entry a choice of its own."""
 
 from collections.abc import Mapping
+from numbers import Real
 from typing import TypeAlias
 
 from padpy.compare.given_models import GivenModels, Item
 from padpy.engine.build import as_proto
-from padpy.errors import PadpyError, is_single, require_choice, unknown
+from padpy.errors import PadpyError, is_single, require_choice, suggest, unknown
 from padpy.structure.labels import as_mapping
 from padpy.structure.levels import Level, level_text
 
@@ -15,6 +16,13 @@ Levels: TypeAlias = str | Mapping[str, str | float]
 
 
 def checked_levels(given: Levels) -> str | dict[str, str]:
+    if isinstance(given, str | Real) and given not in (EACH, MEAN):
+        name = level_text(given)
+        raise PadpyError(
+            f"'{name}' is no way to treat levels.{suggest(name, [EACH, MEAN])} The ways are each and mean. If it is "
+            f'the name of a level, choose it for one entry with levels={{"ID": "{name}"}} (--levels ID={name}), where '
+            f'ID is the id of that entry, or for all entries with level="{name}" (--level {name}).'
+        )
     if isinstance(given, str) or not hasattr(given, "keys"):
         return require_choice("way to treat levels", given, [EACH, MEAN])
     chosen = {}

@@ -68,20 +68,18 @@ def closing_line(rows: Sequence[Row], asked: bool) -> str:
 
     def species(state: str) -> str:
         names = {species_of(row.metadata) or row.id for row in rows if row.errata == state}
-        return f"{len(names)} species" + (f" ({listing(sorted(names), 6)})" if names else "")
+        return f"{len(names)} species ({listing(sorted(names), 6)})"
 
     ids, sentences = entries_by_state(rows), []
-    if asked or ids["applied"]:
+    if ids["applied"]:
         sentences.append(f"Errata were applied to {species('applied')}.")
     if ids["skipped"]:
         sentences.append(f"Those of {listing(ids['skipped'], 6)} no longer fit, and were skipped.")
-    if ids["pending"] or not sentences:
-        sentences.append(f"Errata would change {species('pending')}.")
     if ids["pending"]:
-        sentences.append(f"To apply them, add {_ASK}.")
+        sentences.append(f"Errata would change {species('pending')}. To apply them, add {_ASK}.")
     if any(ids.values()):
         sentences.append(f"They are {UNCONFIRMED}; padpy errata lists them.")
-    return " ".join(sentences)
+    return " ".join(sentences) or f"None of padpy's errata {'changed' if asked else 'would change'} these values."
 
 
 def _doubt(erratum: Erratum, request: Request) -> Finding:

@@ -63,8 +63,9 @@ def sensitivity(
     moment: str | None = None,
     **options: Unpack[_ManyOptions],
 ) -> Surface | Surfaces | pd.Series | pd.DataFrame:
-    """∂λ/∂x = v·(∂K/∂x)·w / v·w, by the chain rule (Caswell 2001, ch. 9; Griffith 2017).
+    """How much λ changes for a small change in a kernel, a vital rate or a parameter.
 
+    The sensitivity to x is ∂λ/∂x = v·(∂K/∂x)·w / v·w, by the chain rule (Caswell 2001, ch. 9; Griffith 2017).
     For a run it is ∂log λ_s/∂x. For an equilibrium n it is ∂Σn/∂x = 1ᵀ(I − J)⁻¹·(∂K/∂x)·n, where J is the Jacobian.
 
     Parameters
@@ -125,8 +126,9 @@ def elasticity(
     moment: str | None = None,
     **options: Unpack[_ManyOptions],
 ) -> Surface | Surfaces | pd.Series | pd.DataFrame:
-    """(x/λ)·∂λ/∂x (de Kroon et al. 1986; Griffith 2017).
+    """The percentage by which λ changes for a change of 1% in a kernel, a vital rate or a parameter.
 
+    The elasticity to x is (x/λ)·∂λ/∂x (de Kroon et al. 1986; Griffith 2017).
     For a run it is Σ x(t)·∂log λ_s/∂x(t), the elasticity of λ_s, whose parts due to the mean and to the standard
     deviation of x add up to it (Ellner, Childs and Rees 2016, ch. 7). For an equilibrium, its size stands for λ.
 

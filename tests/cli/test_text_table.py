@@ -77,3 +77,10 @@ def test_a_terminal_marks_each_doubtful_cell():
     assert re.search(r" 1\.\d+\? +[\d.]+! ", next(line for line in lines if line.startswith("Lupinus")))
     assert "Marks: ! suspect (do not use); ? caution (may matter, see the note)." in lines
     assert max(map(len, lines)) <= 70
+
+
+def test_counts_make_room_for_the_names_of_species():
+    names = ["species", "lambda", "R0", "n_publications", "n_entries", "n_rows", "n_left_out", "verdict", "flags"]
+    row = ["Ivesia_lycopodioides_var_scandularis", 1.11, 2.5, 1, 2, 3, 0, "caution", "eviction-loss;seed-cohort"]
+    text = fitted_table(names, [row], 80)
+    assert all(part in text for part in (row[0], "1.110", "2.500", "publ.", "n_left_out, flags."))

@@ -9,9 +9,11 @@ from xml.etree import ElementTree
 
 import pytest
 from helpers import command, edited
+from typer.main import get_command
 
 import padpy
 from padpy import PadpyError, PadpyWarning
+from padpy.cli import app
 from padpy.terminal import wrapped
 
 
@@ -105,3 +107,26 @@ def test_a_formula_without_spaces_breaks_between_numbers():
     lines = wrapped("  s = " + "+".join(["1.25e-05*size_1"] * 9), 31, "    ", formulas=True).split("\n")
     assert max(map(len, lines)) <= 31
     assert re.findall(r"[\d.]+e-\d+|size_1", "\n".join(lines)) == ["1.25e-05", "size_1"] * 9
+
+
+COMMANDS = get_command(app).commands
+
+
+@pytest.mark.parametrize("name", ["", *COMMANDS])
+def test_the_help_fits_a_terminal(run, name):
+    text = run(f"{name} --help").stdout
+    assert max(map(len, text.splitlines())) <= 80
+    assert not re.search(r"\[\[|\.\.\..?\.\.\.|[a-z,]\.\.\.$", text, re.M)
+
+
+@pytest.mark.parametrize("name", ["species", "plot", "report"])
+def test_the_options_of_analyze_are_taken_by(name):
+    own, wanted = ({flag for each in COMMANDS[one].params for flag in each.opts} for one in (name, "analyze"))
+    assert wanted - own <= {"--list-traits", "--format", "--methods"}
+
+
+def test_a_plot_draws_what_a_search_finds(run):
+    assert run("plot --search carpobrotus --kind stable_distribution -o a.svg").exit_code == 0
+    assert "carpo1" in Path("a.svg").read_text("utf-8")
+    with pytest.raises(PadpyError, match="draws one model, not 2"):
+        run("plot --search dracocephalum -o a.svg")

@@ -127,7 +127,10 @@ def ltre(
     level: Level = None,
     method: str = "midway",
 ) -> LTRE:
-    """λ_first − λ_second ≈ Σ (x_first − x_second)·∂λ/∂x (Caswell 1989; Griffith 2017, A1).
+    """Split the difference in λ between two models into its causes, as a life table response experiment (LTRE).
+
+    Each x contributes one term of λ_first − λ_second ≈ Σ (x_first − x_second)·∂λ/∂x (Caswell 1989;
+    Griffith 2017, A1).
 
     Parameters
     ----------
@@ -246,7 +249,9 @@ def _integrated(compared: Between) -> dict[str, Value]:
 def random_ltre(
     models: ProtoIPM | Iterable[IPM | ProtoIPM], to: str = "parameters", *, level: Level = None
 ) -> RandomLTRE:
-    """Var(λ) ≈ Σ cov(x, y)·∂λ/∂x·∂λ/∂y at the mean model (Brault and Caswell 1993), with sample variances.
+    """Split the variance of λ among years, sites or models into its causes, as an LTRE with a random design.
+
+    It uses Var(λ) ≈ Σ cov(x, y)·∂λ/∂x·∂λ/∂y at the mean model (Brault and Caswell 1993), with sample variances.
 
     Parameters
     ----------

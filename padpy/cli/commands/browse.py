@@ -40,7 +40,7 @@ def list_entries(
 
 
 def fields(
-    field: Annotated[str | None, typer.Argument(metavar="[FIELD]", help="The field whose values to list.")] = None,
+    field: Annotated[str | None, typer.Argument(metavar="FIELD", help="The field whose values to list.")] = None,
     db: Db = None,
     where: Where = None,
     search: Search = None,

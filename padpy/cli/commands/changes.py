@@ -157,7 +157,7 @@ def _erratum_text(line: Mapping[Hashable, object]) -> str:
 
 
 def remove(
-    ids: Annotated[list[str], typer.Argument(metavar="ID...", help="The ids of the entries.")],
+    ids: Annotated[list[str], typer.Argument(metavar="ID", help="The ids of the entries.")],
     db: Annotated[str, typer.Option("--db", metavar="STORE", help="The SQLite file or URL to remove them from.")],
 ) -> None:
     """Remove entries from an SQLite or PostgreSQL store.

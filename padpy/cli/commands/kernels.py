@@ -25,7 +25,9 @@ def kernels(
     ],
     db: Db = None,
     series: Series = False,
-    level: Annotated[str | None, typer.Option(help="One site, year or treatment. Default: all of them.")] = None,
+    level: Annotated[
+        str | None, typer.Option(metavar="NAME", help="One site, year or treatment. Default: all of them.")
+    ] = None,
     fix: Fix = None,
     population: Population = None,
 ) -> None:

@@ -10,10 +10,10 @@ import typer
 import padpy
 from padpy.cli.entries import EntryOptions, built, changed_proto, open_database
 from padpy.cli.methods_file import MethodsFile, write_methods
-from padpy.cli.options import Checks, Db, Fix, Level, Population, Series
+from padpy.cli.options import Checks, Db, Errata, Fix, Level, Population, Series
 from padpy.cli.output import OutputOptions, exit_if_failed, remark
 from padpy.cli.workers import WorkerOptions
-from padpy.errors import PadpyError, listing
+from padpy.errors import PadpyError, joined, listing
 
 if TYPE_CHECKING:
     from padpy.analysis.perturbation.sensitivity import Perturbed
@@ -27,7 +27,9 @@ class Target(StrEnum):
     parameters = "parameters"
 
 
-To = Annotated[Target, typer.Option(help="Which parts of the model to perturb.")]
+To = Annotated[
+    Target, typer.Option(metavar="PARTS", help=f"Which parts of the model to perturb: {joined(list(Target), 'or')}.")
+]
 Cells = Annotated[bool, typer.Option("--cells", help="Give a value for every size or cell, in place of sums.")]
 
 
@@ -38,15 +40,17 @@ def perturb(
     of: Annotated[
         str,
         typer.Option(
+            metavar="RESULT",
             help="The result that responds: lambda, log_lambda_s (stochastic growth), equilibrium (its population "
-            "size) or, with --to parameters, any trait."
+            "size) or, with --to parameters, any trait.",
         ),
     ] = "lambda",
     compensation: Annotated[
         str,
         typer.Option(
+            metavar="WAY",
             help="When the chance of one next size is raised, which chances fall: proportional (all others), stasis "
-            "(staying the same size) or none."
+            "(staying the same size) or none.",
         ),
     ] = "proportional",
     moment: Annotated[
@@ -59,11 +63,11 @@ def perturb(
     level: Level = None,
     fix: Fix = None,
     population: Population = None,
-    steps: Annotated[int, typer.Option(min=1, help="The number of steps to simulate.")] = 1000,
-    seed: Annotated[int, typer.Option(min=0, help="The random seed of the simulation.")] = 0,
+    steps: Annotated[int, typer.Option(metavar="N", min=1, help="The number of steps to simulate.")] = 1000,
+    seed: Annotated[int, typer.Option(metavar="N", min=0, help="The random seed of the simulation.")] = 0,
     cells: Cells = False,
     checks: Checks = True,
-    errata: Annotated[bool, typer.Option(help="Apply padpy's corrections, which padpy errata lists.")] = False,
+    errata: Errata = False,
     methods: MethodsFile = None,
     workers: WorkerOptions,
     out: OutputOptions,
@@ -117,7 +121,7 @@ def ltre(
     second: Annotated[
         str | None,
         typer.Argument(
-            metavar="[ID[:LEVEL]]",
+            metavar="ID[:LEVEL]",
             help="The second model. Without it, the variance of λ among the first entry's levels is split.",
         ),
     ] = None,

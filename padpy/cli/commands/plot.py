@@ -11,10 +11,10 @@ import padpy
 from padpy.cli.analysis_options import AnalysisOptions
 from padpy.cli.entries import EntryOptions, built, changed_proto
 from padpy.cli.methods_file import MethodsFile, write_methods
-from padpy.cli.options import Db, File, Fix, Level, OnePerSpecies, Population, Series, Where
+from padpy.cli.options import File, Fix, Level, Population
 from padpy.cli.output import remark
 from padpy.cli.workers import WorkerOptions
-from padpy.errors import PadpyError, listing, warn
+from padpy.errors import PadpyError, joined, listing, warn
 from padpy.files import new_file
 
 
@@ -45,7 +45,21 @@ class Kind(StrEnum):
 _OF_TABLES = (Kind.traits, Kind.triangle, Kind.pca, Kind.phylogeny, Kind.locations)
 _OF_RUNS = (Kind.trajectory, Kind.convergence)
 _FLAGS = {"fix": "--set", "thresholds": "--threshold"}  # the others are spelt as their parameters
-_ALWAYS_USED = ("output", "ids", "kind", "db", "where", "series", "one_per_species", "errata")
+_ALWAYS_USED = ("output", "kind", "errata", *(each.name for each in fields(EntryOptions)))
+
+
+@dataclass(frozen=True)
+class FigureEntries(EntryOptions):
+    """An id may have a level of its own."""
+
+    ids: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="ID[:LEVEL]",
+            help="Most kinds of plot take one entry, and ltre takes two. The kinds traits, triangle, pca, phylogeny "
+            "and locations take any number.",
+        ),
+    ] = None
 
 
 @dataclass(frozen=True)
@@ -62,7 +76,7 @@ class FigureAnalysis(AnalysisOptions):
     ] = "lambda"
     steps: Annotated[
         int,
-        typer.Option(min=1, help="Steps to simulate. For plots of many models the default is 1000."),
+        typer.Option(metavar="N", min=1, help="Steps to simulate. For plots of many models the default is 1000."),
     ] = 100
 
 
@@ -92,24 +106,18 @@ class PointOptions:
 def plot(
     context: typer.Context,
     output: File,
-    ids: Annotated[
-        list[str] | None,
-        typer.Argument(
-            metavar="ID[:LEVEL]...",
-            help="Most kinds of plot take one entry, and ltre takes two. The kinds traits, triangle, pca, phylogeny "
-            "and locations take any number.",
-        ),
-    ] = None,
-    kind: Annotated[Kind, typer.Option(help="What to draw.")] = Kind.kernels,
-    db: Db = None,
-    where: Where = None,
-    series: Series = False,
-    one_per_species: OnePerSpecies = False,
+    entries: FigureEntries,
+    kind: Annotated[
+        Kind, typer.Option(metavar="NAME", help=f"What to draw: {joined(list(Kind), 'or')}.")
+    ] = Kind.kernels,
     level: Level = None,
     fix: Fix = None,
     population: Population = None,
     state: Annotated[
-        str | None, typer.Option(help="For eviction and size_at_death: the continuous state, if there are several.")
+        str | None,
+        typer.Option(
+            metavar="NAME", help="For eviction and size_at_death: the continuous state, if there are several."
+        ),
     ] = None,
     *,
     points: PointOptions,
@@ -123,17 +131,21 @@ def plot(
     """
     if output.suffix.lower() not in (".png", ".pdf", ".svg"):
         raise PadpyError(f"{output} must end in .png, .pdf or .svg.")
-    named = [text.partition(":")[::2] for text in ids or ()]
+    named = [text.partition(":")[::2] for text in entries.ids or ()]
     given = [name for name in context.params if getattr(context.get_parameter_source(name), "name", "") != "DEFAULT"]
     if kind in _OF_TABLES and (levels := [f"{name}={own}" for name, own in named if own]):
         analysis, given = replace(analysis, levels=",".join([analysis.levels, *levels])), [*given, "levels"]
     _warn_of_unused(kind, given)
-    database = EntryOptions([name for name, _ in named], db, where, one_per_species, series=series).open()
+    database = replace(entries, ids=[name for name, _ in named]).open()
+    named = [each for each in named if each[0] in database] or [(name, "") for name in database.ids]
     if kind in _OF_TABLES:
         options = {name: value for name, value in (analysis.keywords() | {"level": level}).items() if name in given}
         _draw_many(kind, database, points, options, workers, methods)
     elif len(named) != (needed := 2 if kind == Kind.ltre else 1):
-        raise PadpyError(f"--kind {kind} takes {needed} id(s), not {len(named)}.")
+        raise PadpyError(
+            f"--kind {kind} draws {'two models' if needed == 2 else 'one model'}, not {len(named)}. "
+            f"Give {'their ids' if needed == 2 else 'its id'}, which padpy list shows."
+        )
     else:
         database = database.with_errata() if analysis.errata else database
         if kind == Kind.life_cycle:

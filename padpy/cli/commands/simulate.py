@@ -33,10 +33,11 @@ def simulate(
     db: Db = None,
     series: Series = False,
     steps: Annotated[
-        int | None, typer.Option(min=1, help="The number of steps. Default: the rows of --environment, else 1000.")
+        int | None,
+        typer.Option(metavar="N", min=1, help="The number of steps. Default: the rows of --environment, else 1000."),
     ] = None,
     seed: Annotated[
-        int | None, typer.Option(min=0, help="The random seed. Default: a new seed, which is printed.")
+        int | None, typer.Option(metavar="N", min=0, help="The random seed. Default: a new seed, which is printed.")
     ] = None,
     level: Level = None,
     weight: Annotated[
@@ -46,6 +47,7 @@ def simulate(
     transitions: Annotated[
         Path | None,
         typer.Option(
+            metavar="FILE",
             exists=True,
             dir_okay=False,
             help="A table with a row for each level: its name, then the chance of each level in the next step.",
@@ -54,6 +56,7 @@ def simulate(
     environment: Annotated[
         Path | None,
         typer.Option(
+            metavar="FILE",
             exists=True,
             dir_okay=False,
             help="A table of environmental values with a row for each step, such as this command's output.",
@@ -77,14 +80,16 @@ def simulate(
         str | None, typer.Option(metavar="X,Y", help="Start with individuals of these sizes instead.")
     ] = None,
     burn_in: Annotated[
-        int | None, typer.Option(min=0, help="How many first steps to leave out of log λ_s. Default: a tenth.")
+        int | None,
+        typer.Option(metavar="N", min=0, help="How many first steps to leave out of log λ_s. Default: a tenth."),
     ] = None,
-    replicates: Annotated[int | None, typer.Option(min=1, help="The number of independent runs.")] = None,
+    replicates: Annotated[int | None, typer.Option(metavar="N", min=1, help="The number of independent runs.")] = None,
     demographic: Annotated[
         bool, typer.Option("--demographic", help="Follow whole individuals, which live and breed by chance.")
     ] = False,
     threshold: Annotated[
-        float | None, typer.Option(help="Report the share of runs that fall below this number of individuals.")
+        float | None,
+        typer.Option(metavar="N", help="Report the share of runs that fall below this number of individuals."),
     ] = None,
     states: Annotated[
         str | None,

@@ -22,7 +22,9 @@ def download(
             "replaced by --ref.",
         ),
     ] = None,
-    ref: Annotated[str | None, typer.Option(help="The version to fetch, as a git commit or tag.")] = None,
+    ref: Annotated[
+        str | None, typer.Option(metavar="COMMIT", help="The version to fetch, as a git commit or tag.")
+    ] = None,
     db: Annotated[
         str | None,
         typer.Option(
@@ -32,8 +34,10 @@ def download(
         ),
     ] = None,
     overwrite: Overwrite = False,
-    timeout: Annotated[float, typer.Option(min=0.01, help="Seconds to wait for the server.")] = 20,
-    retries: Annotated[int, typer.Option(min=0, help="How many more times to try a table whose download fails.")] = 3,
+    timeout: Annotated[float, typer.Option(metavar="SECONDS", min=0.01, help="Seconds to wait for the server.")] = 20,
+    retries: Annotated[
+        int, typer.Option(metavar="N", min=0, help="How many more times to try a table whose download fails.")
+    ] = 3,
 ) -> None:
     """Download PADRINO into a local database, which the other commands then use.
 
