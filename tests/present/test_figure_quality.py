@@ -62,15 +62,55 @@ def test_the_pca_takes_the_default_table():
     assert len(plot.principal_components(table).loadings) == 8
 
 
-def test_labels_do_not_overlap_and_are_the_same_each_time():
-    table = pd.DataFrame(np.random.default_rng(0).normal(size=(20, 2)), columns=["a", "b"])
-    table["species"] = [f"Poa_number{number}" for number in range(20)]
-    first, second = (plot.traits(table, "a", "b", labels=True) for _ in range(2))
-    first.figure.canvas.draw()
-    assert [each.get_text() for each in first.texts] == [f"Poa number{number}" for number in range(20)]
-    assert not any(a.overlaps(b) for a, b in combinations([each.get_window_extent() for each in first.texts], 2))
+def written(ax):
+    return [each for each in ax.texts if each.get_text()]
+
+
+def boxes(texts):
+    texts[0].figure.draw_without_rendering()
+    return [each.get_window_extent() for each in texts]
+
+
+def overlapping(texts):
+    return [
+        (a, b) for (a, one), (b, other) in combinations(zip(texts, boxes(texts), strict=True), 2) if one.overlaps(other)
+    ]
+
+
+def inside(box, frame):
+    return frame.padded(0.5).contains(*box.p0) and frame.padded(0.5).contains(*box.p1)
+
+
+def crowd(count):
+    table = pd.DataFrame(np.random.default_rng(0).normal(size=(count, 3)), columns=["a", "b", "c"])
+    return table.assign(species=[f"Poa_number{number}" for number in range(count)], lat=50 + table.a, lon=table.b)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("name", "arguments"), [("traits", ["a", "b"]), ("pca", [["a", "b", "c"]]), ("locations", [])])
+def test_every_point_is_labelled_and_no_label_covers_anything(name, arguments):
+    table = crowd(12 if name == "locations" else 35)
+    ax = getattr(plot, name)(table, *arguments, labels=True)
+    ax.figure.set_dpi(170)  # as savefig may
+    assert {each.get_text() for each in ax.texts} >= {name.replace("_", " ") for name in table["species"]}
+    assert overlapping(written(ax)) == []
+    points = ax.transData.transform(ax.collections[0].get_offsets())
+    assert all(inside(box, ax.bbox) and not box.count_contains(points) for box in boxes(written(ax)))
+
+
+def test_labels_are_the_same_each_time_and_can_be_chosen():
+    first, second = (plot.traits(crowd(15), "a", "b", labels=True) for _ in range(2))
     assert [each.get_position() for each in first.texts] == [each.get_position() for each in second.texts]
-    assert [each.get_text() for each in plot.traits(table, "a", "b", labels=["poa number3"]).texts] == ["Poa number3"]
+    chosen = plot.traits(crowd(15), "a", "b", labels=["poa number3"])
+    assert [each.get_text() for each in written(chosen)] == ["Poa number3"]
+
+
+def test_labels_without_room_are_counted_and_neighbours_of_one_name_share_one():
+    with pytest.warns(padpy.PadpyWarning, match="of 40 labels have no room") as caught:
+        ax = plot.traits(crowd(40), "a", "b", plt.subplots(figsize=(2.5, 2))[1], labels=True)
+    assert (len(written(ax)), overlapping(written(ax))) == (40 - int(str(caught[0].message).split()[0]), [])
+    table = pd.DataFrame({"a": [0, 0.01, 5], "b": [0, 0, 5], "species": "Poa annua"})
+    assert len(written(plot.traits(table, "a", "b", labels=True))) == 2
 
 
 def test_a_category_keeps_its_colour():

@@ -13,6 +13,7 @@ from padpy.engine.ipm import IPM
 from padpy.errors import PadpyError, a_kind, listing
 from padpy.model.fixed import fixed_environment
 from padpy.model.proto import ProtoIPM
+from padpy.present.plot.ticks import readable_ticks
 from padpy.structure.model_structure import years_a_step
 from padpy.terminal import escaped
 
@@ -82,7 +83,23 @@ def panels(axes: Panels | None, count: int, width: float = 4.3, height: float = 
 
 def label(ax: Axes, x: str, y: str, *title: str) -> Axes:
     ax.set(xlabel=plain(x), ylabel=plain(y))
+    readable_ticks(ax.xaxis)
+    readable_ticks(ax.yaxis)
     return entitle(ax, *title)
+
+
+def capitalized(text: str) -> str:
+    """With a capital first letter, unless that is a symbol such as λ."""
+    return text[0].upper() + text[1:] if text[:1].isascii() and text else text
+
+
+def key_beside(ax: Axes, title: str = "", **style: Any) -> None:
+    """A legend to the right of the panel, where it covers nothing."""
+    if labels := ax.get_legend_handles_labels()[1]:
+        ax.legend(
+            title=plain(title), frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1),
+            ncols=1 + len(labels) // 21, alignment="left", **style,
+        )  # fmt: skip
 
 
 def _fitted(ax: Axes, lines: Sequence[str]) -> str:

@@ -14,7 +14,17 @@ from padpy.engine.build import as_ipm
 from padpy.engine.ipm import IPM
 from padpy.errors import PadpyError, a_kind, require_count
 from padpy.model.proto import ProtoIPM
-from padpy.present.plot.canvas import COLOURS, GUIDE, add_caption, label, one_panel, plain, require_model_for, subject
+from padpy.present.plot.canvas import (
+    COLOURS,
+    GUIDE,
+    add_caption,
+    capitalized,
+    label,
+    one_panel,
+    plain,
+    require_model_for,
+    subject,
+)
 from padpy.present.plot.doubts import doubts
 from padpy.present.plot.point_labels import Labels, row_names
 from padpy.present.plot.table_points import Compared, Points, Suspect, as_table, in_words, is_wide, with_unit
@@ -145,17 +155,18 @@ def traits(
     names = [trait] if against is None else [trait, against]
     table = as_table(table, names, [color, labels], options)
     points, own_figure = Points.of(table, names, color, suspect), ax is None
-    rows, width = points.rows, 6.4 if color is None else 7.6
+    rows = points.rows
     if against is None:
         species = row_names(rows)
         order = rows[trait].groupby(species).median().sort_values().index
-        ax = one_panel(ax, width, max(2.4, 1.4 + 0.17 * len(order)))
         heights, labels = order.get_indexer(species), labels is not True and labels  # the axis names the species
+        ax = points.panel(ax, 6.4, max(2.4, 1.4 + 0.17 * len(order)), labels)
         ax.set_yticks(range(len(order)), [plain(in_words(name)) for name in order], style="italic", fontsize="small")
         ax.set_ylim(-0.7, len(order) - 0.3)
         ax.grid(axis="y", color="0.92")
     else:
-        ax = one_panel(ax, width - 1, 4.3)
+        ax = points.panel(ax, 5.4, 4.3, labels)
+        ax.margins(0.12 if labels is not False else 0.05)
         heights = rows[against].to_numpy(float)
         ax.set_yscale("log" if is_wide(rows[against]) else "linear")
     points.scatter(ax, rows[trait], heights)
@@ -164,5 +175,5 @@ def traits(
         ax.axvline(1, **GUIDE)
     x, y = in_words(trait), in_words(against or "")
     title = f"{y} against {x}" if against else f"{x} across species"
-    label(ax, with_unit(table, trait), with_unit(table, against or ""), title)
+    label(ax, with_unit(table, trait), with_unit(table, against or ""), capitalized(title))
     return points.finish(ax, own_figure, caption, labels, rows[trait], heights)

@@ -1,21 +1,25 @@
 """Names beside the points of a plot, placed so that they cover neither each other nor a point."""
 
-from collections.abc import Iterable
-from typing import Any, TypeAlias
+from collections.abc import Iterable, Sequence
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.text import Annotation
+from matplotlib.text import Annotation, Text
+from numpy.typing import ArrayLike
 
 from padpy.compare.species.grouping import species_key
 from padpy.compare.usable import require_columns
 from padpy.errors import PadpyError, listing, warn
 from padpy.present.plot.canvas import plain
+from padpy.present.plot.label_places import Obstacles, place_labels
 
 Labels: TypeAlias = bool | str | Iterable[str] | None
 
 _MOST_LABELS = 200  # no page has room for more, and each is tried against all the others
+_SAME_SPOT = 30  # typographic points, within which points of one name share a label
+_PADDING = np.array([3, 1])  # around a label, likewise
 
 
 def row_names(rows: pd.DataFrame) -> np.ndarray:
@@ -49,32 +53,77 @@ def label_texts(rows: pd.DataFrame, labels: Labels) -> np.ndarray:
     return np.where([key in wanted for key in keys], names, "")
 
 
-def label_points(ax: Axes, places: np.ndarray, texts: np.ndarray, italic: bool) -> None:
-    """Call this last, since the labels are fitted to the finished layout. Those without room are left out."""
-    wanted = np.flatnonzero((texts != "") & np.isfinite(places).all(axis=1))
-    if not wanted.size:
-        return
-    import textalloc
+def room_for(texts: np.ndarray) -> float:
+    """The factor by which the sides of a figure grow to hold these labels."""
+    return float(np.clip((len({*texts} - {""}) / 12) ** 0.33, 1, 1.7))
 
-    ax.margins(0.12)
-    ax.get_figure().canvas.draw()  # type: ignore[union-attr]
-    # textalloc avoids lines but not other texts, so each of those is given as a line around and across its box.
-    boxes = [text.get_window_extent().transformed(ax.transData.inverted()) for text in ax.texts if text.get_text()]
-    outlines = [box.corners()[[0, 1, 3, 2, 0, 3]] for box in boxes]
-    arrows = [text for text in ax.texts if isinstance(text, Annotation) and text.arrow_patch]
-    outlines += [np.array([arrow.xy, arrow.xyann]) for arrow in arrows]
-    chosen, limits, lines = wanted[:_MOST_LABELS], ax.dataLim.frozen(), len(ax.lines)
-    before = len(ax.texts)
-    obstacles: dict[str, Any] = {"x_scatter": places[:, 0], "y_scatter": places[:, 1]}
-    if outlines:
-        obstacles |= {"x_lines": [each[:, 0] for each in outlines], "y_lines": [each[:, 1] for each in outlines]}
-    textalloc.allocate(
-        ax, places[chosen, 0], places[chosen, 1], [plain(text) for text in texts[chosen]], **obstacles,
-        textsize=7, style="italic" if italic else "normal", draw_all=False, max_distance=0.3, nbr_candidates=400,
-        linecolor="0.6", linewidth=0.5, avoid_label_lines_overlap=True, plot_kwargs={"scalex": False, "scaley": False},
-    )  # fmt: skip
-    ax.dataLim.set(limits)
-    for added in (*ax.texts[before:], *ax.lines[lines:]):
-        added.set_in_layout(False)
-    if left_out := len(wanted) - (len(ax.texts) - before):
-        warn(f"{left_out} of {len(wanted)} labels have no room, and are left out. Draw fewer points, or label fewer.")
+
+def label_points(ax: Axes, places: np.ndarray, texts: np.ndarray, italic: bool, arrows: Sequence[str] = ()) -> None:
+    """Call this last, since the labels are fitted to the finished layout. Those without room are left out.
+
+    ``arrows`` names the arrows of the plot, in the order in which they were drawn. Their names are never left out.
+    """
+    known = np.isfinite(places).all(axis=1)
+    if not arrows and not (texts[known] != "").any():
+        return
+    ax.figure.get_figure().draw_without_rendering()  # type: ignore[union-attr]
+    places, texts = places[known], texts[known]
+    spots = _in_points(ax, places)
+    if arrows:
+        tips = np.array([arrow.xy for arrow in _arrows(ax)[-len(arrows) :]])
+        _write(
+            ax,
+            [
+                ax.annotate(plain(name), tip, size="small", weight="bold", color="0.25")
+                for name, tip in zip(arrows, tips, strict=True)
+            ],
+            spots,
+            keep_all=True,
+        )
+    wanted: list[int] = []
+    for row in np.flatnonzero(texts != ""):
+        namesakes = spots[wanted][texts[wanted] == texts[row]]
+        if not (np.hypot(*(namesakes - spots[row]).T) < _SAME_SPOT).any():
+            wanted.append(int(row))
+    slant = "italic" if italic else "normal"
+    labels = [ax.annotate(plain(texts[row]), places[row], size=8, style=slant) for row in wanted[:_MOST_LABELS]]
+    if labels and (left_out := len(wanted) - _write(ax, labels, spots)):
+        warn(
+            f"{left_out} of {len(wanted)} labels have no room, and are left out. Give the plot a larger ax, or list "
+            "the species to label."
+        )
+
+
+def _in_points(ax: Axes, places: ArrayLike) -> np.ndarray:
+    return ax.transData.transform(np.reshape(places, (-1, 2))) * 72 / ax.figure.dpi
+
+
+def _box(drawn: Text | Axes) -> np.ndarray:
+    return drawn.get_window_extent().extents * 72 / drawn.figure.dpi  # type: ignore[union-attr]
+
+
+def _arrows(ax: Axes) -> list[Annotation]:
+    return [each for each in ax.texts if isinstance(each, Annotation) and each.arrow_patch and each.anncoords == "data"]
+
+
+def _write(ax: Axes, labels: list[Annotation], spots: np.ndarray, keep_all: bool = False) -> int:
+    """Move each label from its point to a free place, or remove it. The number that remain is returned."""
+    written = [_box(text) for text in ax.texts if text.get_text() and text not in labels]
+    shafts = _in_points(ax, [(arrow.xyann, arrow.xy) for arrow in _arrows(ax)])
+    obstacles = Obstacles(_box(ax), spots, np.reshape(written, (-1, 4)), shafts.reshape(-1, 4))
+    sizes = np.array([box[2:] - box[:2] + _PADDING for box in map(_box, labels)])
+    found = place_labels(_in_points(ax, [label.xy for label in labels]), sizes, obstacles)
+    for label, place in zip(labels, found, strict=True):
+        if not (place.clear or keep_all):
+            label.remove()
+            continue
+        # Offsets in points keep a label beside its point at any resolution.
+        start, end = place.line[:2], place.line[2:]
+        label.set(anncoords="offset points", ha="center", va="center", in_layout=False, zorder=5)
+        label.xyann = tuple((place.box[:2] + place.box[2:]) / 2 - start)
+        if place.needs_line:
+            style = {"arrowstyle": "-", "color": "0.55", "linewidth": 0.5, "shrinkA": 0, "shrinkB": 2}
+            ax.annotate(
+                "", label.xy, end - start, textcoords="offset points", arrowprops=style, zorder=2, in_layout=False
+            )
+    return sum(place.clear for place in found)

@@ -15,7 +15,7 @@ from padpy.errors import PadpyError, UndefinedError, listing, unknown
 from padpy.kinship.likelihood import SPARE_SPECIES, Kinship, lambda_to_use
 from padpy.kinship.phylogeny import Phylogeny, branching_of
 from padpy.kinship.species_rows import no_logarithm, require_species, rows_on, tips_of, without_undefined
-from padpy.present.plot.canvas import entitle, label, one_panel, plain
+from padpy.present.plot.canvas import entitle, label
 from padpy.present.plot.point_labels import Labels
 from padpy.present.plot.table_points import Compared, Points, Suspect, as_table, for_a_tree, in_words, is_wide
 from padpy.terminal import printable_repr
@@ -75,23 +75,32 @@ def triangle(
     table = as_table(table, TRIANGLE_TRAITS, [color, labels], options)
     points, own_figure = Points.of(table, TRIANGLE_TRAITS, color, suspect), ax is None
     shares = np.column_stack([points.rows[list(names)].sum(axis=1) for names in _CORNERS.values()]).astype(float)
-    ax = one_panel(ax, 5.2 if color is None else 7, 5)
+    ax = points.panel(ax, 5.2, 4.6, labels)
     ax.fill(*_VERTICES.T, facecolor="none", edgecolor="0.2", linewidth=1)
     for corner, name in enumerate(_CORNERS):
-        own, following, last = np.roll(_VERTICES, -corner, axis=0)
-        outward = (own + last) / 2 - following
-        for share in (0.2, 0.4, 0.6, 0.8):
-            ends = np.array([share * own + (1 - share) * other for other in (last, following)])
-            ax.plot(*ends.T, color="0.88", linewidth=0.7, zorder=1)
-            x, y = ends[0] + 0.05 * outward
-            ax.text(x, y, f"{share:g}", ha="center", va="center", size="x-small", color="0.4")
-        ax.text(own[0], own[1] + (0.04 if own[1] else -0.07), name, ha="center")
+        _draw_side(ax, name, *np.roll(_VERTICES, -corner, axis=0))
     across, up = (shares / shares.sum(axis=1, keepdims=True) @ _VERTICES).T
     points.scatter(ax, across, up)
-    ax.update_datalim([(-0.05, -0.05), (1.05, 0.92)])
+    ax.update_datalim([(-0.09, -0.14), (1.09, 0.94)])
+    ax.margins(0)
     ax.set_aspect("equal", adjustable="datalim")
     ax.set_axis_off()
     return points.finish(entitle(ax, "Elasticity of λ by process"), own_figure, caption, labels, across, up)
+
+
+def _draw_side(ax: Axes, process: str, own: np.ndarray, following: np.ndarray, last: np.ndarray) -> None:
+    """The scale of one process, which rises towards its own corner. Each tick continues its line of the grid."""
+    for share in (0.2, 0.4, 0.6, 0.8):
+        start, end = (share * own + (1 - share) * other for other in (last, following))
+        ax.plot(*np.transpose([start, end]), color="0.88", linewidth=0.7, zorder=1)
+        ax.plot(*np.transpose([start, start + 0.02 * (last - following)]), color="0.2", linewidth=0.8)
+        x, y = start + 0.06 * (last - following)
+        ax.text(x, y, f"{share:g}", ha="center", va="center", size="small")
+    middle, (across, up) = (own + last) / 2, own - last
+    x, y = middle + 0.145 * (middle - following)
+    text = f"share of {process.lower()} →" if across > 0 else f"← share of {process.lower()}"
+    ax.text(x, y, text, rotation=np.degrees(np.arctan(up / across)), ha="center", va="center", size="small")
+    ax.text(own[0], own[1] + (0.03 if own[1] else -0.07), process, ha="center")
 
 
 @dataclass(frozen=True, eq=False)
@@ -309,12 +318,17 @@ def pca(
     found, points = _components(table, traits, log, tree, options, color, suspect, labels)
     own_figure = ax is None
     scores, loadings = found.scores.to_numpy()[:, :2], found.loadings.to_numpy()[:, :2]
-    ax = one_panel(ax, 6.4 if color is None else 8, 5)
+    tips = 0.8 * np.abs(scores[~points.suspect]).max() * loadings
+    # Both axes have one scale, so that the angles between arrows are true. The figure takes the shape of its content.
+    width, height = np.ptp(np.vstack([scores[np.isfinite(scores).all(axis=1)], tips, [0, 0]]), axis=0)
+    ax = points.panel(ax, 6.2, 1 + 4.6 * float(np.clip(height / width, 0.45, 1.1)), labels)
     ax.axhline(0, color="0.88", linewidth=0.8, zorder=1)
     ax.axvline(0, color="0.88", linewidth=0.8, zorder=1)
     points.scatter(ax, *scores.T)
-    reach = np.abs(scores[~points.suspect]).max()
-    _draw_loadings(ax, 0.8 * reach * loadings, list(found.loadings.index), gap=0.09 * reach)
+    for tip in tips:
+        ax.annotate("", tip, (0, 0), arrowprops={"arrowstyle": "->", "color": "0.25", "shrinkA": 0, "shrinkB": 0})
+    ax.update_datalim([*tips, (0, 0)])
+    ax.margins(0.18, 0.1)
     ax.set_aspect("equal", adjustable="datalim")
     x, y = (f"{name} ({share:.0%} of the variance)" for name, share in found.explained.iloc[:2].items())
     if tree is None:
@@ -322,19 +336,5 @@ def pca(
     else:
         basis = "On the taxonomy, which is no dated tree" if tree.branching.is_taxonomy else ""
         label(ax, x, y, f"Phylogenetic principal components, Pagel's λ = {found.pagel_lambda:.2f}", basis)
-    return points.finish(ax, own_figure, caption, labels, scores[:, 0], scores[:, 1])
-
-
-def _draw_loadings(ax: Axes, tips: np.ndarray, names: list[str], gap: float) -> None:
-    """The labels on each side are kept ``gap`` apart."""
-    heights = {True: -np.inf, False: -np.inf}
-    for index in np.argsort(tips[:, 1]):
-        x, y = tips[index]
-        right = bool(x >= 0)
-        heights[right] = height = max(y, heights[right] + gap)
-        ax.annotate("", (x, y), (0, 0), arrowprops={"arrowstyle": "->", "color": "0.15", "shrinkA": 0}, zorder=4)
-        text = plain(in_words(names[index]))
-        ax.text(x, height, f" {text} ", ha="left" if right else "right", va="center", size="small", zorder=5)
-        width = 0.5 * gap * len(text)
-        ax.update_datalim([(x + width if right else x - width, height)])
-    ax.autoscale_view()
+    arrows = [in_words(name) for name in found.loadings.index]
+    return points.finish(ax, own_figure, caption, labels, scores[:, 0], scores[:, 1], arrows)

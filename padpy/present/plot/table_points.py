@@ -23,9 +23,10 @@ from padpy.engine.ipm import IPM
 from padpy.errors import PadpyError, UndefinedError, a_kind, listing, require_choice, unknown
 from padpy.model.collection import ModelCollection
 from padpy.model.proto import ProtoIPM
-from padpy.present.plot.canvas import COLOURS, SEQUENTIAL, add_caption, plain
+from padpy.present.plot.canvas import COLOURS, SEQUENTIAL, add_caption, key_beside, one_panel, plain
 from padpy.present.plot.categories import styles_of
-from padpy.present.plot.point_labels import Labels, label_points, label_texts
+from padpy.present.plot.point_labels import Labels, label_points, label_texts, room_for
+from padpy.present.plot.ticks import readable_ticks
 from padpy.structure.user_input import texts
 
 Compared: TypeAlias = pd.DataFrame | ModelCollection | ProtoIPM | IPM
@@ -131,11 +132,36 @@ class Points:
         remark = shown.remark(noun) if shown.left_out() else ""
         return cls(shown.rows, usable.suspect[shown.kept], color, remark, with_unit(table, color or ""))
 
-    def finish(self, ax: Axes, own_figure: bool, caption: bool, labels: Labels, x: ArrayLike, y: ArrayLike) -> Axes:
+    def panel(self, ax: Axes | None, width: float, height: float, labels: Labels) -> Axes:
+        """The caller's axes, or a figure of this size that is enlarged for the labels and the key."""
+        factor, key = room_for(label_texts(self.rows, labels)), 0.0
+        if self.color is not None or self.suspect.any():
+            names = [] if self.color is None or self._graded else self.rows[self.color].dropna().map(str).unique()
+            longest = max(map(len, [*names, self.color or "", "suspect"]))
+            key = (0.45 + 0.065 * min(longest, 40)) * (1 + (len(names) > 20))
+        return one_panel(ax, factor * width + key, factor * height)
+
+    @property
+    def _graded(self) -> bool:
+        """Whether the colours stand for numbers."""
+        kind = self.rows[self.color].dtype
+        return pd.api.types.is_numeric_dtype(kind) and not pd.api.types.is_bool_dtype(kind)
+
+    def finish(
+        self,
+        ax: Axes,
+        own_figure: bool,
+        caption: bool,
+        labels: Labels,
+        x: ArrayLike,
+        y: ArrayLike,
+        arrows: Sequence[str] = (),
+    ) -> Axes:
         """Add the caption, and then the labels of the points, which have to know the final layout."""
         add_caption(ax, own_figure, self.remark if caption else "")
         places = np.column_stack([np.asarray(x, float), np.asarray(y, float)])
-        label_points(ax, places, label_texts(self.rows, labels), not isinstance(labels, str) or labels == "species")
+        italic = not isinstance(labels, str) or labels == "species"
+        label_points(ax, places, label_texts(self.rows, labels), italic, arrows)
         return ax
 
     def scatter(self, ax: Axes, x: ArrayLike, y: ArrayLike, key: bool = True) -> None:
@@ -143,20 +169,21 @@ class Points:
         places, sound = np.column_stack([np.asarray(x, float), np.asarray(y, float)]), ~self.suspect
 
         def draw(chosen: np.ndarray, **style: object) -> None:
-            options = {"s": 24, "alpha": 0.85 if len(places) < 200 else 0.55, "linewidths": 0, "zorder": 3} | style
+            options = {"s": 30, "alpha": 0.85 if len(places) < 200 else 0.55, "linewidths": 0, "zorder": 3} | style
             if chosen.any():
                 ax.scatter(*places[chosen].T, **options)  # type: ignore[arg-type]
 
         values = None if self.color is None else self.rows[self.color]
         if values is None:
             draw(sound, color=COLOURS[0])
-        elif pd.api.types.is_numeric_dtype(values) and not pd.api.types.is_bool_dtype(values):
+        elif self._graded:
             numbers = values.to_numpy(float, na_value=np.nan)
             doubtful = self._suspect_colours() & ~np.isnan(numbers)
             if (known := sound & ~doubtful & ~np.isnan(numbers)).any():
                 draw(known, c=numbers[known], cmap=SEQUENTIAL, norm=LogNorm() if is_wide(values[known]) else None)
                 if key:
-                    ax.figure.colorbar(ax.collections[-1], ax=ax, label=plain(self.color_title), shrink=0.8)
+                    bar = ax.figure.colorbar(ax.collections[-1], ax=ax, label=plain(self.color_title), shrink=0.8)
+                    readable_ticks(bar.ax.yaxis)
             draw(sound & doubtful, color="0.45", marker="v", label=plain(f"suspect {in_words(str(self.color))}"))
             draw(sound & np.isnan(numbers), color="0.7", label="not recorded")
         else:
@@ -169,11 +196,13 @@ class Points:
             draw(sound & np.isin(names, groups[_MOST_GROUPS:]), color="0.4", marker="v", label="others")
             draw(sound & (names == ""), color="0.7", label="not recorded")
         draw(self.suspect, color="0.45", marker="x", linewidths=1, label="suspect")
-        if key and (labels := ax.get_legend_handles_labels()[1]):
-            ax.legend(
-                title=plain(in_words(self.color or "")), frameon=False, fontsize="small", loc="upper left",
-                bbox_to_anchor=(1, 1), ncols=1 + len(labels) // 21, handletextpad=0.1, alignment="left",
-            )  # fmt: skip
+        if key:
+            key_beside(ax, in_words(self.color or ""), handletextpad=0.1)
+        if self.color == "species" and (legend := ax.get_legend()):
+            for text in legend.get_texts():
+                text.set_fontstyle(
+                    "italic" if text.get_text() in map(in_words, self.rows["species"].map(str)) else "normal"
+                )
 
     def _suspect_colours(self) -> np.ndarray:
         if self.color not in TRAITS:
