@@ -112,7 +112,7 @@ class PadpyWarning(UserWarning):
     >>> with warnings.catch_warnings(record=True, action="always", category=padpy.PadpyWarning) as caught:
     ...     none = padpy.examples().subset(kingdom="Animal")
     >>> print(caught[0].message)
-    No entry has kingdom 'Animal'. The nearest that exist: 'Animalia' (animals).
+    No entry has kingdom 'Animal'. Similar values: 'Animalia' (animals).
     """
 
 

@@ -201,7 +201,7 @@ WITH_LEVELS = {
 @pytest.mark.parametrize("name", WITH_LEVELS)
 def test_the_advice_to_choose_a_level(name):
     call = partial(complaint, getattr(padpy, name), *WITH_LEVELS[name])
-    assert call(level=re.search(r"with level=: (\w+)", call())[1]) == ""
+    assert call(level=re.search(r"as in level='(\w+)'", call())[1]) == ""
 
 
 def test_whatever_computes_on_a_proto_takes_a_level():

@@ -72,9 +72,12 @@ def check_discrete_widths(case: Case, rebuild: bool) -> Iterator[Finding]:
         return
     first, widths = next(iter(scaled)), listing(dict.fromkeys(scaled.values()))
     kernels = listing(f"'{kernel.name}'" for kernel in scaled)
-    message = f"the flow into a discrete state is multiplied by {widths} in {kernels}, so it shrinks with the bins"
-    advice = f"PADRINO's guide writes it so, but the vector already counts individuals. Keep {widths} only if the "
-    advice += "authors' own model has it there."
+    message = (
+        f"the flow into a discrete state, such as seeds, is multiplied by the bin width {widths} in {kernels}, so "
+        "narrower bins would reduce it"
+    )
+    advice = "PADRINO's guide writes such kernels this way, but the population is already counted in individuals. "
+    advice += f"Keep {widths} only if the authors' own model has it there."
     ends = {kernel.end for kernel in scaled}
     for product in program.products:
         if product.placement.kernel.start in ends and lacks_width(program, product):
@@ -85,7 +88,7 @@ def check_discrete_widths(case: Case, rebuild: bool) -> Iterator[Finding]:
         if rebuild:
             written, without = case.history.ipm.lambda_, _without_widths(case, scaled).history.ipm.lambda_
             drawn = f"for the mean of {len(case.steps)} drawn kernels, " if case.drawn else ""
-            message += f"; {drawn}λ is {written:.5g} as written and {without:.5g} without"
+            message += f"; {drawn}λ is {written:.5g} as written and {without:.5g} without {widths}"
             if abs(written - without) <= _SAME_GROWTH * written:
                 severity, advice = "note", ""
     summary = "a flow into seeds or another discrete stage is scaled by the width of the size bins"

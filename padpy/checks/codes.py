@@ -52,7 +52,7 @@ CODES = {
     "kernel-nan": "A kernel holds NaN or infinity",
     "kernel-negative": "A kernel holds negative values",
     "survival-range": "Survival lies outside 0 to 1",
-    "immortal": "Survival never decays",
+    "immortal": "Some individuals never die",
     "eviction-loss": "An uncorrected density loses much of the stable population, of a cohort or of λ",
     "wrong-end": "discrete_extrema puts individuals at the wrong end of the domain, and that changes a trait",
     "no-reproduction": "Nobody reproduces, or no line of descendants lasts",

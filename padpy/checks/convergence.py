@@ -76,7 +76,7 @@ def _growth_of_survivors(case: Case, thresholds: Thresholds) -> Iterator[Finding
         return
     distorted = [name for name, trait in case.traits.items() if trait.name not in _FREE_OF_LAMBDA]
     if not (breeders := cycle.breeders):
-        message = "no line of descendants lasts (R0 is 0), so λ is only the rate at which survivors dwindle"
+        message = "the life cycle is never completed (R0 is 0), so λ is only the rate at which survivors dwindle"
         yield warning(message, "no-reproduction", place).suspect(distorted)
     elif not breeders.sets_lambda:
         others = restricted(cycle.ipm.projection, 1 - breeders.nodes)

@@ -51,15 +51,17 @@ def _check_formulas(program: Program) -> Iterator[Finding]:
     for product in program.products:
         kernel, end = product.placement.kernel, product.placement.end_state
         if end.continuous and not _uses_next_size(program, product):
-            message = f"'{kernel.name}' does not depend on {end.name}_2, so all next sizes are equally likely."
+            message = (
+                f"'{kernel.name}' does not depend on the next size, {end.name}_2, so all next sizes are equally likely."
+            )
             advice = "Is a density, such as Norm(mean, sd), missing?"
             summary = "recruits or survivors have no distribution of sizes"
             yield Finding("warning", "no-density", message, kernel.place, kernel.name, advice, summary=summary)
         has_density = any(each in program.scope.densities for each in (*product.whole.plan, product.whole))
         if product.whole.axes & NEXT and has_density and lacks_width(program, product):
             message = (
-                f"'{kernel.name}' is a density without a bin width. With several states it is taken as written: "
-                f"multiply by d_{end.name}."
+                f"'{kernel.name}' is a density without a bin width. In a model with several states padpy does not add "
+                f"the width, so multiply by d_{end.name}."
             )
             yield warning(message, "bin-width", kernel.place, kernel.name)
 

@@ -76,11 +76,15 @@ def _too_long(name: str, trait: Trait, value: float, years_a_step: float, thresh
         return ""
     spread = trait.unit == "steps²"
     years = (math.sqrt(value) if spread else value) * (years_a_step or 1)
-    return f"{f'the root of {name}' if spread else name} is {years:,.0f} years" if years > thresholds.max_years else ""
+    return (
+        f"{f'the square root of {name}' if spread else name} is {years:,.0f} years"
+        if years > thresholds.max_years
+        else ""
+    )
 
 
 def _over_limit(faults: list[str], thresholds: Thresholds) -> str:
-    return f"{', '.join(faults)}: over {thresholds.max_years:,g}, which is implausible"
+    return f"{', '.join(faults)}, but over {thresholds.max_years:,g} years is implausible"
 
 
 def check_times(case: Case, shown: Case, thresholds: Thresholds) -> Iterator[Finding]:

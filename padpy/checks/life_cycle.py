@@ -70,7 +70,7 @@ def check_survival(case: Case, thresholds: Thresholds, rebuild: bool) -> Iterato
             changed = moved(case, capped, thresholds.mesh_lambda_caution, thresholds.mesh_trait_caution)
     for finding in found.values():
         if changed:
-            finding = case.with_changes(finding, capped, changed, f"{finding.message}; capped at 1, ")
+            finding = case.with_changes(finding, capped, changed, f"{finding.message}; with cap_survival=1, ")
         yield finding.suspect()
 
 
@@ -247,9 +247,11 @@ def _immortality(cycle: LifeCycle) -> Iterator[Finding]:
         return
     start = cycle.reproduction.apply(cycle.ones) if cycle.recruits_by_size.any() else cycle.smallest
     if (radius := eigen.dominant(cycle.survival_while(cycle.reached_from(start)))[0]) > _NO_DECAY:
-        message = f"survival never decays (spectral radius {radius:.7g}), so the population cannot decline"
+        message = (
+            f"some individuals never die (their long-run survival is {radius:.7g}), so the population cannot decline"
+        )
         place = _placements(cycle.ipm, "survival")[0].kernel.place
-        yield warning(message, "immortal", place, advice="Did the authors cap it?").caution()
+        yield warning(message, "immortal", place, advice="Did the authors cap survival below 1?").caution()
 
 
 def _seed_cohort(case: Case, thresholds: Thresholds) -> Iterator[Finding]:

@@ -9,7 +9,7 @@ import numpy as np
 from padpy.analysis.life_history.traits import LIFESPAN_TRAITS
 from padpy.checks.checked_model import Case
 from padpy.checks.finding import Finding, warning
-from padpy.errors import listing
+from padpy.errors import counted, listing
 from padpy.model.matrices import UNSPLIT, has_stages, kernels_with_gaps, stage_names
 from padpy.model.matrix_records import is_seasonal
 from padpy.model.proto import ProtoIPM
@@ -115,7 +115,8 @@ def _gaps(proto: ProtoIPM, matrices: Mapping[str, np.ndarray]) -> Iterable[Doubt
         if (gaps := np.isnan(matrix)).any():
             columns = np.flatnonzero(gaps.any(axis=0)) + 1
             message = (
-                f"{'A' if name == UNSPLIT else name} has {gaps.sum()} missing value(s), in column {listing(columns)}."
+                f"The matrix {'A' if name == UNSPLIT else name} has {counted(gaps.sum(), 'missing value')}, "
+                f"in column {listing(columns)}."
             )
             breeds = proto.roles[name] in ("fecundity", "clonal")
             yield Doubt("matrix-gaps", message, "reproduction" if breeds else "all", "undefined")

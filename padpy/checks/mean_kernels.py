@@ -45,7 +45,7 @@ def without_missed_levels(
     findings = []
     for verb, some in (("leaves out", left_out), ("includes", [level for level in missed if level not in left_out])):
         if some:
-            summary = f"the mean {verb} {len(some)} of {len(levels)} levels, where λ misses its published value"
+            summary = f"λ misses its published value at {len(some)} of {len(levels)} levels, which the mean {verb}"
             message = f"{summary} ({listing(some, 6)}): {missed[some[0]].message}"
             findings.append(replace(missed[some[0]], message=message, summary=summary).caution())
     return [level for level in levels if level not in left_out], findings
@@ -62,9 +62,9 @@ def check_averaged(case: Case, levels: Sequence[str], thresholds: Thresholds) ->
     if growth and max(growth) > (1 + thresholds.mixed_levels) * min(growth):
         low, high = (case.in_units(TRAITS["lambda"], each) for each in (min(growth), max(growth)))
         names = index_names(index for index in varying_indices(case.proto, levels) if not counts_years(index))
-        summary = f"this is a mean over {names}, and so no one population; λ runs from {low:.3g} to {high:.3g}"
+        summary = f"the model averages populations that differ in {names}, with λ from {low:.3g} to {high:.3g}"
         message = (
-            f"{summary} among them. Decide which level suits your question ({listing(levels, 6)}), and give it to "
+            f"{summary}. Decide which level suits your question ({listing(levels, 6)}), and give it to "
             f'analyze as LEVEL in levels={{"{case.proto.id}": "LEVEL"}} (--levels {case.proto.id}=LEVEL)'
         )
         yield replace(note(message, "mixed-levels", case.proto.indices[0].place), summary=summary).caution(case.traits)

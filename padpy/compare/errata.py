@@ -74,7 +74,7 @@ def closing_line(rows: Sequence[Row], asked: bool) -> str:
     if ids["applied"]:
         sentences.append(f"Errata were applied to {species('applied')}.")
     if ids["skipped"]:
-        sentences.append(f"Those of {listing(ids['skipped'], 6)} no longer fit, and were skipped.")
+        sentences.append(f"The errata of {listing(ids['skipped'], 6)} no longer fit, and were skipped.")
     if ids["pending"]:
         sentences.append(f"Errata would change {species('pending')}. To apply them, add {_ASK}.")
     if any(ids.values()):

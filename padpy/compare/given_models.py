@@ -44,8 +44,8 @@ class GivenModels:
         for source in [models] if single else models:  # type: ignore[union-attr]
             if isinstance(source, str | PathLike):
                 raise PadpyError(
-                    "Models are needed, not text: a Database, protos or built models. For a file use "
-                    "padpy.load(path), and for some entries db.subset(ids)."
+                    "Models are needed, not text. Give a Database, protos or built models. To open a file use "
+                    "padpy.load(path), and to choose entries use db.subset(ids)."
                 )
             if collapsed := as_collapsed(source):
                 source = as_proto(collapsed)

@@ -93,7 +93,8 @@ class Comparison:
             for name in self.request.traits
         )
         return [
-            f"{len(self.lines)} species, by their worst cell: {count_verdicts(line.verdict for line in self.lines)}.",
+            f"{len(self.lines)} species, by their worst verdict: "
+            f"{count_verdicts(line.verdict for line in self.lines)}.",
             f"Species with a value that is not suspect: {usable}.",
             closing_line(self.rows, self.request.errata),
         ]

@@ -42,7 +42,10 @@ def report_text(findings: Sequence[Listed], verdicts: Mapping[str, str], tables:
         see = f" (see {'also ' if shown[ipm_id] else ''}{listing(shared[ipm_id], 3)})" if shared[ipm_id] else ""
         lines += [f"{ipm_id}: {verdict}{see}", *shown[ipm_id]]
     if any(shared.values()):
-        lines.append("\nShared findings stand once. --format csv, or .findings in Python, has them all.")
+        lines.append(
+            "\nA finding that several entries share is shown once. To list it for each entry, use --format csv, or "
+            ".findings in Python."
+        )
     counts, results = Counter(finding.severity for finding in findings), Counter(verdicts.values())
     lines.append(
         f"\nEntries: {results['passes']} passed, {results['passes with warnings']} with warnings, "

@@ -344,7 +344,7 @@ class Database(ModelCollection):
     def _where_else(self, ipm_id: str) -> str:
         if (self.in_store or self.facts["source"] != EXAMPLES_SOURCE) and ipm_id in entry_ids(read_examples()):
             return f" It is one of the built-in examples: open them with padpy.examples(), or --db {EXAMPLES}."
-        return suggest(ipm_id, self._ids)
+        return suggest(ipm_id, self._ids) or " To see the ids, use db.summary() or the command padpy list."
 
     def proto(self, ipm_id: str) -> ProtoIPM:
         """One entry's model, ready to print, to change, or to pass to ``padpy.build`` and the analyses.

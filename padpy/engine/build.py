@@ -45,8 +45,8 @@ def assemble(
     program = compile_level(proto, level, supplied_lengths(proto, supplied))
     if draws := list(program.scope.draws):
         raise PadpyError(
-            f"The model draws {listing(draws)} anew in each step, so it has no single kernel. Fix each with "
-            f"build(proto, environment={{'{draws[0]}': ...}}), or use padpy.simulate."
+            f"The model draws {listing(draws)} anew in each step, so it has no single kernel. Give each "
+            f"variable a value with build(proto, environment={{'{draws[0]}': ...}}), or use padpy.simulate."
         ).within(proto.id)
     inputs = {node: supplied[name] for name, node in program.scope.inputs.items() if name in supplied}
     try:
@@ -57,7 +57,7 @@ def assemble(
         total = total_for_shares(program, inputs)
         if population is None and total != ANY_TOTAL:
             raise PadpyError(
-                "The model depends on density, so it has no single kernel. Fix the population with "
+                "The model depends on density, so it has no single kernel. Give the number of individuals with "
                 "build(proto, population=...), which may be 0, or use padpy.simulate or padpy.equilibrium."
             )
         return model_of(*when_rare(program, inputs, total))
@@ -115,7 +115,7 @@ def _warn_of_wrong_end(ipm: IPM) -> None:
         if abs(nearest - growth) > _MOVES_LAMBDA * growth:
             warn(
                 f"{ipm.proto.id}: {CAUSE}. That gives λ = {growth:.5g}, as in Rpadrino. The correction nearest_bin "
-                f"sends each to the end at which it left, and gives λ = {nearest:.5g}."
+                f"returns each to the end at which it left, and gives λ = {nearest:.5g}."
             )
 
 

@@ -6,10 +6,7 @@ from padpy.compiler.eviction import Density
 from padpy.compiler.program import Program
 from padpy.model.proto import ProtoIPM
 
-CAUSE = (
-    "discrete_extrema chooses an end of the domain by the size at the start of the step, so it puts some who leave "
-    "at one end into the bin at the other"
-)
+CAUSE = "the correction discrete_extrema puts some individuals that leave the range of sizes back at its wrong end"
 
 
 def under_extrema(program: Program) -> list[Density]:

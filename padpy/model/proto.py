@@ -371,7 +371,10 @@ class ProtoIPM(Structure):
 
 def require_proto(proto: object) -> None:
     if not isinstance(proto, ProtoIPM):
-        raise PadpyError(f"A ProtoIPM is needed, not {a_kind(proto)}. Use db.proto(id) or Model(...).proto().")
+        raise PadpyError(
+            f"A ProtoIPM is needed, not {a_kind(proto)}. Use db.proto(id) for the model of one entry, or "
+            "Model(...).proto() for your own."
+        )
 
 
 def warn_of_assumed_roles(proto: ProtoIPM) -> None:

@@ -69,19 +69,19 @@ class Breeding:
         Examples
         --------
         >>> padpy.examples().proto("sheep1").breeding.assumption()
-        'litters are taken to be Poisson; state the breeding with with_breeding'
+        'litter size is assumed to be Poisson; to say how individuals breed, use with_breeding'
         """
         taken = []
         if of_maturity and self.probability is None and self.timing != "fatal":
-            taken.append("the model has no chance of breeding, so to breed is to leave a recruit")
+            taken.append("the model gives no probability of breeding, so breeding is taken to mean leaving a recruit")
         if self.basis == "assumed":
-            taken.append("recruits are taken to be Poisson and independent of survival")
+            taken.append("the number of recruits is assumed to be Poisson and independent of survival")
         elif self.basis == "inferred" and (taken or not of_maturity):
-            taken.append("litters are taken to be Poisson")
+            taken.append("litter size is assumed to be Poisson")
         if not taken:
             return ""
-        advice = "name its probability" if of_maturity else "state the breeding"
-        return f"{', and '.join(taken)}; {advice} with with_breeding"
+        advice = "name the probability of breeding" if of_maturity else "say how individuals breed"
+        return f"{', and '.join(taken)}; to {advice}, use with_breeding"
 
     def __str__(self) -> str:
         chance = f", with chance {self.probability}" if self.probability else ""

@@ -100,13 +100,18 @@ class Structure:
         """
         if level is None or (isinstance(level, str) and not level):
             if len(self._levels) > 1:
-                message = f"Choose one of its {len(self._levels)} levels with level=: {listing(self._levels)}."
+                message = (
+                    f"The model has {len(self._levels)} levels (sites, years or treatments): {listing(self._levels)}. "
+                    f"Choose one, as in level='{self.levels[0]}'."
+                )
                 raise PadpyError(message).within(self.id)
             return dict(next(iter(self._levels.values()), {}))
         if is_series(level):
             level = as_mapping("the level", level)
         if isinstance(level, Mapping):
             level = "_".join(level_text(level.get(index.name, "?")) for index in self.indices)
+        if not self._levels:
+            raise PadpyError(f"There is no level '{level_text(level)}': the model has no levels.").within(self.id)
         if (name := level_text(level)) not in self._levels:
             raise unknown("level", name, self._levels).within(self.id)
         return dict(self._levels[name])

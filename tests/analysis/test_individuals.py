@@ -134,7 +134,7 @@ def test_a_caution_names_the_traits_that_rest_on_an_assumption():
         return found
 
     assert cautions(plant().proto()) == ["caution (reproduction_probability)", "caution (maturity_probability)"]
-    with pytest.warns(padpy.PadpyWarning, match="In extinction_probability, litters are taken to be Poisson"):
+    with pytest.warns(padpy.PadpyWarning, match="In extinction_probability, litter size is assumed to be Poisson"):
         traits(banked(), SPREAD[2:])
     assert cautions(banked()) == ["caution (reproduction_probability)"]
     assert cautions(plant().breeding("independent").proto()) == ["caution (maturity_probability)"]

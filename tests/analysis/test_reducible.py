@@ -57,7 +57,7 @@ def test_an_ipm_in_which_nobody_grows_up(bins):
     stunted = plant(bins, g="Unif(0, 3)", d="Unif(0, 2)", f="ifelse(z_1 > 5, 2, 0) + 0 * c").proto()
     row = row_of(stunted, checks=False)
     assert row["R0"] == 0 and math.isnan(row["generation_time"])
-    assert "suspect (lambda" in row["note"] and "no line of descendants lasts" in row["note"]
+    assert "suspect (lambda" in row["note"] and "the life cycle is never completed" in row["note"]
 
 
 @pytest.mark.parametrize("bins", [20, 100, 400])

@@ -141,7 +141,7 @@ def test_matrices_give_what_can_be_had():
         ({"thresholds": {"mesh_lamda": 1}}, "Did you mean 'mesh_lambda'"),
         ({"thresholds": {"seeds": -1}}, "negative"),
         ({"thresholds": 0.1}, "mapping"),
-        ({"levels": "median"}, "each, mean"),
+        ({"levels": "median"}, "each and mean"),
         ({"newborns": "small"}, "smallest"),
         ({"eviction": "truncate"}, "truncated_distributions"),
         ({"by": "genus"}, "species"),

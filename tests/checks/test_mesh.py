@@ -136,7 +136,7 @@ def test_a_sum_over_the_nodes_has_a_finding_of_its_own():
     for mesh in ("published", "converged"):
         row = judged(summed(), ["R0", "life_expectancy"], mesh=mesh)
         assert (row["R0"], row["flags"]) == (pytest.approx(net), "sum-over-nodes")
-        assert row["note"].startswith("suspect (R0): 'f' has a sum() over the nodes")
+        assert row["note"].startswith("suspect (R0): 'f' has a sum() over the size bins")
         assert f"R0 goes from {net:.4g} to {net / 2:.4g}" in row["note"]
     assert judged(summed(), "life_expectancy")["verdict"] == judged(summed(), checks=False)["verdict"] == "ok"
     assert judged(summed(), "R0", thresholds={"mesh_trait": 0.6})["verdict"] == "caution"
@@ -170,6 +170,6 @@ def test_a_sum_inside_a_python_function(mesh):
     formula = judged(plant(f="20 * z_1 / sum(z_1)").proto(), mesh=mesh)
     function = judged(plant(f=lambda z_1: 20 * z_1 / z_1.sum()).proto(), mesh=mesh)
     assert function["lambda"] == pytest.approx(formula["lambda"], rel=1e-3)
-    assert function["note"].startswith("suspect (lambda): 'f' has a sum() over the nodes")
-    assert formula["note"].startswith("suspect (lambda): 'f' has a sum() over the nodes")
+    assert function["note"].startswith("suspect (lambda): 'f' has a sum() over the size bins")
+    assert formula["note"].startswith("suspect (lambda): 'f' has a sum() over the size bins")
     assert judged(plant(f=lambda z_1: 0.5 * z_1 / z_1.mean()).proto(), mesh=mesh)["verdict"] == "ok"

@@ -139,7 +139,7 @@ def test_the_closing_lines_count_the_species(clam):
         ("aaa343", "as if it were a random draw"),
         ("aaa343", "'temp_c0_en' is a density over the next size"),
         ("aaa321", "may be a variance"),
-        ("bbbb21", "does not depend on size_2"),
+        ("bbbb21", "does not depend on the next size, size_2"),
         ("aaaa29", "variance of growth explodes"),
         ("dddd40", "length at maturity"),
         ("dddd41", "never true"),

@@ -90,7 +90,7 @@ def test_suspect_values_are_left_out_cell_by_cell():
 
 def test_steps_of_different_lengths_are_not_mixed():
     models = [model("a", 1.21, periodicity=2), model("b", 1.1)]
-    assert "ask for years" in padpy.analyze(models, "lambda", by="species")["note"][0]
+    assert "use years=True" in padpy.analyze(models, "lambda", by="species")["note"][0]
     assert padpy.analyze(models, "lambda", by="species", years=True)["lambda"][0] == pytest.approx(1.1)
 
 

@@ -32,7 +32,7 @@ def test_a_mean_stands_for_its_years_and_a_mean_over_populations_is_set_aside():
     ]
     row = species(*NORTH, MEAN, SOUTH, *others)
     assert (row["lambda"], row["n_entries"], row["n_left_out"], row["verdict"]) == (pytest.approx(1.2), 2, 0, "ok")
-    assert "2 populations counts once, from 1 mean and 1 individual matrices; 8 more" in row["note"]
+    assert "2 populations are represented by 1 mean and 1 individual matrices; padpy left out 8 more" in row["note"]
     assert "8 more" in species(*NORTH, MEAN, SOUTH, *others, form="long")["note"]
 
 

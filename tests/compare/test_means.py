@@ -28,7 +28,7 @@ def cell(models, trait="lambda", levels="mean", **options):
 def test_a_mean_over_unlike_sites_says_so():
     found = cell(unstructured("site", {"dry": 0.7, "wet": 1.5}))
     assert (found["value"], found["verdict"], found["flags"]) == (pytest.approx(1.1), "caution", "mixed-levels")
-    assert "mean over site" in found["note"]
+    assert "populations that differ in site" in found["note"]
     assert "from 0.7 to 1.5" in found["note"]
     for proto, index in ((unstructured("site", {"a": 1.1, "b": 1.15}), "site"), (unstructured("yr", YEARS), "yr")):
         found = cell(proto)
@@ -46,10 +46,10 @@ def test_a_level_that_misses_its_target_leaves_the_others():
 
 def test_a_year_that_misses_by_little_stays_in_the_mean_and_a_site_does_not():
     growth, targets = {1: 0.6, 2: 1.0, 3: 1.4}, {"lambda_1": 0.6, "lambda_3": 1.35}
-    for index, mean, words in (("yr", 1.0, "includes 1 of 3"), ("site", 0.8, "leaves out 1 of 3")):
+    for index, mean, verb in (("yr", 1.0, "includes"), ("site", 0.8, "leaves out")):
         found = cell(unstructured(index, growth, **targets))
         assert (found["value"], found["verdict"]) == (pytest.approx(mean), "caution")
-        assert words in found["note"]
+        assert f"1 of 3 levels, which the mean {verb}" in found["note"]
 
 
 def test_levels_by_entry():
@@ -157,6 +157,6 @@ def test_means_of_the_release(release):
     assert stochastic["value"][["aaaa54", "aaaa59"]].tolist() == pytest.approx([1.15, 1.39], abs=0.01)
     assert stochastic["note"][["aaa321", "aaa344"]].str.contains("kinds of year").all()
     assert growth["verdict"][["ccccc3", "ccccc4"]].tolist() == ["caution"] * 2
-    assert "mean over altitude and community" in growth["note"]["ccccc4"]
+    assert "populations that differ in altitude and community" in growth["note"]["ccccc4"]
     home = cell(release.subset("ccccc4"), levels={"ccccc4": "2200_current"})
     assert home["value"] == pytest.approx(1.05, abs=0.005)

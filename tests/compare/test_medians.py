@@ -48,7 +48,7 @@ def test_a_faulty_model_is_left_out_for_the_traits_that_it_spoils():
     models = [matrix(1.1), matrix(1.3), matrix(0.9, "b", survival=0.9)]
     growth, life = (median(models, trait, newborns="smallest") for trait in ("lambda", "life_expectancy"))
     assert (growth["value"], growth["verdict"], growth["n_left_out"]) == (pytest.approx(1.2), "caution", 1)
-    assert "left out in b: " in growth["note"]
+    assert "leaves out faulty values, in b: " in growth["note"]
     assert (life["max"], life["verdict"], life["n_left_out"]) == (pytest.approx(10), "ok", 0)
 
 
@@ -99,7 +99,7 @@ def test_a_caution_without_room_for_its_cause_is_still_named():
         return TraitCell(1.0, "", (Finding("warning", code, cause, verdict=verdict, summary=cause),))
 
     cells = {"R0": cell("suspect", "implausible-R0", "a" * 160), "lambda": cell("caution", "eviction-loss", "b" * 160)}
-    assert species_note(cells, "") == f"Do not use R0: {'a' * 160}. Caution for λ: the long form says why."
+    assert species_note(cells, "") == f'Do not use R0: {"a" * 160}. Caution for λ: form="long" says why.'
 
 
 def test_a_run_too_short_for_a_standard_error_keeps_its_value():
@@ -112,4 +112,4 @@ def test_survival_above_1_from_wide_bins_stays_in_the_median():
     models = [of_poa(plant(bins, g="Norm(1 + 0.75 * z_1, 0.2)").proto(), f"p{bins}") for bins in (10, 200)]
     found = median(models)
     assert (found["n_rows"], found["n_left_out"], found["flags"].split(";")[0]) == (2, 0, "mesh-dependence")
-    assert "(survival-range;mesh-dependence), and stays in" in found["note"]
+    assert "(survival-range;mesh-dependence), but kept in the median" in found["note"]

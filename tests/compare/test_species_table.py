@@ -65,6 +65,7 @@ def test_the_command():
     assert found["unit"][0] == "per step"
     assert result.stderr.splitlines()[-3:] == expected.attrs["summary"]
     assert re.search(
-        r"\n2 species, by their worst cell: .*\nSpecies with .*\nNone of padpy's errata would change these values.\n$",
+        r"\n2 species, by their worst verdict: .*\nSpecies with .*\nNone of padpy's errata would change these "
+        "values.\n$",
         command(*line).stdout,
     )

@@ -161,7 +161,7 @@ class LifeHistory(AgeMeasures, IndividualMeasures, SizeMeasures, ProcessMeasures
     def _breeders(self) -> Breeders:
         self.cycle.require_reproduction()
         if not self.cycle.breeders:
-            raise UndefinedError("R0 is 0: no line of descendants lasts, so there is no round of generations")
+            raise UndefinedError("R0 is 0: the life cycle is never completed, so there are no generations")
         return self.cycle.breeders
 
     @property

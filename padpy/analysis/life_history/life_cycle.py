@@ -159,7 +159,9 @@ class LifeCycle:
 
     def require_reproduction(self) -> None:
         if not self.recruits_by_size.max() > 0:
-            raise UndefinedError("the model has no reproduction; check its kernel roles", "no-reproduction")
+            raise UndefinedError(
+                "the model has no reproduction; check the kernels' roles in proto.roles", "no-reproduction"
+            )
 
     @remembered
     def breeders(self) -> Breeders | None:

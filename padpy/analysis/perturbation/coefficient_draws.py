@@ -24,7 +24,10 @@ def draw_coefficients(protos: Sequence[ProtoIPM], count: int, rng: np.random.Gen
     sources: dict[str, dict[int, Estimate]] = {}
     for proto in protos:
         if not any(_in_use(proto, fit) for fit in proto.fits):
-            message = "No rate comes from Model.fitted, so give exactly one of draws, se and covariance."
+            message = (
+                "The model does not say how uncertain its parameters are, since no rate comes from Model.fitted. "
+                "Give exactly one of draws, se and covariance."
+            )
             raise PadpyError(message).within(proto.id)
         for fit in proto.fits:
             for each in _in_use(proto, fit):

@@ -19,7 +19,7 @@ LEVELS = ("kernel", "subkernels", "vital_rates", "predictions", "parameters")
 def check_level(to: str) -> str:
     """The level of perturbation that a user means."""
     if (name := str(to).replace("-", "_")) not in LEVELS:
-        raise unknown("level of perturbation", to, LEVELS)
+        raise unknown("target of perturbation", to, LEVELS)
     return name
 
 

@@ -74,7 +74,7 @@ def check_mesh(refinement: Refinement, thresholds: Thresholds, traits: Iterable[
         verdicts |= dict.fromkeys(swinging, "suspect")
         causes["mesh-dependence"] += f", so that with just twice the bins {case.describe_changes(doubled, swinging)}"
     if kernel:
-        causes["slow-growth"] = f"in '{kernel.name}' hardly anyone leaves the middle of a bin"
+        causes["slow-growth"] = f"growth in '{kernel.name}' is so slow that hardly anyone leaves their size bin"
     groups: dict[tuple[str, str], list[str]] = {}
     for name in sorted(doubtful, key=lambda name: verdicts[name] != "suspect"):
         code = "slow-growth" if kernel and name not in far else "mesh-dependence"
@@ -82,7 +82,9 @@ def check_mesh(refinement: Refinement, thresholds: Thresholds, traits: Iterable[
     kinds = {name: trait.name for name, trait in case.traits.items()}
     for (verdict, code), names in groups.items():
         cause, where = causes.pop(code, ""), kernel.place if kernel and code == "slow-growth" else place
-        message = f"{case.describe_changes(refined, names)} as the mesh is refined" + (f"; {cause}" if cause else "")
+        message = f"{case.describe_changes(refined, names)} as the size bins get narrower" + (
+            f"; {cause}" if cause else ""
+        )
         found = warning(message, code, where, advice=_ADVICE).suspect(names)
         found = found if verdict == "suspect" else note(message, code, where).caution(names)
         yield with_sizes(found, kinds, case.measured, limits)

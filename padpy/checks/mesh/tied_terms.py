@@ -115,7 +115,7 @@ def _sum_finding(program: Program, product: Product, sums: Set[Node]) -> Finding
     named, kernel = program.scope.named, product.placement.kernel
     owner = next((named[each] for each in product.whole.plan if each in named and not sums.isdisjoint(each.plan)), None)
     name, place = (owner.stem, owner.place) if owner else (kernel.name, kernel.place)
-    return warning(f"'{name}' has a sum() over the nodes", "sum-over-nodes", place, name, _ADVICE)
+    return warning(f"'{name}' has a sum() over the size bins", "sum-over-nodes", place, name, _ADVICE)
 
 
 def with_twice_the_bins(states: Sequence[State]) -> tuple[State, ...]:

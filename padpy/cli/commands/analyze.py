@@ -33,7 +33,7 @@ def analyze(
     workers: WorkerOptions,
     out: OutputOptions,
 ) -> None:
-    """Compute and check traits such as λ, with a row for each entry and level.
+    """Compute and check traits such as λ, for each entry and level.
 
     An entry is one published model, and a level is one of its sites, years or treatments.
 
@@ -59,7 +59,7 @@ def species(
     workers: WorkerOptions,
     out: OutputOptions,
 ) -> None:
-    """Give a row of traits for each species, with a verdict on every value.
+    """Give each species' traits, with a verdict on every value.
 
     This is the command analyze with other defaults. Each entry's kernel is averaged over its sites and years, and its
     size bins are refined until the values stop changing. Times are in years, and lifespans count from establishment.

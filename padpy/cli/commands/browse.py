@@ -48,7 +48,7 @@ def fields(
     *,
     out: OutputOptions,
 ) -> None:
-    """List what --where can filter on, or one field's values with their counts.
+    """List the fields to filter on, or the values of one field.
 
     Example: padpy fields organism_type --where kingdom=Plantae
     """
@@ -59,7 +59,7 @@ def fields(
 
 
 def show(ipm_id: Id, db: Db = None, series: Series = False) -> None:
-    """Print an entry's paper, site, treatment and step, then its kernels, vital rates and parameters.
+    """Print an entry's paper, site, formulas and parameters.
 
     Example: padpy show carpo1
     """
@@ -76,7 +76,7 @@ def cite(
     ] = None,
     output: Output = None,
 ) -> None:
-    """Give the references to cite: each publication, padpy and the database.
+    """Give the references for the entries, padpy and the database.
 
     Example: padpy cite carpo1 lupin1 --style bibtex
     """

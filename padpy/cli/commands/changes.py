@@ -31,7 +31,7 @@ def diff(
     *,
     out: OutputOptions,
 ) -> None:
-    """Show the cells that differ between two databases, and the effect on λ.
+    """Show how two databases differ, and what that does to λ.
 
     As csv, tsv or xlsx, the result is the table of changes that padpy patch applies.
 
@@ -129,10 +129,11 @@ def patch(
 
 
 def errata(entries: EntryOptions, out: OutputOptions) -> None:
-    """List padpy's corrections to PADRINO's entries, and its doubts, with the evidence.
+    """List padpy's corrections to PADRINO, with the evidence.
 
-    They are model-labelled: a language model proposed them, and no author has confirmed them. The commands analyze and
-    species apply them if you give --errata.
+    The list also has the formulas that padpy doubts but cannot correct. All are model-labelled: a language model
+    proposed them, and no author has confirmed them. The commands analyze and species apply the corrections if you give
+    --errata.
 
     Example: padpy errata -o errata.csv
     """

@@ -111,7 +111,9 @@ def template(
     db: Db = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Write a workbook for new entries, with column help and drop-down lists.
+    """Write an Excel workbook in which to type new entries.
+
+    It has help on each column, and drop-down lists.
 
     Example: padpy template new_entry.xlsx --from carpo1
     """

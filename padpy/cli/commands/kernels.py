@@ -31,7 +31,9 @@ def kernels(
     fix: Fix = None,
     population: Population = None,
 ) -> None:
-    """Write an entry's matrix K, its kernels and its mesh, for R or a spreadsheet.
+    """Write an entry's matrices to files, for R or a spreadsheet.
+
+    You get the whole matrix K, each kernel, and the sizes of the bins (the mesh).
 
     Example: padpy kernels carpo1 -o carpobrotus
     """

@@ -19,7 +19,7 @@ def report(
     level: Level = None,
     workers: WorkerOptions,
 ) -> None:
-    """Write a report on one entry or many, as .html or as .md with LaTeX.
+    """Write a report on one entry or many, as .html or .md.
 
     This command takes the options of analyze. Where you leave an option out, the report's table of species uses the
     default of padpy species.

@@ -39,9 +39,9 @@ def download(
         int, typer.Option(metavar="N", min=0, help="How many more times to try a table whose download fails.")
     ] = 3,
 ) -> None:
-    """Download PADRINO into a local database, which the other commands then use.
+    """Download PADRINO into a local database.
 
-    If you choose your own file with --db, give the other commands the same --db.
+    The other commands then use it. If you choose your own file with --db, give them the same --db.
 
     Example: padpy download --db padrino.sqlite
     """
@@ -59,7 +59,7 @@ def convert(
     overwrite: Overwrite = False,
     leave_out_embargoed: LeaveOutEmbargoed = False,
 ) -> None:
-    """Copy a database, or some of its entries, into another file format.
+    """Copy a database, or part of it, into another file format.
 
     Example: padpy convert padrino.sqlite plants.xlsx --where kingdom=Plantae
     """

@@ -66,9 +66,9 @@ class MatrixPopulations:
         counted = [f"{kinds[kind]} {_WORDS.get(kind, kind)}" for kind in _PREFERRED if kind in kinds]
         sources = joined(counted)
         noun = "" if counted[-1].endswith(SERIES) else " matrix" if len(matrices) == 1 else " matrices"
-        start = "its population counts" if populations == 1 else f"each of {populations} populations counts"
-        return f"{start} once, from {sources}{noun}" + (
-            f"; {aside} more would count the same data again" if aside else ""
+        start = "its one population is" if populations == 1 else f"its {populations} populations are"
+        return f"{start} represented by {sources}{noun}" + (
+            f"; padpy left out {aside} more, so that no data count twice" if aside else ""
         )
 
 

@@ -15,7 +15,7 @@ from padpy.compare.request import Request
 from padpy.compare.row import Row
 from padpy.structure.model_structure import years_a_step
 
-_MIXED_STEPS = "its entries have steps of different lengths, so ask for years"
+_MIXED_STEPS = "its entries have steps of different lengths, so use years=True (--years)"
 _STEP_MATTERS = "such values depend on the length of a step, and cannot be converted"
 _NO_COMMON_STEP = f"its entries have steps of different lengths, and none has one year; {_STEP_MATTERS}"
 
@@ -94,7 +94,7 @@ def _of_several(trait: Trait, used: Sequence[Source], request: Request) -> Trait
     for kind in ("extreme", "inexact"):
         if found := [each.doubts_of(kind) for each in used if each.doubts_of(kind)]:
             codes = join_codes(finding for each in found for finding in each)
-            fate = f"is {kind} ({codes}), and stays in" if len(found) == 1 else f"are {kind} ({codes}), and stay in"
+            fate = f"{'is' if len(found) == 1 else 'are'} {kind} ({codes}), but kept in the median"
             remarks.append(Remark(f"{len(found)} of the {len(used)} values {fate}", detail=True))
     return TraitCell(value, used[0].cell.unit, tuple(doubts), tuple(remarks))
 
@@ -148,7 +148,7 @@ def _inexact(trait: Trait, value: float, used: Sequence[Source], request: Reques
     verdict = verdict_on(abs(farthest - value), trait.name, value, request.thresholds)
     if verdict != "ok":
         outcome = f"to {limit:.4g}" if math.isfinite(limit) else "to no value"
-        message = f"the median goes from {value:.4g} {outcome} as the mesh is refined"
+        message = f"the median goes from {value:.4g} {outcome} as the size bins get narrower"
         if request.mesh == "converged":
             message = f"the mesh did not converge, and the median may be as far off as {farthest:.4g}"
         # Survival above 1 is here only a symptom, so the finding on the mesh itself gives the code.
@@ -161,7 +161,7 @@ def _all_left_out(left_out: Sequence[Source], rows: int) -> Iterator[Finding]:
     found = list(_examples(left_out, lambda each: each.faults, rows))
     verdict = "suspect" if any(each.verdict == "suspect" for each in found) else "failed"
     for finding in found:
-        start = "no value is left, since the model is faulty: " if finding is found[0] else ""
+        start = "every value was left out, since the model is faulty: " if finding is found[0] else ""
         yield replace(finding, verdict=verdict, message=start + finding.message)
 
 
@@ -170,7 +170,7 @@ def _some_left_out(left_out: Sequence[Source], rows: int) -> Iterator[Finding]:
         yield replace(
             finding,
             verdict="caution",
-            message=f"left out {finding.message}",
+            message=f"the median leaves out faulty values, {finding.message}",
             summary=f"some values were left out, since {finding.gist}",
         )
 

@@ -11,7 +11,7 @@ from padpy.errors import joined
 
 MOST_CHARACTERS = 300
 _LONGEST_CAUSE, _LONGEST_NAME, _MOST_NAMED = 160, 24, 4
-_CAUTION, _SEE_LONG_FORM = "Caution for", "the long form says why"
+_CAUTION, _SEE_LONG_FORM = "Caution for", 'form="long" says why'
 _SYMBOLS = {"lambda": "λ", "lambda_s": "λ_s"}
 
 Cells = Mapping[str, TraitCell]

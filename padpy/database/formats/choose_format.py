@@ -67,7 +67,10 @@ def read_files(path: Path, progress: Progress | bool | None = None) -> Tables:
         return folders.read_zip(path)
     if suffix in WORKBOOK_SUFFIXES:
         if not (tables := sheet_tables(_read_sheets(path), path)).keys() & TABLES.keys():
-            raise PadpyError(f"{path} has none of PADRINO's sheets, such as Metadata. Start from padpy template.")
+            raise PadpyError(
+                f"{path} has none of PADRINO's sheets, such as Metadata. The command padpy template writes a workbook "
+                "that has them."
+            )
         return tables
     if suffix in R_SUFFIXES:
         from padpy.database.formats.rda import read_rda
@@ -78,7 +81,11 @@ def read_files(path: Path, progress: Progress | bool | None = None) -> Tables:
             f"{path} is not an SQLite database. To replace it, download or convert to it with overwrite=True "
             "(--overwrite)."
         )
-    advice = "Give the folder that holds all the tables." if suffix in folders.SUFFIXES else "Save it as one of those."
+    advice = (
+        "Give the folder that holds all the tables."
+        if suffix in folders.SUFFIXES
+        else "Save it in one of these formats."
+    )
     raise PadpyError(f"{path} is not a folder, .zip, .xlsx, .xls, .ods, .rda or SQLite file. {advice}")
 
 

@@ -59,4 +59,6 @@ def require_field(name: str, own_columns: Callable[[], Collection[str]]) -> None
         # "family" is nearer to tax_family than to any name that is spelt like it.
         holding = [each for each in known if name.lower() in each.lower().split("_")]
         hint = suggest(name, holding) or (f" Did you mean '{holding[0]}'?" if holding else suggest(name, known))
-        raise PadpyError(f"There is no field '{name}'.{hint} db.fields() and padpy fields list them.")
+        raise PadpyError(
+            f"There is no field '{name}'.{hint} To list the fields, use db.fields() or the command padpy fields."
+        )

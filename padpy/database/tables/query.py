@@ -191,9 +191,9 @@ def _warn_of_absent(name: str, absent: Mapping[Cell, Cell], present: Mapping[Cel
     nearest = [each for value in list(absent)[:_MOST_SUGGESTIONS] for each in _nearest(name, value, present)]
     message = f"No entry has {name} {listing(map(_quoted, absent.values()), 6)}."
     if nearest:
-        message += f" The nearest that exist: {listing(map(shown, dict.fromkeys(nearest)))}."
+        message += f" Similar values: {listing(map(shown, dict.fromkeys(nearest)))}."
     elif present:
-        message += f" Those that exist: {listing(sorted(map(_quoted, present.values())), 8)}."
+        message += f" The values that exist: {listing(sorted(map(_quoted, present.values())), 8)}."
     warn(message)
 
 

@@ -115,11 +115,11 @@ def test_citations(examples):
     ("fields", "message"),
     [
         ({"species": ["Ovis aries", "Lupinus polyphylus"]}, "species 'Lupinus polyphylus'.*: 'Lupinus_polyphyllus'"),
-        ({"species": "Ovis"}, "nearest that exist: 'Ovis_aries'"),
-        ({"organism_type": "herb"}, r"nearest that exist: 'herbaceous perennial'\."),
-        ({"country": "Finland"}, r"nearest that exist: 'FIN' \(Finland\)\."),
-        ({"pub_year": 2030}, "nearest that exist: 2021"),
-        ({"kingdom": "xyz"}, "Those that exist: 'Animalia', 'Plantae'"),
+        ({"species": "Ovis"}, "Similar values: 'Ovis_aries'"),
+        ({"organism_type": "herb"}, r"Similar values: 'herbaceous perennial'\."),
+        ({"country": "Finland"}, r"Similar values: 'FIN' \(Finland\)\."),
+        ({"pub_year": 2030}, "Similar values: 2021"),
+        ({"kingdom": "xyz"}, "The values that exist: 'Animalia', 'Plantae'"),
     ],
 )
 def test_a_value_that_no_entry_has(examples, fields, message):
