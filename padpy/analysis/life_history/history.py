@@ -117,7 +117,9 @@ class LifeHistory(AgeMeasures, IndividualMeasures, SizeMeasures, ProcessMeasures
     @staticmethod
     def _variance(square: np.ndarray, mean: np.ndarray | float) -> np.ndarray:
         if np.any(square - mean**2 < -1e-9 * square):
-            raise UndefinedError("the variance of lifespan comes out negative, since survival exceeds 1; cap it")
+            raise UndefinedError(
+                "the variance of lifespan comes out negative, since survival exceeds 1; use cap_survival=1"
+            )
         # If all die at one age, the difference is only rounding.
         return np.where(square - mean**2 > 1e-14 * square, square - mean**2, 0)
 
@@ -189,7 +191,7 @@ class LifeHistory(AgeMeasures, IndividualMeasures, SizeMeasures, ProcessMeasures
         breeders = self._breeders
         share = float(breeders.eigenvectors[0] @ self.cycle.births) / breeders.growth
         if share < 1e-10:
-            raise UndefinedError("offspring add nothing to λ, which survivors alone decide")
+            raise UndefinedError("λ depends on survival alone, and offspring add nothing to it")
         return 1 / share
 
     @property

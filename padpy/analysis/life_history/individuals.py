@@ -176,7 +176,7 @@ class IndividualMeasures:
         chance = self._fates.mean(event.by_branch)
         sized = [slot for slot in slots if slot.state.continuous and chance[slot.span].any()]
         if not sized:
-            raise UndefinedError("those who breed are in stages or discrete states, which have no size")
+            raise UndefinedError("the individuals that breed are in stages or discrete states, which have no size")
         traits = {slot.state.name for slot in sized if not slot.state.passing}
         if len(traits) > 1 or len({slot.state.mesh_key for slot in sized}) > 1:
             states = listing(dict.fromkeys(slot.state.name for slot in sized))
@@ -207,7 +207,7 @@ class IndividualMeasures:
         """Raise if survival is no chance somewhere on the way from this start."""
         fates, reached = self._fates, self.cycle.reached_from(start) > 0
         if most := fates.excess_survival(np.concatenate([reached, np.ones(fates.size - len(reached), bool)])):
-            raise UndefinedError(f"survival reaches {most:.4g}, which no individual's can; {_CAP_IT}")
+            raise UndefinedError(f"survival reaches {most:.4g}, but a chance cannot be above 1; {_CAP_IT}")
 
     def _summed_over_descendants(self, worth: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The mean and variance of the summed worth at the next census, from each node within the step."""

@@ -37,7 +37,8 @@ def _states(rows: Rows, proto: ProtoIPM) -> Iterator[Finding]:
                 yield warning(message, "state-mismatch", row.place("state_variable"), name)
             elif table == "StateVariables" and row["discrete"] is state.continuous:
                 message = (
-                    f"'{name}' has {'a' if state.continuous else 'no'} row in ContinuousDomains, so discrete "
+                    f"'{name}' has {'a' if state.continuous else 'no'} row in ContinuousDomains, so the column "
+                    "'discrete' "
                     f"should be {str(not state.continuous).upper()}."
                 )
                 yield warning(message, "state-mismatch", row.place("discrete"))
