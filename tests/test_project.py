@@ -72,6 +72,14 @@ def test_every_number_that_a_sentence_quotes_is_checked():
     assert {name: numbers for name in RUN_PAGES if (numbers := unchecked_numbers(manual_page(name)))} == {}
 
 
+def test_the_readme_shows_what_its_first_command_prints(capsys):
+    """A line that holds only an ellipsis stands for lines that are left out."""
+    excerpt = re.search(r"```text\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.DOTALL)[1]
+    shell("padpy species")
+    printed = capsys.readouterr().out
+    assert [piece for piece in re.split(r"(?m)^…\n", excerpt) if piece not in printed] == []
+
+
 def test_the_gallery_has_every_plot():
     code = "".join(part.code for part in parts(manual_page("figures")) if part.is_example)
     assert [name for name in padpy.plot.__all__ if f"padpy.plot.{name}(" not in code] == []
