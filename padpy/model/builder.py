@@ -39,6 +39,7 @@ from padpy.structure.user_input import (
     texts,
     updated_parameters,
     vector_of,
+    warn_of_repeated_stages,
 )
 from padpy.syntax.tree import Number
 
@@ -74,6 +75,7 @@ class Model:
         if self._stages:
             known["stages"] = json.dumps(self._stages, ensure_ascii=False)
         check_periodicity(known)
+        warn_of_repeated_stages(id, self._stages)
         self._proto = ProtoIPM(id, metadata=FrozenMap(known))
         self._evictions: dict[tuple[str, str], str] = {}
         self._fitted: list[FittedRate] = []

@@ -28,7 +28,7 @@ from padpy.structure.labels import (
 )
 from padpy.structure.model_structure import Structure
 from padpy.structure.parts import Cell, FrozenMap, Kernel, State, VitalRate
-from padpy.structure.user_input import check_periodicity, texts
+from padpy.structure.user_input import check_periodicity, texts, warn_of_repeated_stages
 from padpy.syntax.tree import Call, Expression, Name, Number, children
 
 STATE = "stage"
@@ -122,12 +122,17 @@ def from_matrices(
         if collapsed and labels != own:
             raise PadpyError("The result of collapse has its stages in order, so stages= can only rename them.")
         parts, of_the_parts = kernel_matrices(given, labels, names)
-        described = checked_metadata({**(collapsed.metadata if collapsed else {}), **metadata})
+        inherited = collapsed.metadata if collapsed else {}
+        described = {name: cell for name, cell in inherited.items() if name not in metadata} | checked_metadata(
+            metadata
+        )
         if stage_kinds is not None:
             described["stage_kinds"] = _checked_kinds(stage_kinds, labels, names)
     except PadpyError as error:
         raise error.within(id) from None
     described |= of_the_parts
+    if stages is not None or not collapsed:
+        warn_of_repeated_stages(id, names)
     if mismatch := of_the_parts.get("matrix_mismatch"):
         warn(f"{id}: U, F and C do not add up to A: {mismatch}. The model is their sum.")
     parameters: dict[str, float] = {}

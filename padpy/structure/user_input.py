@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
+from collections import Counter
 from collections.abc import Iterable, Mapping, Set
 from typing import TYPE_CHECKING, TypeGuard, TypeVar
 
 from numpy.typing import ArrayLike
 
-from padpy.errors import PadpyError, a_kind
+from padpy.errors import PadpyError, a_kind, listing, warn
 from padpy.settings import bounded
 from padpy.structure.labels import as_mapping, by_label, in_square_order, is_series, is_table, labels_of, numbered
 from padpy.structure.levels import level_text
@@ -101,6 +103,22 @@ def _matrix_rows(name: str, table: pd.DataFrame) -> ArrayLike:
 def check_periodicity(metadata: Mapping[str, Cell]) -> None:
     """Results in years rest on it. Text that spells a number will do, as in the tables."""
     try:
-        float(metadata.get("periodicity", 1))
+        years = float(metadata.get("periodicity", 1))
     except (TypeError, ValueError):
-        raise PadpyError(f"periodicity must be the years in one step, not {metadata['periodicity']!r}.") from None
+        years = 0
+    if math.isnan(years):  # as an empty cell of a DataFrame is
+        warn("periodicity is NaN, so the length of a step is unknown, and the model has no results in years.")
+    elif not 0 < years < math.inf:
+        raise PadpyError(
+            f"periodicity must be the years in one step, not {metadata['periodicity']!r}. Give a number above 0, or "
+            "leave it out if it is unknown."
+        )
+
+
+def warn_of_repeated_stages(model: str, names: Iterable[str]) -> None:
+    """It is no error, since some published matrices give several stages one name."""
+    if repeated := [f"'{name}'" for name, count in Counter(names).items() if count > 1]:
+        warn(
+            f"{model}: More than one stage is called {listing(repeated)}, so results and options cannot tell those "
+            "stages apart by name. Give each its own name with stages=."
+        )

@@ -123,3 +123,29 @@ def test_bad_input_is_refused(arguments, message):
 def test_a_huge_range_is_refused_before_it_fills_the_memory(given):
     with pytest.raises(padpy.PadpyError, match="max_bins"):
         padpy.from_matrices(**given)
+
+
+@pytest.mark.parametrize("years", [0, -1, math.inf, "0"])
+def test_a_step_must_have_a_length(years):
+    for make in (
+        lambda: from_matrices(A=[[1.0]], periodicity=years),
+        lambda: padpy.series([[[1.0]], [[2.0]]], periodicity=years),
+        lambda: padpy.Model(periodicity=years),
+    ):
+        with pytest.raises(padpy.PadpyError, match="Give a number above 0, or leave it out"):
+            make()
+
+
+def test_a_step_of_nan_years_is_unknown():
+    with pytest.warns(padpy.PadpyWarning, match="the length of a step is unknown"):
+        proto = from_matrices(A=[[2.0]], periodicity=math.nan)
+    assert padpy.analyze(proto, "lambda")["lambda"][0] == pytest.approx(2)
+    assert math.isnan(padpy.analyze(proto, "lambda", years=True)["lambda"][0])
+
+
+def test_repeated_stage_names_are_kept_with_a_warning():
+    names = ["young", "adult", "adult"]
+    with pytest.warns(padpy.PadpyWarning, match="herb: More than one stage is called 'adult',"):
+        assert stage_names(from_matrices(A=np.ones((3, 3)), id="herb", stages=names)) == names
+    with pytest.warns(padpy.PadpyWarning, match="More than one stage is called 'adult',"):
+        padpy.Model(stages=names)
