@@ -33,7 +33,7 @@ def public_name(location: object) -> str:
 
 def masked(text: str) -> str:
     """A sentence without the secrets of any address that it quotes."""
-    if ":/" not in text and "=" not in text:  # a table of traits makes thousands of messages
+    if ":/" not in text and "password=" not in text.casefold():  # a table of traits makes thousands of messages
         return text
     text = _ADDRESS_IN_TEXT.sub(lambda match: public_name(match[0]), text)
     return _PASSWORD_IN_TEXT.sub(rf"\1{MASK}", text)

@@ -97,12 +97,16 @@ def left_side(text: str) -> str | None:
 
 def parse_definition(text: str) -> tuple[str | None, Expression]:
     """Parse ``name = expression``, or an expression alone."""
-    match = _LEFT_SIDE.match(text := text.translate(PLAIN_CHARACTERS))
+    match = _LEFT_SIDE.match(text := _plain(text))
     return (match[1], _parse(text, match.end())) if match else (None, _parse(text, 0))
 
 
 def parse(text: str) -> Expression:
-    return _parse(text.translate(PLAIN_CHARACTERS), 0)
+    return _parse(_plain(text), 0)
+
+
+def _plain(text: str) -> str:
+    return text if text.isascii() else text.translate(PLAIN_CHARACTERS)
 
 
 @lru_cache(maxsize=8192)

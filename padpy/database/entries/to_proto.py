@@ -97,8 +97,9 @@ class EntryReader:
             elif name and start and end:
                 parts = (name, parsed[1] if parsed else _BROKEN, start, end, row["role"], row.place("formula"))
                 if kernel := self._faults.attempt(row.place("role"), Kernel, *parts):
-                    kernels[name] = replace(
-                        kernel, eviction=self._own_correction(row), template=self._template(name, indices)
+                    method, template = self._own_correction(row), self._template(name, indices)
+                    kernels[name] = (
+                        replace(kernel, eviction=method, template=template) if method or template else kernel
                     )
         return tuple(kernels.values())
 

@@ -31,7 +31,7 @@ class OpenedStore:
     def transaction(self, ids: Sequence[str] | None) -> Iterator[sa.Connection]:
         """Refused unless these entries, or with None the whole store, are still as they were opened."""
         with self._connector.transaction() as connection:
-            present, needed = set(sql_tables.select_ids(connection)), set(self.ids if ids is None else ids)
+            present, needed = set(sql_tables.select_ids(connection, ids)), set(self.ids if ids is None else ids)
             complete = present == needed if ids is None else present >= needed
             if not complete or not unchanged(needed, self.facts, sql_tables.select_provenance(connection)):
                 raise PadpyError(f"{self.name} has changed since it was opened. Load it again.")

@@ -5,7 +5,7 @@ import math
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
-from itertools import count
+from itertools import compress, count, repeat
 from operator import itemgetter
 from pathlib import Path
 from typing import Any
@@ -110,9 +110,11 @@ def delete_entries(connection: sa.Connection, ids: Sequence[str]) -> None:
             connection.execute(table.delete().where(table.c.ipm_id.in_(batch)))
 
 
-def select_ids(connection: sa.Connection) -> list[str]:
+def select_ids(connection: sa.Connection, among: Sequence[str] | None = None) -> list[str]:
     column = schema.padrino["Metadata"].c.ipm_id
-    return list(dict.fromkeys(connection.scalars(sa.select(column).where(column.is_not(None)).order_by("row_id"))))
+    conditions = [column.is_not(None)] if among is None else [column.in_(batch) for batch in _batches(among)]
+    queries = (sa.select(column).where(each).order_by("row_id") for each in conditions)
+    return list(dict.fromkeys(ipm_id for query in queries for ipm_id in connection.scalars(query).all()))
 
 
 def select_tables(connection: sa.Connection, ids: Sequence[str] | None = None, only: str | None = None) -> Tables:
@@ -132,14 +134,22 @@ def select_tables(connection: sa.Connection, ids: Sequence[str] | None = None, o
             if ids is None or "ipm_id" not in header
             else [query.where(source.c.ipm_id.in_(batch)) for batch in _batches(ids)]
         )
-        rows = []
-        for _, number, extra, *values in sorted(
-            tuple(record) for each in queries for record in connection.execute(each).all()
-        ):
-            cells = {column: value for column, value in zip(columns, values, strict=True) if value is not None}
-            rows.append(Row(name, number, cells | json.loads(extra) if extra else cells))
-        tables[name] = Table(name, header, rows)
+        records = sorted((record for each in queries for record in connection.execute(each).all()), key=itemgetter(0))
+        tables[name] = Table(name, header, _as_rows(name, columns, records) if records else [])
     return tables
+
+
+def _as_rows(table: str, columns: Sequence[str], records: Sequence[Sequence[Any]]) -> list[Row]:
+    """Column by column, since many columns are empty throughout."""
+    _, numbers, extras, *by_column = zip(*records, strict=True)
+    cells: list[dict[str, Any]] = [{} for _ in records]
+    for column, values in zip(columns, by_column, strict=True):
+        for own, value in zip(cells, values, strict=True) if values.count(None) < len(values) else ():
+            if value is not None:
+                own[column] = value
+    for own, extra in compress(zip(cells, extras, strict=True), extras):
+        own.update(json.loads(extra))
+    return list(map(Row, repeat(table), numbers, cells))
 
 
 def select_records(connection: sa.Connection, table: str | None, columns: Sequence[str]) -> list[tuple[str, Record]]:

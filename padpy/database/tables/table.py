@@ -17,6 +17,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _DTYPES: dict[type, Any] = {int: "Int64", float: "float64", bool: "boolean", str: None}
+_KINDS = {
+    name: {column: each.type for column, each in columns.items()} | COMPADRE_NUMBERS for name, columns in TABLES.items()
+}
 
 
 @dataclass(slots=True)
@@ -30,19 +33,15 @@ class Row:
     def __getitem__(self, column: str) -> Any:
         """The cell, or None if it is missing or of the wrong type."""
         value = self.cells.get(column)
-        if column in COMPADRE_NUMBERS:
-            return as_its_number(column, value)
-        return None if is_wrong(self.table, column, value) else value
+        if value is None or _KINDS.get(self.table, COMPADRE_NUMBERS).get(column) in (type(value), None):
+            return value
+        return as_its_number(column, value) if column in COMPADRE_NUMBERS else None
 
     def by_column(self) -> dict[str, Any]:
         """What ``row[column]`` gives for each cell that is not missing, in one pass."""
-        known = TABLES.get(self.table, {})
-        return {
-            column: self[column]
-            if column in COMPADRE_NUMBERS or (column in known and type(value) is not known[column].type)
-            else value
-            for column, value in self.cells.items()
-        }
+        kinds = _KINDS.get(self.table, COMPADRE_NUMBERS)
+        odd = [column for column, value in self.cells.items() if column in kinds and type(value) is not kinds[column]]
+        return self.cells | {column: self[column] for column in odd}
 
     def place(self, column: str | None = None) -> Place:
         return Place(self.table, self.number, column)
