@@ -23,6 +23,7 @@ from padpy.compare.stochastic_growth import add_run_traits, precision, why_no_ru
 from padpy.dynamics.plans import Step
 from padpy.dynamics.run import Run
 from padpy.engine.build import as_proto
+from padpy.engine.constant_matrices import built_from_arrays
 from padpy.engine.ipm import IPM
 from padpy.engine.levels import built_together
 from padpy.errors import PadpyError, UndefinedError
@@ -150,15 +151,21 @@ def _case(
     mean: bool,
 ) -> Case:
     """With those of the traits that this model can have. The others become gaps in the row."""
+    if request.eviction is not None:
+        proto, built = proto.with_eviction(request.eviction), None
+    # A user's own trait may ask for the parameters, which a model that is built from arrays lacks.
+    from_arrays = None if built or not all(each.name for each in traits.values()) else built_from_arrays(proto)
     case = Case(
-        proto if request.eviction is None else proto.with_eviction(request.eviction),
+        proto,
         [Step(level, {}) for level in levels],
         traits,
         cap_survival=request.cap_survival,
         newborns=request.newborns,
         years=request.years,
-        built=built if request.eviction is None else None,
+        built=built or from_arrays,
     )
+    if from_arrays:
+        return case
     row.gaps |= (lost := lost_to_gaps(case))
     if lost or lacks_only_reproduction(case.proto):
         # A matrix whose gaps are all in reproduction still gives the survival of a cohort that is named.
@@ -240,4 +247,4 @@ def _to_years(row: Row, request: Request, years_a_step: float) -> None:
         return replace(finding, inexact=FrozenMap({**finding.inexact, **limits}))
 
     if years_a_step:
-        row.findings = list(map(in_years, row.findings))
+        row.findings = [in_years(each) if each.inexact else each for each in row.findings]

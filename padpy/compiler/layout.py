@@ -117,6 +117,8 @@ def _moves(proto: Structure, kernel: Kernel) -> Iterator[tuple[dict[str, str], s
 def _in_order_of_passage(placements: list[Placement]) -> list[Placement]:
     """All that enters a passing state must be applied before anything leaves it."""
     sources: dict[str, set[str]] = {each.start: set() for each in placements if each.start_state.passing}
+    if not sources:
+        return placements
     for each in placements:
         if each.start in sources and each.end in sources:
             sources[each.end].add(each.start)

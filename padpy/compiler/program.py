@@ -14,7 +14,7 @@ from padpy.compiler.mesh import mesh_of
 from padpy.compiler.mesh_nodes import WITHIN, WITHIN_POINTS, averaged_within
 from padpy.errors import ModelError, PadpyError, Place, UndefinedError, listing
 from padpy.graph.functions import Value
-from padpy.graph.nodes import BEFORE, NEXT, Graph, Node
+from padpy.graph.nodes import BEFORE, NEXT, NOW, Graph, Node
 from padpy.settings import limits
 from padpy.structure.levels import Level
 from padpy.structure.model_structure import Structure
@@ -34,10 +34,17 @@ class Product:
 class Program:
     """``supplied`` gives the names that the caller will provide, each with its length (0 for one number).
 
+    ``arrays`` gives the values of some kernels by name. Their formulas are not compiled, so they have no parameters.
     Faults are listed in ``problems``; use ``compile_level`` to have the first raised.
     """
 
-    def __init__(self, proto: Structure, level: Level = None, supplied: Mapping[str, int] | None = None) -> None:
+    def __init__(
+        self,
+        proto: Structure,
+        level: Level = None,
+        supplied: Mapping[str, int] | None = None,
+        arrays: Mapping[str, np.ndarray] | None = None,
+    ) -> None:
         self.proto = proto
         values = proto.index_values(level)
         self.level = "_".join(values.values())
@@ -52,7 +59,7 @@ class Program:
                 ModelError("The model has no kernel between its states.", "missing-rows", Place("IpmKernels"))
             )
         try:
-            self.products = [_factorize(scope.graph, each, KernelScope(scope, each).kernel()) for each in placements]
+            self.products = [_product(scope, each, arrays or {}) for each in placements]
         except RecursionError:
             raise ModelError("The definitions are nested too deeply inside one another.", "too-large") from None
         scope.rewriter.forget_replaced(product.whole for product in self.products)
@@ -116,9 +123,14 @@ class Program:
         return inputs
 
 
-def compile_level(proto: Structure, level: Level = None, supplied: Mapping[str, int] | None = None) -> Program:
+def compile_level(
+    proto: Structure,
+    level: Level = None,
+    supplied: Mapping[str, int] | None = None,
+    arrays: Mapping[str, np.ndarray] | None = None,
+) -> Program:
     try:
-        program = Program(proto, level, supplied)
+        program = Program(proto, level, supplied, arrays)
     except PadpyError as error:
         raise error.within(proto.id) from None
     if program.problems:
@@ -136,6 +148,14 @@ def _ignored(proto: Structure) -> Iterator[ModelError]:
             yield ModelError(
                 f"{message} Change that with with_environment.", "repeated-rate", variable.place, variable.name
             )
+
+
+def _product(scope: LevelScope, placement: Placement, arrays: Mapping[str, np.ndarray]) -> Product:
+    graph, name = scope.graph, placement.kernel.name
+    if name not in arrays:
+        return _factorize(graph, placement, KernelScope(scope, placement).kernel())
+    cells = graph.leaf(("kernel", name), arrays[name], NOW | NEXT)
+    return Product(placement, cells, graph.one, cells, graph.one)
 
 
 def _factorize(graph: Graph, placement: Placement, whole: Node) -> Product:
