@@ -68,6 +68,12 @@ def _opened(source: str | None) -> padpy.Database:
     return database
 
 
+def open_entries(source: str | None, series: bool, ids: Sequence[str], errata: bool) -> padpy.Database:
+    """For a command on single models. Only these entries are corrected, so that no other one is warned of."""
+    database = open_database(source, series)
+    return database.subset(list(dict.fromkeys(ids))).with_errata() if errata else database
+
+
 def changed_proto(database: padpy.Database, ipm_id: str, fix: Sequence[str] | None) -> padpy.ProtoIPM:
     """An entry with the parameters that ``--set`` gives."""
     return database.proto(ipm_id).with_parameters(assignments(fix))

@@ -1,4 +1,4 @@
-"""The option ``--methods`` of the commands that make a table of many models."""
+"""The option ``--methods`` of the commands that compute results."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -17,6 +17,6 @@ MethodsFile = Annotated[
 ]
 
 
-def write_methods(table: "pd.DataFrame", file: Path) -> None:
-    write_text(padpy.methods(table), file)
+def write_methods(table_or_text: "pd.DataFrame | str", file: Path) -> None:
+    write_text(table_or_text if isinstance(table_or_text, str) else padpy.methods(table_or_text), file)
     remark(f"Wrote the methods to {file}.")

@@ -102,7 +102,7 @@ def perturb_many(
         require_choice("moment", asked.moment, MOMENTS)
     traits = choose_traits("lambda" if asked.of == "log_lambda_s" else asked.of)
     if len(traits) > 1 or (asked.to != "parameters" and list(traits) != ["lambda"]):
-        raise PadpyError('Give one trait at a time, and any other than λ with to="parameters".')
+        raise PadpyError('Give one trait at a time, and any other than λ with to="parameters" (--to parameters).')
     request = Request(traits, steps=steps, seed=seed, checks=checks, errata=errata)
     given = GivenModels(models, errata)
     if level is not None:

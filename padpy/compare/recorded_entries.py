@@ -16,6 +16,7 @@ from padpy.compare.row import Row
 from padpy.compare.species.grouping import species_key
 from padpy.errors import PadpyError, listing
 from padpy.model.collection import DataVersion
+from padpy.model.study.reference import citation_cells
 from padpy.structure.model_structure import species_of
 from padpy.structure.parts import Cell
 
@@ -23,7 +24,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _RECORD = "entries"
-_CITED = ("apa_citation", "authors", "journal", "pub_year", "doi", "database", "SourceType", "DOI_ISBN")
 _CALL_EARLIER = "Call padpy.methods on the table as padpy returned it, or after only filtering or sorting it."
 
 
@@ -39,7 +39,7 @@ def record_of(request: Request, rows: Sequence[Row], versions: Sequence[DataVers
     publications: dict[tuple[tuple[str, Cell], ...], int] = {}
     entries: dict[tuple[str, str, int], None] = {}
     for row in rows:
-        cited = tuple((column, row.metadata[column]) for column in _CITED if row.metadata.get(column))
+        cited = tuple(citation_cells(row.metadata).items())
         number = publications.setdefault(cited, len(publications))
         entries[row.id, species_key(species_of(row.metadata) or row.id), number] = None
     record = {"entries": list(entries), "publications": list(map(dict, publications)), "versions": versions}

@@ -15,7 +15,7 @@ from padpy.compiler.program import Program
 from padpy.dynamics.autocorrelation import Autocorrelation, nothing_random, read_autocorrelation, solve_for_variables
 from padpy.dynamics.correlated_draws import CorrelatedDraws
 from padpy.dynamics.latent_correlation import latent_correlations
-from padpy.dynamics.level_choice import LevelChooser, Transitions, Weights
+from padpy.dynamics.level_choice import Drawing, LevelChooser, Transitions, Weights
 from padpy.dynamics.plans import Correlation, Plan
 from padpy.dynamics.projector import Projector
 from padpy.dynamics.quantile_draws import sampled
@@ -107,6 +107,10 @@ class Planner:
         latent = self._correlated[1].latent.values() if self._correlated else ()
         # The squares of alternating scores persist, and growth may respond to them.
         return max([self.chooser.persistence, *(correlation_time(max(each, each**2)) for each in latent)])
+
+    @property
+    def drawing(self) -> Drawing:
+        return self.chooser.drawing(self._steps, self._asked.levels, self._indices_given)
 
     @property
     def projector(self) -> Projector:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from bisect import bisect_right
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -85,6 +85,18 @@ def _persisting(shares: np.ndarray, correlation: float) -> np.ndarray:
     return np.maximum(correlation * np.eye(len(shares)) + (1 - correlation) * shares, 0)
 
 
+class Drawing(NamedTuple):
+    """How a run's levels were chosen, as plain data for a paper's methods."""
+
+    levels: list[str]
+    sequence: list[str]
+    """Empty if the levels were drawn."""
+    chances: list[list[float]]
+    """Of each level in the first step and, for a chain, after each level."""
+    autocorrelation: float
+    indices_given: bool
+
+
 class LevelChooser:
     """Levels are given by their position in ``levels``. ``persistence`` is their correlation time, in steps."""
 
@@ -130,6 +142,10 @@ class LevelChooser:
         return (
             np.flatnonzero(self._chances.any(axis=0)).tolist() if self._sequence is None else sorted({*self._sequence})
         )
+
+    def drawing(self, steps: int, autocorrelation: float, indices_given: bool) -> Drawing:
+        sequence = [self.levels[position] for position in (self._sequence or [])[:steps]]
+        return Drawing(self.levels, sequence, self._chances.tolist(), autocorrelation, indices_given)
 
     def correlate(self, correlation: float) -> None:
         """Give this autocorrelation to levels that are drawn independently, and keep their shares."""

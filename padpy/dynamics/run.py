@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, overload
 import numpy as np
 
 from padpy.compiler.layout import slot_names
+from padpy.dynamics.level_choice import Drawing
 from padpy.dynamics.plans import Plan
 from padpy.dynamics.projector import Projector
 from padpy.dynamics.standard_error import standard_error
@@ -49,6 +50,8 @@ class Course:
     keep_distribution: bool
     demographic: bool = False
     """Whether whole individuals are drawn."""
+    drawing: Drawing | None = None
+    """None in a run that an earlier release stored."""
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -258,7 +258,7 @@ class _Runner:
         if not start.sum() > 0:
             raise PadpyError("The initial population is empty.")
         keep = (len(plans[0]) + 1) * program.size <= _MOST_KEPT_CELLS if self._keep is None else self._keep
-        course = Course(start, self._rare, self._planner.persistence, keep, self._demographic)
+        course = Course(start, self._rare, self._planner.persistence, keep, self._demographic, self._planner.drawing)
         return project(projector, plans, course, self._seed, self._burn_in, replicates)
 
 

@@ -1,24 +1,34 @@
-"""``methods``: a paragraph for a paper on how a table was made, and the references to give."""
+"""``methods``: a paragraph for a paper on how a result was made, and the references to give."""
 
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+import json
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict
-from typing import Any
+from itertools import chain
+from typing import Any, TypeAlias
 
 import pandas as pd
 
 from padpy.analysis.life_history.traits import TRAITS
+from padpy.analysis.perturbation.ltre import LTRE, RandomLTRE
+from padpy.analysis.perturbation.surfaces import Surface, Surfaces
+from padpy.analysis.result_record import Facts, record_of_runs
 from padpy.checks.thresholds import Thresholds
 from padpy.compare.chosen_levels import EACH, MEAN, OTHER_ENTRIES
 from padpy.compare.recorded_entries import RecordedEntry, held_entries, values_in
 from padpy.compare.species.note import trait_in_words
 from padpy.database.citations.references import cite, publications
+from padpy.database.database import Database
 from padpy.database.tables.table import Row
+from padpy.dynamics.run import Replicates, Run
 from padpy.errors import PadpyError, a_kind, counted, joined
 from padpy.model.collection import DataVersion
+from padpy.present.methods_of_models import changes, conditions, density, simulation, with_level
 from padpy.structure.errata import UNCONFIRMED
 
 Options = Mapping[str, Any]
+Result: TypeAlias = Run | Replicates | LTRE | RandomLTRE | Surface | Surfaces | pd.Series
 
+_ERRATA = ("applied", "skipped", "pending")
 _TRAIT_NAMES = {
     "lambda": "the asymptotic growth rate (λ)",
     "lambda_s": "the stochastic growth rate (λ_s)",
@@ -27,11 +37,11 @@ _TRAIT_NAMES = {
     "generation_time": "generation time (log R0 / log λ)",
     "longevity": "longevity (the age at which 1% of a cohort is left)",
 }
-_PERTURBED = {
-    "kernel": "the whole kernel, summed over sizes",
-    "subkernels": "each subkernel, summed over sizes",
-    "vital_rates": "each vital rate, summed over sizes",
-    "predictions": "the predictions of each regression, summed over sizes",
+_PARTS = {
+    "kernel": "the whole kernel",
+    "subkernels": "each subkernel",
+    "vital_rates": "each vital rate",
+    "predictions": "the predictions of each regression",
     "parameters": "each parameter",
 }
 _COMPENSATIONS = {
@@ -41,17 +51,21 @@ _COMPENSATIONS = {
 }
 
 
-def methods(table: pd.DataFrame) -> str:
-    """Write the paragraph for a paper's methods that describes how a table was made, followed by its references.
+def methods(table: pd.DataFrame | Result, database: Database | None = None) -> str:
+    """Write the paragraph for a paper's methods that describes how a result was made, followed by its references.
 
     The paragraph gives the data's version and hash, any changes and errata, padpy's version, and every option that
-    shaped the numbers. It speaks of the entries and traits that the table still holds, so filter the table first. It
-    cannot know what you computed or edited afterwards.
+    shaped the numbers. It speaks of the entries and traits that a table still holds, so filter the table first. It
+    cannot know what you computed or edited afterwards. Square brackets mark what you must fill in.
 
     Parameters
     ----------
-    table : pandas.DataFrame
-        From ``analyze`` or ``species_table``, wide or long, or from ``sensitivity`` or ``elasticity`` of many models.
+    table : DataFrame, Run, Replicates, LTRE, RandomLTRE, Surface, Surfaces or Series
+        The result of ``analyze``, ``species_table``, ``simulate``, ``ltre``, ``random_ltre``, ``sensitivity`` or
+        ``elasticity``.
+    database : Database, optional
+        For any result but a DataFrame: the database that its models came from. The paragraph then gives the data's
+        version, and says what you changed in each model.
 
     Returns
     -------
@@ -60,20 +74,19 @@ def methods(table: pd.DataFrame) -> str:
 
     Examples
     --------
-    >>> table = padpy.analyze(padpy.examples().subset("carpo1"), "lambda")
-    >>> padpy.methods(table).partition(". ")[0]
+    >>> db = padpy.examples()
+    >>> padpy.methods(padpy.analyze(db.subset("carpo1"), "lambda")).partition(". ")[0]
     'We analysed 1 population model of 1 species, from 1 publication'
+    >>> "50 time steps with seed 1" in padpy.methods(padpy.simulate(db.proto("rain01"), 50, seed=1), db)
+    True
     """
     if not isinstance(table, pd.DataFrame):
-        raise PadpyError(f"methods needs a table, such as padpy.analyze(models) gives, not {a_kind(table)}.")
+        return methods_of_result(record_in(table), database)
     entries, versions = held_entries(table)
+    if database is not None:
+        raise PadpyError("A table of many models records its own database, so leave out the second argument.")
     ids, options = {each.id for each in entries}, table.attrs["options"]
-    rows = [Row("Metadata", 0, {"ipm_id": each.id, **each.publication}) for each in entries]
-    studies = sum(row is first for row, first in publications(rows))
     sentences = [
-        f"We analysed {counted(len(entries), 'population model')} of {len({each.species for each in entries})} species"
-        + (f", from {counted(studies, 'publication')}." if studies else "."),
-        *_data(entries, versions),
         *_errata(table.attrs["errata"], ids, options["errata"]),
         f"With padpy {table.attrs['padpy']} we rebuilt each model and computed {_computed(table)}.",
         *_levels(options["levels"], ids),
@@ -81,9 +94,107 @@ def methods(table: pd.DataFrame) -> str:
     ]
     if failed := sorted(ids.intersection(table.attrs["failed"])):
         sentences.append(f"Some or all values could not be computed for {joined(failed)}.")
+    return _text(entries, versions, sentences, table.attrs["padpy"])
+
+
+def record_in(result: object) -> str:
+    if isinstance(result, Run | Replicates):
+        return record_of_runs(result, 1) if isinstance(result, Run) else record_of_runs(result[0], len(result))
+    if isinstance(result, Surfaces) and result:
+        result = next(iter(result.values()))
+    if not isinstance(result, Result):
+        raise PadpyError(
+            "methods needs the result of padpy.analyze, species_table, simulate, ltre, random_ltre, sensitivity or "
+            f"elasticity, not {a_kind(result)}."
+        )
+    if not (record := result.attrs.get("record") if isinstance(result, pd.Series) else getattr(result, "record", "")):
+        raise PadpyError(
+            "This has no record of how it was made. Give padpy.methods the whole result as padpy returned it, and not "
+            "a part of it, such as one column. A result that an earlier padpy stored must be computed again."
+        )
+    return str(record)
+
+
+def methods_of_result(record: str, database: Database | None, last_sentence: str = "") -> str:
+    """For a simulation, an LTRE, or the perturbation of one model."""
+    facts = json.loads(record)
+    models, options = facts["models"], facts["options"]
+    by_id = {each["id"]: each for each in models}
+    entries = [RecordedEntry(name, each["species"] or name, each["publication"]) for name, each in by_id.items()]
+    if database is not None and not isinstance(database, Database):
+        raise PadpyError(f"The second argument must be the Database that the models came from, not {a_kind(database)}.")
+    published = {name: database.proto(name) for name in by_id if database is not None and name in database}
+    if database is not None and not published:
+        database.require(by_id)
+    errata = {state: [name for name, each in by_id.items() if state in each["errata"]] for state in _ERRATA}
+    sentences = [
+        "[Or give padpy.methods their database as its second argument.]" if database is None else "",
+        *_errata(errata, by_id, asked=False, measured=False),
+        *_by_model(models, lambda each: [changes(each, published[each["id"]])] if each["id"] in published else []),
+        f"We used padpy {facts['padpy']}.",
+        *_analysis(facts["analysis"], models, options),
+        *([] if options.get("of") == "equilibrium" else _by_model(models, density)),
+        *_by_model(models, conditions),
+        *(simulation(models[0]["run"], options.get("replicates", 1)) if "run" in models[0] else ()),
+        last_sentence,
+    ]
+    return _text(entries, [] if database is None else [database.data_version()], sentences, facts["padpy"])
+
+
+def _by_model(models: Sequence[Facts], sentences: Callable[[Facts], Iterable[str]]) -> Iterator[str]:
+    """Each sentence once. If it holds for only some of the models with one id, it says for which."""
+    said = [list(filter(None, sentences(each))) for each in models]
+    for sentence in dict.fromkeys(chain(*said)):
+        numbers = [at for at, own in enumerate(said) if sentence in own]
+        twins = sum(each["id"] == models[numbers[0]]["id"] for each in models)
+        which = joined([f"model {at + 1}" for at in numbers])
+        yield sentence if len(numbers) == twins else f"{sentence.removesuffix('.')} (in {which} only)."
+
+
+def _analysis(analysis: str, models: Sequence[Facts], options: Options) -> Iterator[str]:
+    names = [with_level(each) for each in models]
+    if analysis == "simulation":
+        yield f"The model was {names[0]}."
+    elif analysis == "ltre":
+        where = "halfway between the two models"
+        if options["method"] == "exact":
+            where = "averaged along the straight line from one model to the other"
+        yield (
+            f"In a life table response experiment (LTRE), we split λ of {names[0]} (model 1) minus λ of {names[1]} "
+            f"(model 2) into the contributions of {_PARTS[options['to']]}. The sensitivities were those {where}."
+        )
+    elif analysis == "random_ltre":
+        ids, levels = ([each[key] for each in models] for key in ("id", "level"))
+        among = f"the levels {joined(levels)} of {ids[0]}" if len(set(ids)) == 1 and all(levels) else joined(names)
+        yield (
+            f"In a life table response experiment (LTRE) with a random design, we split the sample variance of λ among "
+            f"{among} into the contributions of {_PARTS[options['to']]}, with the sensitivities of the mean "
+            "model."
+        )
+    else:
+        of = _trait("a result", options["of"])
+        if options["size"] is not None:
+            of = f"the population's size at equilibrium ({options['size']:.6g} individuals)"
+        elif options["of"] == "log_lambda_s":
+            of = "the stochastic growth rate (sensitivities are of log λ_s, and elasticities of λ_s)"
+        yield f"For {names[0]} we computed the {joined(options['quantities'])} of {of} to {_PARTS[options['to']]}."
+        yield "" if options["to"] == "parameters" else _compensation(options)
+        yield _only_a_moment(options)
+
+
+def _text(
+    entries: Sequence[RecordedEntry], versions: Sequence[DataVersion], sentences: Sequence[str], padpy_version: str
+) -> str:
+    """The paragraph, which opens with the data, and the references."""
+    rows = [Row("Metadata", 0, {"ipm_id": each.id, **each.publication}) for each in entries]
+    studies = sum(row is first for row, first in publications(rows))
+    opening = (
+        f"We analysed {counted(len(entries), 'population model')} of {len({each.species for each in entries})} species"
+    )
+    opening += f", from {counted(studies, 'publication')}." if studies else "."
+    paragraph = " ".join(filter(None, [opening, *_data(entries, versions), *sentences]))
     data = " | ".join(dict.fromkeys(f"{each.source}, content hash {each.content_hash}" for each in versions))
-    references = cite(rows, "apa", data, table.attrs["padpy"])
-    return "\n\n".join([" ".join(filter(None, sentences)), "References", *references]) + "\n"
+    return "\n\n".join([paragraph, "References", *cite(rows, "apa", data, padpy_version)]) + "\n"
 
 
 def _data(entries: Sequence[RecordedEntry], versions: Sequence[DataVersion]) -> Iterator[str]:
@@ -113,16 +224,18 @@ def _entries(ids: Sequence[str]) -> str:
     return f"the {'entry' if len(ids) == 1 else 'entries'} {joined(ids)}"
 
 
-def _errata(by_state: Mapping[str, Sequence[str]], ids: Collection[str], asked: bool) -> Iterator[str]:
-    applied, skipped, pending = (
-        [each for each in by_state[state] if each in ids] for state in ("applied", "skipped", "pending")
-    )
+def _errata(
+    by_state: Mapping[str, Sequence[str]], ids: Collection[str], asked: bool, measured: bool = True
+) -> Iterator[str]:
+    """``measured`` says that the pending errata are only those that were found to change a result."""
+    applied, skipped, pending = ([each for each in by_state[state] if each in ids] for state in _ERRATA)
     if applied:
         yield f"We corrected {_entries(applied)} with padpy's errata, which are {UNCONFIRMED}."
     if skipped:
         yield f"The errata for {_entries(skipped)} were skipped, because what they correct had been changed."
     if pending:
-        yield f"We did not apply padpy's errata to {_entries(pending)}, although they would change the results."
+        effect = "would" if measured else "may"
+        yield f"We did not apply padpy's errata to {_entries(pending)}, although they {effect} change the results."
     if asked and not applied and not skipped:
         yield "None of these models needed a correction from padpy's errata."
 
@@ -135,7 +248,8 @@ def _computed(table: pd.DataFrame) -> str:
         return joined([_trait(name, table.attrs["trait_names"][name]) for name in names])
     quantities = [name for name in options["quantities"] if name in table] or options["quantities"]
     of = _trait(names[0], options["of"])
-    return f"the {joined(quantities)} of {of} to {_PERTURBED[options['to']]}"
+    summed = "" if options["to"] == "parameters" else ", summed over sizes"
+    return f"the {joined(quantities)} of {of} to {_PARTS[options['to']]}{summed}"
 
 
 def _trait(column: str, name: str) -> str:
@@ -225,14 +339,17 @@ def _compensation(options: Options) -> str:
     return f"Where a size distribution was raised at one size, this was compensated {way}."
 
 
-def _moment(options: Options) -> str:
+def _only_a_moment(options: Options) -> str:
     moment = {"mean": "mean", "sd": "standard deviation"}.get(options["moment"])
-    only = f" Only the {moment} over time of each quantity was perturbed." if moment else ""
-    if moment or options["of"] == "log_lambda_s":
-        return f"Each model was perturbed along a simulation in which any levels were drawn anew in each step.{only}"
+    return f"Only the {moment} over time of each quantity was perturbed." if moment else ""
+
+
+def _along_a_run(options: Options) -> str:
+    if options["moment"] or options["of"] == "log_lambda_s":
+        return "Each model was perturbed along a simulation in which any levels were drawn anew in each step."
     return "A model with random variables was perturbed along a simulation, so its results are those of λ_s."
 
 
 _Sentences = tuple[Callable[[Options], str], ...]
 _ANALYSIS: _Sentences = (_mesh, _eviction, _survival_cap, _newborns, _unit, _run, _checks, _medians)
-_PERTURBATION: _Sentences = (_mesh, _eviction, _compensation, _moment, _unit, _run, _checks)
+_PERTURBATION: _Sentences = (_mesh, _eviction, _compensation, _along_a_run, _only_a_moment, _unit, _run, _checks)

@@ -122,3 +122,98 @@ def test_the_commands(command, tmp_path, monkeypatch):
     assert all(words in (tmp_path / "methods.txt").read_text("utf-8") for words in ("seed 3", "Bogdan"))
     with pytest.raises(padpy.PadpyError, match="Choose another name"):
         CliRunner().invoke(app, [*line, "table.csv"], catch_exceptions=False)
+
+
+RAINY = plant(10, f="exp(c + rain)").index("site", ["dry", "wet"]).environment(rain="Norm(0, 0.1)").proto()
+OF_SIMULATION = {
+    "steps": (33, "33 time steps"),
+    "seed": (5, "seed 5"),
+    "burn_in": (7, "burn-in of 7 steps"),
+    "level": ("wet", "Every step was at the level wet"),
+    "weights": ({"dry": 3, "wet": 1}, "0.75 for dry and 0.25 for wet"),
+    "transitions": ([[0.9, 0.1], [0.4, 0.6]], "after wet, 0.4 for dry and 0.6 for wet"),
+    "sequence": (["dry", "wet"] * 10, "the sequence dry, wet, dry"),
+    "environment": (lambda t: {"rain": t / 100}, "the values of rain for each step"),
+    "autocorrelation": (0.3, "autocorrelation of 0.3. We drew rain anew in each step, with an autocorrelation of 0.3"),
+    "initial": (40, "40 individuals, spread evenly"),
+    "sizes": ([1, 2, 2], "3 individuals (3 in z). [Say which sizes"),
+    "replicates": (3, "3 runs"),
+    "demographic": (True, "whole individuals"),
+}
+
+
+def test_each_option_of_a_simulation_changes_the_paragraph():
+    idle = {"proto", "keep_distribution", "jobs", "executor", "progress"}
+    assert set(inspect.signature(padpy.simulate).parameters) == OF_SIMULATION.keys() | idle
+    usual = {"steps": 20, "seed": 1}
+    before = padpy.methods(padpy.simulate(RAINY, **usual))
+    for name, (value, words) in OF_SIMULATION.items():
+        assert words not in before
+        assert words in padpy.methods(pickle.loads(pickle.dumps(padpy.simulate(RAINY, **usual | {name: value}))))
+
+
+def test_the_perturbation_of_one_model(examples):
+    run, crowded = padpy.simulate(RAINY, 30, seed=4), examples.proto("crowd1").with_domain(bins=10)
+    fixed = padpy.build(RAINY, "wet", environment={"rain": 0.25})
+    for result, *phrases in [
+        (
+            padpy.elasticity(SITES, level="wet"),
+            "plant at the level wet",
+            "elasticity of the asymptotic",
+            "whole kernel",
+        ),
+        (padpy.sensitivity(fixed, "vital_rates", compensation="stasis"), "rain = 0.25", "keep their size"),
+        (padpy.elasticity(fixed, "parameters", of="R0").nlargest(2), "(R0)", "each parameter"),
+        (padpy.elasticity(fixed.with_survival_cap(0.9)), "capped at 0.9"),
+        (padpy.elasticity(run, "subkernels", moment="sd")["P"], "30 time steps with seed 4", "standard deviation"),
+        (padpy.elasticity(padpy.build(crowded, population=25)), "a density of 25 individuals"),
+        (padpy.elasticity(found := padpy.equilibrium(crowded)), f"equilibrium ({found.size:.6g} individuals)"),
+    ]:
+        text = padpy.methods(pickle.loads(pickle.dumps(result)))
+        assert [words for words in phrases if words not in text] == []
+
+
+def test_an_ltre_names_what_was_changed(examples):
+    entry = examples.proto("draco1")
+    text = padpy.methods(padpy.ltre(entry, entry.with_parameters(g_sd=0.9), "kernel", method="exact"), examples)
+    assert "In draco1 we set the parameter g_sd to 0.9 (in model 2 only)." in text
+    assert all(words in text for words in ("straight line", "Merow", examples.provenance.content_hash[:16]))
+    coarse = examples.proto("lupin1").with_domain(bins=20)
+    text = padpy.methods(padpy.random_ltre(coarse), examples)
+    assert "among the levels southern and central of lupin1" in text
+    assert "20 bins, midpoint." in text
+    assert "No version of the data is recorded for lupin1" in padpy.methods(padpy.random_ltre(coarse))
+
+
+def test_a_part_of_a_result_or_a_foreign_database_is_refused(examples):
+    result = padpy.ltre(SITES, levels=("dry", "wet"))
+    with pytest.raises(padpy.PadpyError, match="no record"):
+        padpy.methods(result.contributions)
+    with pytest.raises(padpy.PadpyError, match="no entry 'plant'"):
+        padpy.methods(result, examples)
+
+
+@pytest.mark.parametrize(
+    ("line", "phrases"),
+    [
+        (
+            "simulate bank01 --steps 9 --seed 3 --replicates 2 --initial bank=50 --threshold 5 --states size",
+            ["2 runs of 9 time steps with seed 3", "(50 in bank)", "fewer than 5 individuals in size"],
+        ),
+        ("ltre draco1 draco5 --to subkernels", ["each subkernel", "halfway", "Merow"]),
+        ("perturb draco1 --set g_sd=0.9", ["sensitivity and elasticity", "the parameter g_sd to 0.9."]),
+        ("perturb rain01 --of log_lambda_s --steps 20 --seed 3", ["20 time steps with seed 3", "burn-in of 2 steps"]),
+    ],
+)
+def test_the_commands_on_single_models(line, phrases, tmp_path, examples):
+    arguments = [*line.split(), "--db", "padpy:examples", "--methods", str(tmp_path / "methods.txt")]
+    assert CliRunner().invoke(app, arguments, catch_exceptions=False).exit_code == 0
+    text = (tmp_path / "methods.txt").read_text("utf-8")
+    assert [words for words in (*phrases, examples.provenance.content_hash[:16]) if words not in text] == []
+
+
+def test_the_errata_of_a_simulated_entry(release):
+    for database, words in [(release, "did not apply"), (release.subset("aaa340").with_errata(), "We corrected")]:
+        text = padpy.methods(padpy.simulate(database.proto("aaa340"), 2), database)
+        assert words in text
+        assert "we set" not in text

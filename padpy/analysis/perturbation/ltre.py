@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from html import escape
 
@@ -13,6 +13,7 @@ from padpy.analysis.perturbation.cell_derivatives import product_of
 from padpy.analysis.perturbation.model_mixtures import Between, Weights, between
 from padpy.analysis.perturbation.perturbed_rates import check_level
 from padpy.analysis.perturbation.surfaces import Surfaces, with_stage_names
+from padpy.analysis.result_record import record_of_result
 from padpy.engine.build import as_ipm
 from padpy.engine.ipm import IPM
 from padpy.errors import PadpyError, UndefinedError, listing, require_choice, warn
@@ -31,6 +32,8 @@ _POOR_APPROXIMATION = 0.25  # of what is to be explained, or of the contribution
 @dataclass(frozen=True, eq=False, repr=False)
 class _Decomposition:
     contributions: pd.Series
+    record: str = field(default="", kw_only=True)
+    """How it was computed, for ``padpy.methods``."""
 
     @property
     def total(self) -> float:
@@ -174,11 +177,12 @@ def ltre(
         with_stage_names(surface(name, "contribution", effects[name]), models[0].proto)
         for name, surface in compared.surfaces.items()
     )
-    result = LTRE(_contributions(contributions), models[0].lambda_ - models[1].lambda_, surfaces)
+    record = record_of_result("ltre", models, to=check_level(to), method=method)
+    result = LTRE(_contributions(contributions), models[0].lambda_ - models[1].lambda_, surfaces, record=record)
     rounding = _NOTABLE_REMAINDER * max(each.lambda_ for each in models)
     # The kernel is linear in its subkernels, so λ has no jump between them.
-    changes = [] if check_level(to) in ("kernel", "subkernels") else ["to='subkernels'"]
-    changes += [] if method == "exact" else ["method='exact'"]
+    changes = [] if check_level(to) in ("kernel", "subkernels") else ["to='subkernels' (--to subkernels)"]
+    changes += [] if method == "exact" else ["method='exact' (--method exact)"]
     advice = f"For contributions that add up, use {' and '.join(changes)}." if changes else ""
     _check_sum(result, result.difference, rounding, 0 if method == "exact" else _POOR_APPROXIMATION, advice)
     return result
@@ -289,7 +293,12 @@ def random_ltre(
     }
     pairs = pd.DataFrame(effects).cov().rename_axis("name")
     lambdas = [each.lambda_ for each in built]
-    result = RandomLTRE(_contributions(pairs.sum(axis=1, skipna=False)), pairs, float(np.var(lambdas, ddof=1)))
-    advice = "Compare two at a time with padpy.ltre(first, second, to='subkernels', method='exact'), which adds up."
+    contributions = _contributions(pairs.sum(axis=1, skipna=False))
+    record = record_of_result("random_ltre", built, to=check_level(to))
+    result = RandomLTRE(contributions, pairs, float(np.var(lambdas, ddof=1)), record=record)
+    advice = (
+        "For contributions that add up, compare two at a time with padpy.ltre(first, second, to='subkernels', "
+        "method='exact') (padpy ltre FIRST SECOND --to subkernels --method exact)."
+    )
     _check_sum(result, result.variance, (_NOTABLE_REMAINDER * max(lambdas)) ** 2, _POOR_APPROXIMATION, advice)
     return result

@@ -1,13 +1,13 @@
 """Sensitivity and elasticity of one model, run or equilibrium, at the five levels of Griffith (2017)."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from padpy.analysis.life_history.traits import Traits
+from padpy.analysis.life_history.traits import Traits, choose_traits
 from padpy.analysis.perturbation import gradients
 from padpy.analysis.perturbation.cell_derivatives import COMPENSATIONS, Cells, cells_of, product_of
 from padpy.analysis.perturbation.moving_jumps import (
@@ -21,6 +21,7 @@ from padpy.analysis.perturbation.moving_jumps import (
 from padpy.analysis.perturbation.perturbed_rates import check_level
 from padpy.analysis.perturbation.run_derivatives import MOMENTS, parameters_of_run, surfaces_of_run
 from padpy.analysis.perturbation.surfaces import Surface, Surfaces, with_stage_names
+from padpy.analysis.result_record import record_of_result
 from padpy.dynamics.equilibrium import Equilibrium, is_one_of_many, linearized
 from padpy.dynamics.run import Replicates, Run
 from padpy.engine import jacobian
@@ -45,14 +46,38 @@ def perturb(
     level: Level = None,
 ) -> Result:
     """The "sensitivity" or "elasticity" of one model. The public functions of those names explain the options."""
+    if isinstance(model, ProtoIPM) and moment is None:
+        model, level = as_ipm(model, level), None
     result, caveats = perturb_with_caveats(quantity, model, to, of, compensation, moment, level)
+    proto = _proto_of(model)
     for caveat in caveats:
-        warn(f"{_proto_of(model).id}: {caveat.message}")
+        warn(f"{proto.id}: {caveat.message}")
+    record = record_of_perturbation([quantity], model, to, of, compensation, moment)
     if isinstance(result, Surface):
-        return with_stage_names(result, _proto_of(model))
+        return replace(with_stage_names(result, proto), record=record)
     if isinstance(result, Surfaces):
-        return Surfaces(with_stage_names(each, _proto_of(model)) for each in result.values())
+        return Surfaces(replace(with_stage_names(each, proto), record=record) for each in result.values())
+    result.attrs["record"] = record
     return result
+
+
+def record_of_perturbation(
+    quantities: Sequence[str],
+    model: Perturbed,
+    to: str,
+    of: Traits,
+    compensation: str | None,
+    moment: str | None,
+) -> str:
+    """For arguments that have given a result."""
+    if isinstance(model, IPM | ProtoIPM):
+        of = next(iter(choose_traits({"result": of} if callable(of) else of).values())).name
+    else:
+        of = "log_lambda_s" if isinstance(model, Run) else "equilibrium"
+    options = {"quantities": quantities, "to": check_level(to), "of": of, "compensation": compensation}
+    subject = model.ipm if isinstance(model, Equilibrium) else model if isinstance(model, Run) else as_ipm(model)
+    size = model.size if isinstance(model, Equilibrium) else None
+    return record_of_result("perturbation", [subject], **options, moment=moment, size=size)
 
 
 def _proto_of(model: Perturbed) -> ProtoIPM:
@@ -91,7 +116,7 @@ def perturb_with_caveats(
         result = _by_size(cells_of(ipm, v, w, to, compensation), ipm.lambda_, to, quantity)
         caveats = size_jumps_left_out(ipm, rate_nodes(ipm.program, to), (v, w))
     else:
-        raise PadpyError('Other traits than λ are perturbed with to="parameters".')
+        raise PadpyError('Other traits than λ are perturbed with to="parameters" (--to parameters).')
     if ipm.settled:
         caveats += jumps_moved_by_population(ipm, any_result(ipm, ipm.settled.total * ipm.settled.shares))
     return result, caveats

@@ -85,6 +85,8 @@ class Surface:
     of: str = "λ"
     moment: str | None = None
     stages: tuple[str, ...] = ()
+    record: str = ""
+    """How it was computed, for ``padpy.methods``."""
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
         return np.array(self.values, dtype=dtype, copy=copy)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import padpy
-from padpy.cli.entries import EntryOptions, built, changed_proto, open_database
+from padpy.cli.entries import EntryOptions, built, changed_proto, open_entries
 from padpy.cli.methods_file import MethodsFile, write_methods
 from padpy.cli.options import Checks, Db, Errata, Fix, Level, Population, Series
 from padpy.cli.output import OutputOptions, exit_if_failed, remark
@@ -76,6 +76,7 @@ def perturb(
 
     Example: padpy perturb carpo1 --to vital_rates
     """
+    from padpy.analysis.perturbation.sensitivity import record_of_perturbation
     from padpy.compare.perturbation_table import Perturbation, perturb_many
 
     asked = Perturbation(["sensitivity", "elasticity"], to.value, of, compensation, moment)
@@ -93,12 +94,8 @@ def perturb(
         exit_if_failed(table.attrs["failed"], len(database))
         return
     _refuse("several entries", {"--no-checks": not checks, "--jobs": workers.jobs, "--scheduler": workers.scheduler})
-    database, ipm_id = open_database(entries.db, entries.series), entries.ids[0]
-    if methods:
-        raise PadpyError(
-            f"--methods describes a table of entries. For one of this entry, give --where ipm_id={ipm_id}."
-        )
-    database = database.subset(ipm_id).with_errata() if errata else database
+    _refuse("a simulation, not for --of equilibrium", {"--moment": moment and of == "equilibrium"})
+    database, ipm_id = open_entries(entries.db, entries.series, entries.ids, errata), entries.ids[0]
     model: Perturbed
     if of in ("log_lambda_s", "equilibrium") or moment:
         _refuse("a fixed model", {"--population": population is not None})
@@ -114,6 +111,11 @@ def perturb(
         out.write_frame(absolute.assign(elasticity=relative["elasticity"]))
     else:
         out.write_frame(asked.sums(model))
+    if methods:
+        from padpy.present.methods import methods_of_result
+
+        record = record_of_perturbation(asked.quantities, model, asked.to, asked.of, compensation, moment)
+        write_methods(methods_of_result(record, database), methods)
 
 
 def ltre(
@@ -136,9 +138,14 @@ def ltre(
             "exactly to the difference in λ.",
         ),
     ] = "midway",
+    level: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The site, year or treatment of both models.")
+    ] = None,
     fix: Fix = None,
     population: Population = None,
     cells: Cells = False,
+    errata: Errata = False,
+    methods: MethodsFile = None,
     *,
     out: OutputOptions,
 ) -> None:
@@ -149,21 +156,21 @@ def ltre(
 
     Example: padpy ltre lupin1:southern lupin1:central --to vital_rates
     """
-    database = open_database(db, series)
+    named = [text.partition(":")[::2] for text in (first, second) if text is not None]
+    database = open_entries(db, series, [name for name, _ in named], errata)
     result: Any
     if second is None:
-        _refuse("two models", {"--method": method != "midway"})
-        models = [built(database, first, level, fix, population) for level in database.proto(first).levels]
+        _refuse("two models", {"--method": method != "midway", "--level": level, "ID:LEVEL": named[0][1]})
+        models = [built(database, first, each, fix, population) for each in database.proto(first).levels]
         result = padpy.random_ltre(models, to)
     else:
-        one, other = (
-            built(database, name, level or None, fix, population)
-            for name, _, level in (first.partition(":"), second.partition(":"))
-        )
+        one, other = (built(database, name, own or level, fix, population) for name, own in named)
         result = padpy.ltre(one, other, to, method=method)
     by_cell = cells and getattr(result, "surfaces", None)
     out.write_frame(result.surfaces.to_frame() if by_cell else result.contributions.reset_index())
     remark(repr(result).splitlines()[-1])
+    if methods:
+        write_methods(padpy.methods(result, database), methods)
 
 
 def _refuse(purpose: str, given: Mapping[str, object]) -> None:

@@ -7,11 +7,12 @@ import typer
 
 import padpy
 from padpy.cli.counts import listed_names, total_or_counts
-from padpy.cli.entries import changed_proto, open_database
-from padpy.cli.options import Db, Fix, Id, Level, Series, assignments, listed
+from padpy.cli.entries import changed_proto, open_entries
+from padpy.cli.methods_file import MethodsFile, write_methods
+from padpy.cli.options import Db, Errata, Fix, Id, Level, Series, assignments, listed
 from padpy.cli.output import OutputOptions, remark
 from padpy.cli.workers import WorkerOptions
-from padpy.errors import PadpyError
+from padpy.errors import PadpyError, joined
 from padpy.progress import progress_bar
 
 
@@ -96,6 +97,8 @@ def simulate(
         typer.Option(metavar="A,B", help="The states or stages that count towards --threshold. Default: all."),
     ] = None,
     fix: Fix = None,
+    errata: Errata = False,
+    methods: MethodsFile = None,
     *,
     workers: WorkerOptions,
     out: OutputOptions,
@@ -108,7 +111,8 @@ def simulate(
     from padpy.model.matrices import given_stage_names
 
     initial = total_or_counts("--initial", initial)
-    proto = changed_proto(open_database(db, series), ipm_id, fix)
+    database = open_entries(db, series, [ipm_id], errata)
+    proto = changed_proto(database, ipm_id, fix)
     if threshold is not None and replicates is None:
         raise PadpyError("--threshold needs --replicates.")
     if states and threshold is None:
@@ -126,7 +130,14 @@ def simulate(
     remark(repr(result)[1:-1])
     if replicates is None and result.growth[-1] > 0 and not result.converged:
         remark("Growth has not been shown to converge; for log λ_s, use more steps.")
+    extinction = ""
     if threshold is not None:
         counted = listed_names(states, given_stage_names(proto)) if states else None
         share = result.quasi_extinction(threshold, counted)[-1]
         remark(f"Quasi-extinction: {share:.1%} of the runs fell below {threshold:g}.")
+        whom = f"individuals in {joined(counted)}" if counted else "individuals"
+        extinction = f"A run counts as quasi-extinct once it has had fewer than {threshold:g} {whom}."
+    if methods:
+        from padpy.present.methods import methods_of_result, record_in
+
+        write_methods(methods_of_result(record_in(result), database, extinction), methods)

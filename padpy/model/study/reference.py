@@ -20,6 +20,7 @@ _APA_NAME = re.compile(r"([^,]+), ([^\W\d_]\.(?:[ -]?[^\W\d_]\.)*)(?:, |$)")
 _COMPACT_NAME = re.compile(r"([^,]+) ([A-Z]{1,3})\.?(?:, |$)")
 _OMISSION = re.compile(r",? ?(?:\.\.\.|\. \. \.|…|\bet al\b\.?),? ?")
 _LONGEST_ABBREVIATION = 9
+_CITED = ("apa_citation", "authors", "journal", "pub_year", "doi", "database", "SourceType", "DOI_ISBN")
 
 
 class Author(NamedTuple):
@@ -138,3 +139,8 @@ def _full_name(journal: str, cited: str) -> str:
     initials = {word[0].lower() for word in cited.split()}
     name = cited if not journal or journal[0].lower() in initials else journal
     return re.sub(r"(?<= )(?!(?:and|the|for|de[lrs]|und|für)\b)[a-z](?=\w\w)", lambda first: first[0].upper(), name)
+
+
+def citation_cells(metadata: Mapping[str, Cell]) -> dict[str, Cell]:
+    """The Metadata cells that a result keeps, so that it can cite its models."""
+    return {column: metadata[column] for column in _CITED if metadata.get(column)}
