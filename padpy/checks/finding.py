@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from padpy.checks.codes import CODES
@@ -63,19 +63,24 @@ class Finding:
     def about(self, trait: str) -> "Finding":
         """As much of it as concerns one trait."""
         message = self.by_trait.get(trait, self.message)
-        return replace(
-            self,
+        return self._with(
             message=message,
             traits=(trait,),
-            inexact=FrozenMap({name: each for name, each in self.inexact.items() if name == trait}),
-            by_trait=FrozenMap(),
+            inexact=FrozenMap({trait: self.inexact[trait]}) if trait in self.inexact else Finding.inexact,
+            by_trait=Finding.by_trait,
             summary=message if self.summary == self.message else self.summary,
         )
+
+    def _with(self, **changes: object) -> "Finding":
+        """``dataclasses.replace``, which is too slow for each cell of a large table."""
+        changed = object.__new__(Finding)
+        vars(changed).update(vars(self), **changes)
+        return changed
 
     def introduced(self, start: str) -> "Finding":
         """With these words before each of its messages."""
         by_trait = {name: start + message for name, message in self.by_trait.items()}
-        return replace(self, message=start + self.message, by_trait=FrozenMap(by_trait))
+        return self._with(message=start + self.message, by_trait=FrozenMap(by_trait))
 
     def continued(self, ending: str, traits: Collection[str] | None = None) -> "Finding":
         """With these words after its whole message, and after the messages for these traits, or for all."""
@@ -83,15 +88,15 @@ class Finding:
             name: message + ending if traits is None or name in traits else message
             for name, message in self.by_trait.items()
         }
-        return replace(self, message=self.message + ending, by_trait=FrozenMap(by_trait))
+        return self._with(message=self.message + ending, by_trait=FrozenMap(by_trait))
 
     def suspect(self, traits: Iterable[str] | None = None) -> "Finding":
         """These numbers should not be used."""
-        return replace(self, verdict="suspect", traits=None if traits is None else tuple(traits))
+        return self._with(verdict="suspect", traits=None if traits is None else tuple(traits))
 
     def caution(self, traits: Iterable[str] | None = None) -> "Finding":
         """It is true of the model as published, and may matter for these numbers."""
-        return replace(self, verdict="caution", traits=None if traits is None else tuple(traits))
+        return self._with(verdict="caution", traits=None if traits is None else tuple(traits))
 
     def touches(self, trait: str) -> bool:
         return self.traits is None or trait in self.traits

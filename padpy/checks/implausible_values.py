@@ -11,7 +11,7 @@ from dataclasses import replace
 from padpy.analysis.life_history.traits import LIFESPAN_TRAITS, TRAITS, Trait
 from padpy.checks.changed_traits import moved
 from padpy.checks.checked_model import Case
-from padpy.checks.finding import Finding, note, warning
+from padpy.checks.finding import Finding, note
 from padpy.checks.thresholds import Thresholds
 from padpy.errors import PadpyError, Place, UndefinedError
 from padpy.model.matrices import has_stages
@@ -44,7 +44,7 @@ def beyond_limits(trait: Trait, value: float, years_a_step: float, thresholds: T
 
 
 def _extreme(message: str, code: str, place: Place | None = None, advice: str = "") -> Finding:
-    return replace(warning(message, code, place, advice=advice), extreme=True, summary=message).suspect()
+    return Finding("warning", code, message, place, advice=advice, verdict="suspect", extreme=True, summary=message)
 
 
 def _outside(value: float, least: float, most: float) -> str:
@@ -90,16 +90,18 @@ def _over_limit(faults: list[str], thresholds: Thresholds) -> str:
 def check_times(case: Case, shown: Case, thresholds: Thresholds) -> Iterator[Finding]:
     """Each time is judged as it is ``shown``, and by those that spoil its family, as they are in ``case``."""
     years, causes = case.years_a_step, dict[str, dict[str, str]]()
-    for name, value in shown.measured.values.items():
-        kind = case.traits[name].name
-        times = {kind: value} | {
-            other: time
-            for other, family in _SPOILS.items()
-            if other != kind and kind in family and (time := case.value_of(other)) is not None
-        }
-        faults = {each: _too_long(each, TRAITS[each], time, years, thresholds) for each, time in times.items() if each}
-        if any(faults.values()):
-            causes[name] = {each: fault for each, fault in faults.items() if fault}
+    kinds = {name: kind for name in shown.measured.values if (kind := case.traits[name].name)}
+    spoilers = {
+        other: fault
+        for other, family in _SPOILS.items()
+        if not (family - {other}).isdisjoint(kinds.values())
+        and (fault := _too_long(other, TRAITS[other], case.value_of(other) or 0, years, thresholds))
+    }
+    for name, kind in kinds.items():
+        faults = {other: fault for other, fault in spoilers.items() if other != kind and kind in _SPOILS[other]}
+        own = _too_long(kind, TRAITS[kind], shown.measured.values[name], years, thresholds)
+        if own or faults:
+            causes[name] = ({kind: own} if own else {}) | faults
     if causes:
         faults = {kind: fault for each in causes.values() for kind, fault in each.items()}
         advice = "Check survival at the largest sizes, and that reproduction is not nearly 0."
@@ -161,8 +163,8 @@ def _adult_life_expectancy(case: Case) -> float:
     cycle = case.history.cycle
     with suppress(UndefinedError):
         parents = cycle.recruits_by_size * cycle.ipm.stable_distribution
-        if parents.sum() > 0:
-            return float(cycle.offspring_lifetime.expectancy @ parents / parents.sum())
+        if (total := parents.sum()) > 0:
+            return float(cycle.offspring_lifetime.expectancy @ parents / total)
     return 0
 
 

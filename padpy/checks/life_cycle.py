@@ -56,16 +56,19 @@ def _placements(ipm: IPM, *roles: str) -> list[Placement]:
 
 def check_survival(case: Case, thresholds: Thresholds, rebuild: bool) -> Iterator[Finding]:
     found: dict[object, Finding] = {}
-    for ipm in chain(case.sampled_members(), replace(case, steps=case.extremes).members()):
+    extremes = replace(case, steps=case.extremes).members() if case.extremes else ()
+    for ipm in chain(case.sampled_members(), extremes):
         # A cap mends the kernel, and leaves the rate as it is.
         rates = [] if ipm.survival_cap else list(_survival_rates(ipm, thresholds.max_survival, "survival"))
-        sums = [] if rates else list(_column_sums(ipm, thresholds.max_survival))
+        sums = [] if rates else list(_column_sums(ipm, case.history.cycle, thresholds.max_survival))
         if sums:
             rates = list(_survival_rates(ipm, thresholds.max_survival, ""))
         for finding in rates or sums:
             found.setdefault(finding.place, finding)
+    if not found:
+        return
     capped, changed = replace(case, cap_survival=1, built=case.history.ipm if len(case.steps) == 1 else None), []
-    if found and rebuild and case.measured.values:
+    if rebuild and case.measured.values:
         with suppress(PadpyError):
             changed = moved(case, capped, thresholds.mesh_lambda_caution, thresholds.mesh_trait_caution)
     for finding in found.values():
@@ -74,8 +77,8 @@ def check_survival(case: Case, thresholds: Thresholds, rebuild: bool) -> Iterato
         yield finding.suspect()
 
 
-def _column_sums(ipm: IPM, limit: float) -> Iterator[Finding]:
-    survival = ipm.part({"survival"}).apply_left(np.ones(ipm.program.size))
+def _column_sums(ipm: IPM, cycle: LifeCycle, limit: float) -> Iterator[Finding]:
+    survival = cycle.survival_by_size if ipm is cycle.ipm else ipm.part({"survival"}).apply_left(cycle.ones)
     if survival.max() > limit:
         slot = next(name for name, each in ipm.program.slots.items() if np.argmax(survival) < each.span.stop)
         place = next(each.kernel.place for each in _placements(ipm, "survival") if each.start == slot)
@@ -88,6 +91,8 @@ def _survival_rates(ipm: IPM, limit: float, process: str) -> Iterator[Finding]:
     """The rates filed under this process that survival kernels use directly, if they are no probabilities."""
     program = ipm.program
     filed = {rate.name for rate in program.proto.vital_rates if (rate.process or "").lower() == process}
+    if not filed:
+        return
     pending = [each.whole for each, role in zip(program.products, program.roles, strict=True) if role == "survival"]
     seen = set()
     while pending:
@@ -124,7 +129,7 @@ def _no_reproduction(case: Case) -> Iterator[Finding]:
 
 def _reproduces(cycle: LifeCycle) -> bool:
     """Rounding can leave a rate that should be 0 just below it."""
-    return bool(cycle.recruits_by_size.max() > 0)
+    return cycle.most_recruits > 0
 
 
 def _reproduces_at_some_level(proto: ProtoIPM) -> bool:
@@ -135,7 +140,7 @@ def _reproduces_at_some_level(proto: ProtoIPM) -> bool:
 
 
 def _unreachable_states(cycle: LifeCycle) -> Iterator[Finding]:
-    states = cycle.ipm.proto.states
+    states = cycle.ipm.program.proto.states
     if len(states) == 1 or not cycle.recruits_by_size.any():
         return
     entered = {
@@ -240,7 +245,7 @@ def _last_age(case: Case, thresholds: Thresholds, rebuild: bool) -> Iterator[Fin
 
 
 def _immortality(cycle: LifeCycle) -> Iterator[Finding]:
-    if not cycle.survival_by_size.max() > _NO_DECAY:
+    if not cycle.highest_survival > _NO_DECAY:
         return
     with suppress(UndefinedError):
         _ = cycle.lifetime  # the traits have mostly found it already, and it is finite only if survival decays

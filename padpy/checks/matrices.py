@@ -22,6 +22,8 @@ from padpy.structure.parts import Cell
 
 def check_matrix(proto: ProtoIPM, case: Case) -> Iterator[Finding]:
     """What leaves the case's traits undefined lowers no verdict, but names them."""
+    if not (doubts := matrix_doubts(proto, [step.level for step in case.steps])):
+        return
     given_cohort = LIFESPAN_TRAITS if case.newborns not in (None, "established") else frozenset()
     touched = {
         "all": None,
@@ -29,7 +31,7 @@ def check_matrix(proto: ProtoIPM, case: Case) -> Iterator[Finding]:
         "reproduction": tuple(name for name, trait in case.traits.items() if trait.name not in given_cohort),
         "years": tuple(name for name, trait in case.traits.items() if case.years and trait.unit),
     }
-    for doubt in matrix_doubts(proto, [step.level for step in case.steps]):
+    for doubt in doubts:
         # The check on every model's life cycle says that there is no reproduction; this one adds only why.
         if (doubt.code, doubt.verdict) != ("matrix-no-fecundity", "caution"):
             found = warning(doubt.message, doubt.code, proto.kernels[0].place, doubt.message)
@@ -112,7 +114,7 @@ def _gaps(proto: ProtoIPM, matrices: Mapping[str, np.ndarray]) -> Iterable[Doubt
     if any(kernel.name.startswith(UNSPLIT) and not kernel.role for kernel in proto.kernels):
         yield Doubt("matrix-unsplit", "The matrix is not split into survival and reproduction.", "split", "undefined")
     for name, matrix in matrices.items():
-        if (gaps := np.isnan(matrix)).any():
+        if np.count_nonzero(gaps := np.isnan(matrix)):
             columns = np.flatnonzero(gaps.any(axis=0)) + 1
             message = (
                 f"The matrix {'A' if name == UNSPLIT else name} has {counted(gaps.sum(), 'missing value')}, "
@@ -124,11 +126,12 @@ def _gaps(proto: ProtoIPM, matrices: Mapping[str, np.ndarray]) -> Iterable[Doubt
 
 def _possible_moves(proto: ProtoIPM, matrices: Mapping[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     """Which stage leads to which in a whole step, through any seasons: by survival alone, and by way of a birth."""
-    seasons = []
+    seasons, roles = [], proto.roles
     for season in proto.states:
-        stays, breeds = np.zeros((2, season.bins, season.bins), bool)
+        stays = breeds = np.zeros((season.bins, season.bins), bool)
         for kernel in (each for each in proto.kernels if each.start == season.name):
-            (stays if proto.roles[kernel.name] == "survival" else breeds)[matrices[kernel.name] > 0] = True
+            moves = matrices[kernel.name] > 0
+            stays, breeds = (stays | moves, breeds) if roles[kernel.name] == "survival" else (stays, breeds | moves)
         seasons.append((stays, breeds))
     survival, births = seasons[0]
     for stays, breeds in seasons[1:]:
@@ -141,12 +144,13 @@ def _life_cycle(proto: ProtoIPM, matrices: Mapping[str, np.ndarray]) -> Iterable
     if matrices.keys() != roles.keys() or None in roles.values():
         return
     survival, births = _possible_moves(proto, matrices)
+    breeds = np.count_nonzero(births)
     if unmeasured := _unmeasured(proto, matrices, proto.metadata):
         yield from unmeasured
-    elif not births.any():
+    elif not breeds:
         message = "The matrix has no reproduction, so λ shows survival alone."
         yield Doubt("matrix-no-fecundity", message, "reproduction", "caution")
-    if not births.any():
+    if not breeds:
         return
     reached = leads_to(survival) @ births.any(axis=1)
     if not reached.all():

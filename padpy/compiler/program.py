@@ -3,10 +3,11 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import reduce
 
 import numpy as np
 
+from padpy.caching import cached_property
 from padpy.compiler.kernel_scope import KernelScope
 from padpy.compiler.layout import Placement, make_slots, place_kernels
 from padpy.compiler.level_scope import LevelScope

@@ -13,6 +13,16 @@ from padpy.model.proto import ProtoIPM
 from padpy.model.written_matrices import constant_matrices
 
 
+class _ArrayBlock(Block):
+    """Its rows and columns are all 1, so that it needs no multiplying to be joined with other blocks."""
+
+    def dense(self) -> np.ndarray:
+        return self.product.whole.value
+
+    def scaled(self, factor: np.ndarray) -> Block:
+        return Block(self.product, self.rows, self.middle, factor, self.factored)
+
+
 def built_from_arrays(proto: ProtoIPM) -> IPM | None:
     """The model with each kernel as one array, and so without parameters.
 
@@ -23,6 +33,6 @@ def built_from_arrays(proto: ProtoIPM) -> IPM | None:
     with suppress(PadpyError):
         program, ones = compile_level(proto, arrays=matrices), np.ones(proto.states[0].bins)
         return IPM(
-            program, Evaluation(), [Block(each, ones, each.whole.value, ones, True) for each in program.products]
+            program, Evaluation(), [_ArrayBlock(each, ones, each.whole.value, ones, True) for each in program.products]
         )
     return None

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, Generic, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from padpy.caching import cached_property
 from padpy.compiler.mesh import mesh_of
 from padpy.compiler.mesh_nodes import bin_mean
 from padpy.compiler.program import Program, compile_level
@@ -500,7 +500,7 @@ def _restore(
 
 def read_only(value: Value) -> Value:
     """A number, or a view of an array through which nobody can change it."""
-    if not np.ndim(value):
+    if not getattr(value, "ndim", 0):
         return float(value)
     view = value.view()
     view.setflags(write=False)

@@ -1,9 +1,10 @@
 """Eigenvalues and eigenvectors of a matrix, group by group, so that the life cycle's own zeros are exact."""
 
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 
+from padpy.caching import cached_property
 from padpy.errors import UndefinedError
 from padpy.structure.connections import SAME_GROWTH, eigenvalues, leads_to
 
@@ -20,8 +21,8 @@ class Spectrum:
     def __init__(self, matrix: np.ndarray) -> None:
         self._matrix, self._reach = matrix, leads_to(matrix)
         self.values = eigenvalues(matrix)
-        self.radius = float(self.values.real.max())
-        fastest = np.flatnonzero(self.values.real >= self.radius * (1 - SAME_GROWTH))
+        self.radius: float = max(rates := self.values.real.tolist())
+        fastest = [node for node, rate in enumerate(rates) if rate >= self.radius * (1 - SAME_GROWTH)]
         # Of several groups that grow equally fast, only one that feeds none of the others has an eigenvector.
         self._key = fastest[self._reach[:, fastest].sum(axis=0).argmin()] if len(fastest) > 1 else fastest[0]
         self.is_simple = len(fastest) == 1 or bool(self._reach[fastest, self._key].all())
@@ -47,7 +48,8 @@ class Spectrum:
                 return None
             x = matrix.dot(np.abs(inverse.dot(inverse.dot(reached))))
             x /= x.sum()
-            return x if (np.abs(matrix.dot(x) / self.radius - x) <= 1e-12 * x).all() else None
+            pairs = zip(x.tolist(), matrix.dot(x).tolist(), strict=True)
+        return x if all(abs(after / self.radius - before) <= 1e-12 * before for before, after in pairs) else None
 
 
 def non_negative(matrix: np.ndarray) -> np.ndarray:

@@ -17,14 +17,13 @@ def leads_to(matrix: np.ndarray) -> np.ndarray:
     return _paths((matrix > 0).tobytes(), len(matrix))
 
 
-@lru_cache(maxsize=8)  # each property asks, and the years of a study mostly have the same zeros
+@lru_cache(maxsize=16)  # each property asks, and the years of a study mostly have the same zeros
 def _paths(moves: bytes, stages: int) -> np.ndarray:
-    reach = np.frombuffer(moves, bool).reshape(stages, stages) | np.eye(stages, dtype=bool)
-    while not reach.all():
+    reach, known = np.frombuffer(moves, bool).reshape(stages, stages).copy(), 0
+    reach.ravel()[:: stages + 1] = True
+    while known < (known := int(np.count_nonzero(reach))) < reach.size:
         paths = reach.astype(np.float32)
-        if ((further := paths @ paths > 0) == reach).all():
-            break
-        reach = further
+        reach = paths.dot(paths) > 0
     reach.flags.writeable = False
     return reach
 
@@ -41,12 +40,14 @@ def eigenvalues(matrix: np.ndarray) -> np.ndarray:
     Taken from the whole matrix, those of a chain of stages with equal growth would be very sensitive to rounding. Here
     a stage that is on no loop gives exactly 0.
     """
-    if (reach := leads_to(matrix)).all():
+    if np.count_nonzero(reach := leads_to(matrix)) == reach.size:
         return np.linalg.eigvals(matrix)
-    values, first_of_group = matrix.diagonal().astype(complex), (reach & reach.T).argmax(axis=0)
-    for first in np.flatnonzero(np.bincount(first_of_group) > 1):
-        group = first_of_group == first
-        values[group] = np.linalg.eigvals(matrix[group][:, group])
+    values, groups = matrix.diagonal().astype(complex), dict[int, list[int]]()
+    for stage, first in enumerate((reach & reach.T).argmax(axis=0).tolist()):
+        groups.setdefault(first, []).append(stage)
+    for group in groups.values():
+        if len(group) > 1:
+            values.put(group, np.linalg.eigvals(matrix.take(group, 0).take(group, 1)))
     return values
 
 
@@ -66,7 +67,7 @@ def loop_period(step: Callable[[np.ndarray], np.ndarray], start: np.ndarray, ret
 
 def is_irreducible(matrix: np.ndarray) -> bool:
     """Whether every stage leads to every other: (I + A)^(n − 1) has no zero."""
-    return bool(leads_to(matrix).all())
+    return np.count_nonzero(leads_to(matrix)) == matrix.size
 
 
 def is_primitive(matrix: np.ndarray) -> bool:

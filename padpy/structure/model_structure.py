@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 
+from padpy.caching import cached_property
 from padpy.errors import PadpyError, listing, unknown
 from padpy.graph.calls import constant_value
 from padpy.graph.distributions import DENSITY_FUNCTIONS, NAMED

@@ -5,10 +5,10 @@ That rate is λ, unless survivors elsewhere, as in a stage past breeding, dwindl
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
+from padpy.caching import cached_property
 from padpy.engine import eigen
 from padpy.engine.ipm import IPM
 from padpy.engine.operators import Operator, for_many_products, group_of, reachable, restricted

@@ -90,7 +90,7 @@ class LifeHistory(AgeMeasures, IndividualMeasures, SizeMeasures, ProcessMeasures
     @property
     def newborns(self) -> np.ndarray:
         """The share of the newborns in each bin, c. It is proportional to (F + C)·w, unless you gave ``newborns``."""
-        return self.cycle.newborns
+        return self.cycle.newborns.copy()
 
     @property
     def survival_by_size(self) -> np.ndarray:
@@ -116,12 +116,12 @@ class LifeHistory(AgeMeasures, IndividualMeasures, SizeMeasures, ProcessMeasures
 
     @staticmethod
     def _variance(square: np.ndarray, mean: np.ndarray | float) -> np.ndarray:
-        if np.any(square - mean**2 < -1e-9 * square):
+        if np.count_nonzero((variance := square - mean**2) < -1e-9 * square):
             raise UndefinedError(
                 "the variance of lifespan comes out negative, since survival exceeds 1; use cap_survival=1"
             )
         # If all die at one age, the difference is only rounding.
-        return np.where(square - mean**2 > 1e-14 * square, square - mean**2, 0)
+        return np.where(variance > 1e-14 * square, variance, 0)
 
     @property
     def lifespan_variance_by_size(self) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cached_property, wraps
+from functools import wraps
 from typing import Any, TypeVar
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from padpy.analysis.life_history.breeders import SELDOM, Breeders, find_breeders
 from padpy.analysis.life_history.lifetime import Lifetime
 from padpy.analysis.life_history.matrix_gaps import SurvivalOnlyIPM, lacks_only_reproduction
+from padpy.caching import cached_property
 from padpy.compiler.layout import slot_names
 from padpy.compiler.mesh import mesh_of
 from padpy.engine import eigen
@@ -29,7 +30,7 @@ from padpy.engine.user_input import Population, population_vector
 from padpy.errors import PadpyError, UndefinedError, listing, unknown
 from padpy.model.matrices import has_stages, stage_kinds, stage_names
 from padpy.model.proto import ProtoIPM
-from padpy.structure.connections import loop_period
+from padpy.structure.connections import is_irreducible, loop_period
 from padpy.structure.levels import Level
 from padpy.structure.model_structure import Structure
 from padpy.structure.parts import ROLES, State
@@ -105,6 +106,14 @@ class LifeCycle:
     def recruits_by_size(self) -> np.ndarray:
         return read_only(self.reproduction.apply_left(self.ones))
 
+    @cached_property
+    def highest_survival(self) -> float:
+        return float(self.survival_by_size.max())
+
+    @cached_property
+    def most_recruits(self) -> float:
+        return float(self.recruits_by_size.max())
+
     @remembered
     def lifetime(self) -> Lifetime:
         return Lifetime(self.survival)
@@ -139,7 +148,7 @@ class LifeCycle:
     @remembered
     def _key_node(self) -> np.ndarray:
         """1 at a node in the part of the life cycle that sets λ, else 0."""
-        return np.eye(1, len(self.ones), int(np.argmax(self.ipm.reproductive_value * self.ipm.stable_distribution)))[0]
+        return np.eye(1, len(self.ones), int((self.ipm.reproductive_value * self.ipm.stable_distribution).argmax()))[0]
 
     @remembered
     def ancestors(self) -> np.ndarray:
@@ -149,7 +158,7 @@ class LifeCycle:
     @remembered
     def period(self) -> int:
         """The steps after which a population repeats its structure in the long run: 1 unless it cycles for ever."""
-        step, start = self.ipm.projection.apply, self._key_node
+        step, start = for_many_products(self.ipm.projection).apply, self._key_node
         return 1 if start @ step(start) > 0 else loop_period(step, start, self.ancestors)
 
     def survival_while(self, stay: np.ndarray) -> Operator:
@@ -158,7 +167,7 @@ class LifeCycle:
         return Composed(u.size, lambda x: u.apply(stay * x), lambda v: stay * u.apply_left(v), lambda: u.dense() * stay)
 
     def require_reproduction(self) -> None:
-        if not self.recruits_by_size.max() > 0:
+        if not self.most_recruits > 0:
             raise UndefinedError(
                 "the model has no reproduction; check the kernels' roles in proto.roles", "no-reproduction"
             )
@@ -166,10 +175,15 @@ class LifeCycle:
     @remembered
     def breeders(self) -> Breeders | None:
         """None if no loop of the life cycle holds a birth, so that R0 is 0."""
-        parts = (self.ipm, self.reproduction, self.recruits_by_size)
-        return find_breeders(*parts, 1 - self._past_breeding()) or find_breeders(*parts, self.ones)
+        ipm = self.ipm
+        parts = (ipm, self.reproduction, self.recruits_by_size)
+        if (spent := self._past_breeding()) is not None and (found := find_breeders(*parts, 1 - spent)):
+            return found
+        if self.most_recruits > 0 and len(self.ones) <= FEW_NODES and is_irreducible(ipm.matrix):
+            return Breeders(ipm, self.ones, ipm.lambda_, has_rivals=False)
+        return find_breeders(*parts, self.ones)
 
-    def _past_breeding(self) -> np.ndarray:
+    def _past_breeding(self) -> np.ndarray | None:
         """1 at the nodes that hold the stable population, if they have next to no recruits left to expect.
 
         The tail of a growth density leads from any size back to one that breeds, so paths alone do not show them.
@@ -180,7 +194,7 @@ class LifeCycle:
                 ahead = self.offspring_lifetime.left(self.recruits_by_size)
                 spent = 1.0 * (ahead < SELDOM * ahead.max())
                 return spent * group_of(restricted(self.survival, spent), int(stable.argmax()))
-        return np.zeros(len(stable))
+        return None
 
     @remembered
     def births(self) -> np.ndarray:
@@ -188,19 +202,18 @@ class LifeCycle:
         self.require_reproduction()
         if self.breeders and not self.breeders.sets_lambda:
             return read_only(self.reproduction.apply(self.breeders.eigenvectors[1]))
-        births, most = self.reproduction.apply(self.ipm.stable_distribution), self.recruits_by_size.max()
-        if births.sum() < 1e-9 * most:
+        births = self.reproduction.apply(self.ipm.stable_distribution)
+        if births.sum() < 1e-9 * self.most_recruits:
             # The parents are so rare that only an eigenvector accurate in its smallest elements can tell.
             births = self.reproduction.apply(eigen.dominant(self.ipm.projection, self.recruits_by_size)[1])
-        if not births.sum() > 1e-25 * most:
-            raise UndefinedError("nobody in the stable population reproduces", "no-reproduction")
+            if not births.sum() > 1e-25 * self.most_recruits:
+                raise UndefinedError("nobody in the stable population reproduces", "no-reproduction")
         return read_only(births)
 
-    @property
-    def newborns(self) -> np.ndarray:
-        return self._cohort / self._cohort.sum()
-
     @remembered
+    def newborns(self) -> np.ndarray:
+        return read_only((cohort := self._cohort()) / cohort.sum())
+
     def _cohort(self) -> np.ndarray:
         if self._given is not None:
             return self._given
