@@ -41,10 +41,11 @@ class Block:
 
     def values(self) -> np.ndarray:
         """The kernel, with rows z' and columns z."""
-        outer = self.rows[..., :, None] * self.columns[..., None, :]
+        rows, columns = self.rows[..., :, None], self.columns[..., None, :]
         if self.core is None:
-            return outer
-        return np.multiply(outer, self.core, out=outer if outer.ndim >= self.core.ndim else None)
+            return rows * columns
+        cells = self.core * columns
+        return cells if rows.ndim <= cells.ndim and (rows == 1).all() else cells * rows
 
     def dense(self) -> np.ndarray:
         """The matrix between the two slots."""

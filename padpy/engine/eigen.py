@@ -5,11 +5,21 @@ large ones. Each is trusted only when its own error bound is tiny. Otherwise Nod
 accurate however non-normal the matrix is.
 """
 
+import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from padpy.engine.operators import Composed, Operator, from_matrix, irregular_vector, reachable, restricted, transposed
+from padpy.engine.operators import (
+    Composed,
+    Operator,
+    for_many_products,
+    from_matrix,
+    irregular_vector,
+    reachable,
+    restricted,
+    transposed,
+)
 from padpy.engine.spectrum import FEW_NODES, Spectrum, non_negative, spectrum_of
 from padpy.errors import UndefinedError
 from padpy.structure.connections import SAME_GROWTH, eigenvalues, largest_group
@@ -40,13 +50,12 @@ def arnoldi_steps(
     basis[0] = start / np.sqrt(start @ start)
     for step in range(1, steps + 1):
         vector, known = apply(basis[step - 1]), basis[:step]
-        for _ in range(2):  # the second pass removes what rounding left
-            overlap = known @ vector
-            vector = vector - overlap @ known
-            hessenberg[:step, step - 1] += overlap
-        hessenberg[step, step - 1] = norm = np.sqrt(vector @ vector)
+        vector = vector - (overlap := known.dot(vector)).dot(known)
+        vector -= (left_by_rounding := known.dot(vector)).dot(known)
+        hessenberg[:step, step - 1] = overlap + left_by_rounding
+        hessenberg[step, step - 1] = norm = math.sqrt(vector.dot(vector))
         yield known, hessenberg[:step, :step], norm
-        basis[step] = vector / norm
+        np.divide(vector, norm, out=basis[step])
 
 
 def _arnoldi(
@@ -61,13 +70,15 @@ def _arnoldi(
     Rounding may add up to ``rounding`` times the tolerance.
     """
     steps = min(len(start), _FEW_STEPS if len(start) <= _CHEAP_TO_SOLVE else _CHECKPOINTS[-1])
-    scale = 0.0
+    scale, likely_residual = 0.0, 1.0
     for step, (known, hessenberg, norm) in enumerate(arnoldi_steps(apply, start, steps), 1):
         if not norm < np.inf:
             break
         scale = max(scale, norm, abs(hessenberg[-1, -1]))
         exhausted = norm <= 1e-15 * scale or step == steps
-        if exhausted or step in _CHECKPOINTS:
+        # A test costs as much as five steps, so it waits until the product of the norms gives it a chance.
+        likely_residual *= 0 if exhausted else norm / scale
+        if exhausted or (step in _CHECKPOINTS and (likely_residual < 100 * tolerance or step > _FEW_STEPS)):
             values, vectors = np.linalg.eig(hessenberg)
             best = np.argmax(rank(values))
             allowed, residual = tolerance * abs(values[best]), norm * abs(vectors[-1, best])
@@ -218,7 +229,7 @@ def dominant(operator: Operator, accurate_for: np.ndarray | None = None) -> tupl
     """
     if operator.size <= FEW_NODES and (spectrum := spectrum_of(operator.dense())).right is not None:
         return spectrum.radius, spectrum.right.copy()
-    small = operator.size <= LARGEST_DENSE
+    operator, small = for_many_products(operator), operator.size <= LARGEST_DENSE
     with np.errstate(all="ignore"):
         if operator.size <= LARGEST_SQUARED:
             (radius,), (vector,) = by_squaring(operator.dense()[None])
@@ -267,6 +278,7 @@ def eigenvectors(operator: Operator, radius: float, right: np.ndarray) -> tuple[
             raise UndefinedError(_NOT_SIMPLE)
         if spectrum.left is not None and spectrum.right is not None:
             return spectrum.left / (spectrum.left @ spectrum.right), spectrum.right.copy()
+    operator = for_many_products(operator)
     other, left = dominant(transposed(operator))
     if abs(other - radius) > 1e-9 * radius or left @ right < 1e-5 * np.linalg.norm(left) * np.linalg.norm(right):
         # The two overlap only where one is tiny, so those elements must be accurate too.
@@ -293,9 +305,10 @@ def keeps_up(operator: Operator, nodes: np.ndarray, radius: float) -> bool:
 
 def subdominant(operator: Operator, radius: float, left: np.ndarray, right: np.ndarray) -> complex:
     """The eigenvalue with the largest modulus after the dominant one."""
+    operator = for_many_products(operator)
 
     def deflated(x: np.ndarray) -> np.ndarray:
-        return operator.apply(x) - radius * (left @ x) * right
+        return operator.apply(x) - radius * left.dot(x) * right
 
     if operator.size <= FEW_NODES:
         return _second(spectrum_of(operator.dense()).values, radius)

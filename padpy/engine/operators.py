@@ -16,6 +16,9 @@ from padpy.errors import UndefinedError
 from padpy.settings import limits
 from padpy.structure.connections import leads_to
 
+SMALL = 256
+"""Up to this many nodes, calling NumPy for each block costs more than a product with one matrix does."""
+
 
 @dataclass(frozen=True)
 class Composed:
@@ -50,7 +53,7 @@ def restricted(operator: Operator, nodes: np.ndarray) -> Operator:
 
 def for_many_products(operator: Operator) -> Operator:
     """The same operator. With few nodes, one matrix is quicker to apply than its blocks are."""
-    return from_matrix(operator.dense()) if operator.size <= FEW_NODES else operator
+    return operator.as_matrix if isinstance(operator, Projection) and operator.size <= SMALL else operator
 
 
 def irregular_vector(size: int) -> np.ndarray:
@@ -125,11 +128,11 @@ class Projection:
     def dense(self, *members: int) -> np.ndarray:
         """With blocks of a batch, give the number of its members, and get a matrix for each."""
         require_dense(self.size)
-        return self._small_matrix.copy() if self.size <= FEW_NODES and not members else self._joined(*members)
+        return self.as_matrix.dense() if self.size <= SMALL and not members else self._joined(*members)
 
     @cached_property
-    def _small_matrix(self) -> np.ndarray:
-        return self._joined()
+    def as_matrix(self) -> Operator:
+        return from_matrix(self._joined())
 
     def _joined(self, *members: int) -> np.ndarray:
         rows = np.zeros((*members, self.size + self._passing, self.size))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from itertools import pairwise
 
 import numpy as np
 
@@ -14,6 +15,15 @@ from padpy.graph.normal_density import ROOT_TWO_PI
 _LEAST_BINS = 400  # with fewer, the cells are cheap, and most analyses need them anyway
 _FARTHEST = 32  # in sd between any point and any mean; further out the factors would underflow
 _LARGEST_EXPONENT, _TERMS = 2, 24  # up to this size, so many terms of its series give exp() to 15 digits
+_FACTORIALS = np.cumprod([1.0, *range(1, _TERMS)])[:, None]
+
+
+def _powers(values: np.ndarray) -> np.ndarray:
+    """A row for each power from 0. This is several times faster than NumPy's vander."""
+    powers = np.ones((_TERMS, len(values)))
+    for lower, higher in pairwise(powers):
+        np.multiply(lower, values, out=higher)
+    return powers
 
 
 class WideNormal:
@@ -39,10 +49,9 @@ class WideNormal:
         self._by_stripe = np.exp(-0.5 * np.square(middles - means))
         self._by_point = np.exp(-offsets * (middles + offsets / 2)) / (sd * ROOT_TWO_PI)
         if height == tallest:
-            self._of_offsets = np.vander(offsets, _TERMS, increasing=True) / np.cumprod([1.0, *range(1, _TERMS)])
-            self._of_means = np.vander(means, _TERMS, increasing=True)
+            self._of_offsets, self._of_means = _powers(offsets) / _FACTORIALS, _powers(means)
         else:
-            self._of_offsets, self._of_means = np.eye(height), np.exp(means[:, None] * offsets)
+            self._of_offsets, self._of_means = np.eye(height), np.exp(offsets[:, None] * means)
 
     @staticmethod
     def suits(node: Node, values: Evaluation) -> bool:
@@ -56,13 +65,14 @@ class WideNormal:
         return bool(near and np.abs(point[:, 0] - np.linspace(first, last, len(point))).max() < 1e-14 * sd)
 
     def __matmul__(self, x: np.ndarray) -> np.ndarray:
-        by_offset = (self._by_stripe * x) @ self._of_means @ self._of_offsets.T
+        by_offset = (self._by_stripe * x).dot(self._of_means.T).dot(self._of_offsets)
         return (self._by_point * by_offset).ravel()[: self._points]
 
     def __rmatmul__(self, v: np.ndarray) -> np.ndarray:
         padded = np.zeros(self._by_point.shape)
         padded.ravel()[: self._points] = v
-        return np.einsum("sj,sj->j", (padded * self._by_point) @ self._of_offsets @ self._of_means.T, self._by_stripe)
+        by_stripe = (padded * self._by_point).dot(self._of_offsets.T).dot(self._of_means)
+        return np.einsum("sj,sj->j", by_stripe, self._by_stripe)
 
     def seeds(self, left: np.ndarray, right: np.ndarray) -> list[tuple[Node, Value]]:
         """The derivative of left·(self right) by the points, the means and the sd, from the density's moments."""

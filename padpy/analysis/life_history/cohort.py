@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from padpy.analysis.life_history.life_cycle import LifeCycle
-from padpy.engine.operators import Operator
+from padpy.engine.operators import SMALL, Operator
 from padpy.engine.spectrum import FEW_NODES
 from padpy.errors import UndefinedError
 
@@ -18,7 +18,6 @@ _MOST_STEPS_WITH_IMMORTALS = 10_000
 _ROUNDING = 1e-6
 _LONGEST_TABLE = 10_000_000
 _SETTLED = 1e-13
-_SMALL = 256  # up to this size, calling NumPy costs more than the arithmetic, so steps are taken in batches
 _DOUBLINGS = 6  # with few nodes, a batch is 2⁶ − 1 steps, which U, U², U⁴ and so on give in six products
 _SAFE_FROM_UNDERFLOW = 1e-100
 _TIE = 1e-12  # a cohort that falls exactly to a share, as 0.1 × 0.1 does to 1%, has reached it
@@ -38,7 +37,7 @@ class Cohort:
             self._by_size = np.full(len(self._share), np.nan)
         self._recruits = [float(self._by_size @ self._share)]
         self._log_tail: float | None = None
-        self._matrix = self._survival.dense() if self._survival.size <= _SMALL else None
+        self._matrix = self._survival.dense() if self._survival.size <= SMALL else None
 
     def _follow(self, enough: Callable[[int, float], bool]) -> None:
         while self._log_tail is None and not enough(len(self._log_alive) - 1, self._log_alive[-1]):
@@ -62,7 +61,7 @@ class Cohort:
             for power in self._powers:
                 ages = np.concatenate([ages, ages.dot(power)])
             return ages
-        survive, steps = (self._survival.apply, 2) if self._matrix is None else (self._matrix.dot, 16)
+        survive, steps = (self._survival.apply, 4) if self._matrix is None else (self._matrix.dot, 16)
         rows = [self._share]
         for _ in range(steps):
             rows.append(survive(rows[-1]))

@@ -110,7 +110,10 @@ def _iterated(step: Step, given: np.ndarray, by_element: bool = True) -> np.ndar
     """
     if not 0 < (length := np.sqrt(given @ given)) < np.inf:
         return None
+    likely_residual = 1.0
     for known, hessenberg, norm in eigen.arnoldi_steps(step, given, _KRYLOV_STEPS):
+        if (likely_residual := likely_residual * norm) > _RESIDUAL:  # too early to solve for the true one
+            continue
         identity = np.eye(len(known))
         try:
             weights = np.linalg.solve(identity - hessenberg, identity[0])

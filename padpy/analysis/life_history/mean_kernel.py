@@ -133,8 +133,10 @@ class _Total:
             self._by_rows[rows] = replace(alike, columns=alike.columns + block.columns)
         elif block.middle is None and len(self._by_rows) < _MOST_KINDS_OF_ROWS:
             self._by_rows[rows] = block
+        elif self._cells is None:
+            self._cells = block.values()
         else:
-            self._cells = block.values() if self._cells is None else self._cells + block.values()
+            self._cells += block.values()
 
     def divided_by(self, count: int) -> Block:
         if self._cells is None and len(self._by_rows) == 1:
