@@ -1,15 +1,25 @@
 """The loop of a simulation: it moves all its populations one step at a time, and records their growth."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from functools import cache
 
 import numpy as np
 
-from padpy.dynamics.plans import Plan
+from padpy.dynamics.plans import Plan, Step
 from padpy.dynamics.projector import Projector
 from padpy.dynamics.run import Course, Run
 from padpy.dynamics.whole_individuals import Individuals, whole_log_sizes
+from padpy.engine.operators import Operator, for_many_products
 from padpy.errors import PadpyError
 from padpy.model.matrices import has_stages
+
+
+def _kernels_of(projector: Projector, plan: Plan) -> Iterator[Operator]:
+    """K in each step of a run that does not depend on its population. Without variables, each level's K recurs."""
+    if plan.columns:
+        return (ipm.projection for ipm in projector.through(plan))
+    of_level = cache(lambda at: for_many_products(projector.at(Step(plan.levels[at], {}), None).projection))
+    return map(of_level, plan.positions.tolist())
 
 
 class _Stepper:
@@ -23,12 +33,12 @@ class _Stepper:
         }
         # The kernels of a single run can be built ahead of it, unless they depend on its population.
         known_ahead = len(plans) == 1 and not projector.proto.density_dependent
-        self._models = projector.through(plans[0]) if known_ahead else None
+        self._kernels = _kernels_of(projector, plans[0]) if known_ahead else None
 
     def moved(self, t: int, members: np.ndarray, shares: np.ndarray, log_sizes: np.ndarray) -> np.ndarray:
         """K·shares, with a row for each population. It is 0 for those that are not among the ``members``."""
-        if self._models:
-            return next(self._models).projection.apply(shares[0])[None]
+        if self._kernels:
+            return next(self._kernels).apply(shares[0])[None]
         projector, moved = self._projector, np.zeros(shares.shape)
         alone = members
         if len(members) > 1 and not self._rare:
@@ -74,23 +84,24 @@ def project(
             by_slot[:, t] = np.add.reduceat(shares, firsts, axis=1)
 
     record(0)
+    rows: slice | np.ndarray = slice(None)  # the living ones, which a slice picks faster as long as all live
     for t in range(steps):
         try:
             shares = stepper.moved(t, living, shares, log_size[:, t])
             totals = shares.sum(axis=1)
-            if not totals.max() < np.inf:
+            if not sum(listed := totals.tolist()) < np.inf:  # for one run, NumPy would take longer than the step
                 raise PadpyError("The kernel's values are too large to compute with.")
         except PadpyError as error:
             error.message = f"In step {t + 1}: {error.message}"
             raise error.within(projector.proto.id) from error.__cause__
-        growth[living, t] = totals[living]
-        if totals.min() <= 0:
-            living = np.flatnonzero(totals > 0)
+        growth[rows, t] = totals[rows]
+        if min(listed) <= 0:
+            rows = living = np.flatnonzero(totals > 0)
             if not living.size:
                 break
             shares[totals <= 0], totals[totals <= 0] = 0, 1
         shares /= totals[:, None]
-        log_size[living, t + 1] = log_size[living, t] + np.log(totals[living])
+        log_size[rows, t + 1] = log_size[rows, t] + np.log(totals[rows])
         if course.demographic:
             log_size[:, t + 1] = whole_log_sizes(log_size[:, t + 1])
         if t >= burn_in:
