@@ -121,10 +121,14 @@ def _of_both(node: Node) -> bool:
     return bool(node.axes & NEXT and node.axes & PRESENT)
 
 
+def bare(node: Node) -> Node:
+    """What a named rate or a distribution computes."""
+    return bare(node.arguments[0]) if node.is_a("label", "distribution") else node
+
+
 def _is_smooth(node: Node) -> bool:
     """A size is, and so is a normal density of both sizes wherever its arguments are, which spares many cells."""
-    if node.is_a("label", "distribution"):
-        return _is_smooth(node.arguments[0])
+    node = bare(node)
     plain_normal = node.is_a("gaussian") and _of_both(node) and not any(map(_of_both, node.arguments))
     return node.operation is None or plain_normal
 
@@ -165,8 +169,11 @@ def _outstanding_rises(values: np.ndarray, reach: int) -> tuple[np.ndarray, np.n
     """The row, cell and sign of each difference that is a sharp peak among the differences around it."""
     rises = np.diff(values)
     bends = np.diff(rises)
-    rows, cells = np.nonzero((bends[:, :-1] != 0) & (np.sign(bends[:, :-1]) != np.sign(bends[:, 1:])))
-    signs, cells = np.sign(bends[rows, cells]), cells + 1
+    largest = np.abs(values).max(axis=1)
+    # The bends of a straight line are all rounding, and would each have to be looked at.
+    turns = np.sign(bends) * (reach * np.abs(bends).max(axis=1) > _OF_LARGEST * largest)[:, None]
+    rows, cells = np.nonzero((turns[:, :-1] != 0) & (turns[:, :-1] != turns[:, 1:]))
+    signs, cells = turns[rows, cells], cells + 1
     peaks = rises[rows, cells]
 
     def excess(distance: int) -> np.ndarray:
@@ -176,7 +183,7 @@ def _outstanding_rises(values: np.ndarray, reach: int) -> tuple[np.ndarray, np.n
     near, far = excess(1), excess(reach)
     height = np.maximum(near * (near > _OVER_NEXT * np.abs(peaks)), far * (far > _OVER_FARTHER * np.abs(peaks)))
     there = np.maximum(np.abs(values[rows, cells]), np.abs(values[rows, cells + 1]))
-    rounding = _OF_VALUE * there + _OF_LARGEST * np.abs(values).max(axis=1)[rows]
+    rounding = _OF_VALUE * there + _OF_LARGEST * largest[rows]
     found = np.flatnonzero(height > rounding)
     found = found[np.argsort(-height[found] / rounding[found], kind="stable")[:_MOST_JUMPS]]
     return rows[found], cells[found], signs[found]

@@ -15,8 +15,9 @@ import numpy as np
 from padpy.analysis.life_history.mean_kernel import MeanIPM
 from padpy.checks.checked_model import Case
 from padpy.checks.finding import Finding
-from padpy.checks.mesh.between_nodes import PRESENT, BetweenNodes, Jump
+from padpy.checks.mesh.between_nodes import PRESENT, BetweenNodes, Jump, bare
 from padpy.checks.mesh.tied_terms import summing_function, sums_over_nodes, tied, tied_term, with_twice_the_bins
+from padpy.checks.next_size import shapes_of
 from padpy.compiler.bin_widths import keeps_exact_size
 from padpy.compiler.eviction import Density
 from padpy.compiler.mesh import mesh_of
@@ -35,6 +36,7 @@ _CELLS_A_NODE = 300  # a long vector, as with a time lag, costs about this many 
 _POINTS_A_BIN = 24  # at which a density without a distribution function is computed, to get its mass in the bin
 _FIRST_BINS = 40, 128  # fewer than the first say little of the limit, and up to the second a model costs the same
 _MISCOUNT = 0.02  # of a density's mass: with more, two meshes may agree by chance
+_GENTLE = 0.4  # the miscount is then about this squared over 24, at most
 _NARROW, _NARROW_AT = 0.3, 0.05  # a density that is miscounted by so much, at this share of sizes, is narrow
 _MOST_SURVIVAL = 1 + 1e-4
 _AROUND_A_RISE, _PARTS_A_RISE = 2, 2  # bins are split within so many widths of a steep curve, and so often a width
@@ -126,14 +128,12 @@ class Ladder:
     def _miscounted(self, rung: int) -> list[tuple[Density, np.ndarray]]:
         """The densities whose mass the midpoint rule gets wrong on a rung, each with its error by present size."""
         if rung not in self._miscounts:
+            ends = {state.name: self._state(state, rung, "midpoint") for state in self.states}
             errors = (
-                (
-                    density,
-                    _miscount(program, values, density, self._state(density.placement.end_state, rung, "midpoint")),
-                )
+                (density, _miscount(program, values, density, end))
                 for program, values in self._members
                 for density in program.scope.densities.values()
-                if density.placement.end_state.continuous
+                if (end := ends.get(density.placement.end_state.name)) and not _is_wide_normal(values, density, end)
             )
             self._miscounts[rung] = [(density, error) for density, error in errors if error.max() > _MISCOUNT]
         return self._miscounts[rung]
@@ -264,6 +264,18 @@ class Ladder:
 
 def _bins(state: State, rung: int) -> int:
     return math.ceil(state.bins * 2.0**rung)
+
+
+def _is_wide_normal(values: Evaluation, density: Density, end: State) -> bool:
+    """Whether its logarithm changes so little across a bin that the midpoint rule is sure to count it rightly."""
+    normal, following = bare(density.shape), shapes_of(density).following
+    if not normal.is_a("gaussian") or normal.arguments[0] is not following:
+        return False
+    if any(each.axes & NEXT for each in normal.arguments[1:]):
+        return False
+    (_, mean, sd), mesh = (values[each] for each in normal.arguments), mesh_of(end)
+    outside = np.maximum(np.maximum(mesh.edges[0] - mean, mean - mesh.edges[-1]), 0)
+    return bool(np.all(mesh.weights.max() * (sd + outside) < _GENTLE * sd * np.abs(sd)))
 
 
 def _miscount(program: Program, values: Evaluation, density: Density, end: State) -> np.ndarray:
