@@ -115,24 +115,16 @@ def _most_that_a_survivor_loses(ipm: IPM) -> float:
 
 
 def _corrected(case: Case, coarse: Case | None, method: str, names: list[str]) -> Case:
-    """Where a coarse mesh gives the same value of a trait, what the correction does to it is measured there."""
+    """If a coarse mesh gives the same values of these traits, what the correction does to them is measured there."""
+    corrected = case.variant(case.proto.with_eviction(method), names)
     fine, before = case.measured.values, coarse.measure(names).values if coarse else {}
-    alike = [
-        name
-        for name in fine
-        if name in names and name in before and abs(before[name] - fine[name]) < _AGREEMENT * fine[name]
-    ]
-    scaled: dict[str, float] = {}
-    if coarse and alike:
+    if coarse and all(abs(before.get(name, np.inf) - fine[name]) < _AGREEMENT * fine[name] for name in names):
         with suppress(PadpyError):
-            after = coarse.variant(coarse.proto.with_eviction(method), alike).measured.values
-            scaled = {name: value * fine[name] / before[name] for name, value in after.items()}
-    corrected, rest = (
-        case.variant(case.proto.with_eviction(method), names),
-        [name for name in names if name not in scaled],
-    )
-    measured = corrected.measure(rest) if rest else Measured()
-    return replace(corrected, known=replace(measured, values=measured.values | scaled))
+            after = coarse.variant(coarse.proto.with_eviction(method), names).measured.values
+            if len(after) == len(names):
+                scaled = {name: after[name] * fine[name] / before[name] for name in names}
+                return replace(corrected, known=Measured(scaled))
+    return corrected
 
 
 def _heavy_losses(case: Case, most: float) -> tuple[dict[Name, str], bool, list[str]]:
