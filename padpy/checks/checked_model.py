@@ -15,8 +15,8 @@ from padpy.analysis.life_history.history import LifeHistory
 from padpy.analysis.life_history.mean_kernel import mean_ipm
 from padpy.analysis.life_history.traits import TRAITS, Trait
 from padpy.checks.finding import Finding
-from padpy.dynamics.environments import Regime
-from padpy.dynamics.plans import Step
+from padpy.dynamics.environments import Planner, Regime
+from padpy.dynamics.plans import Plan, Step
 from padpy.dynamics.projector import Projector
 from padpy.dynamics.run import Run
 from padpy.dynamics.simulation import one_run
@@ -197,19 +197,30 @@ def is_random(proto: ProtoIPM) -> bool:
     return proto.stochastic and "environment" not in proto.fixed
 
 
-def extreme_steps(run: Run) -> list[Step]:
-    """Those with the greatest growth, and with the least and the greatest value of each variable."""
-    steps = {int(np.nanargmax(run.growth))}
-    for column in run.plan.columns.values():
+def extreme_steps(plan: Plan, run: Run | None) -> list[Step]:
+    """Those with the least and the greatest value of each variable, and with the greatest growth if it is known."""
+    steps = {int(np.nanargmax(run.growth))} if run else set()
+    for column in plan.columns.values():
         by_element = column.reshape(len(column), -1)
         steps.update(np.nanargmin(by_element, axis=0).tolist(), np.nanargmax(by_element, axis=0).tolist())
-    return [run.plan[t] for t in sorted(steps)]
+    return [plan[t] for t in sorted(steps)]
+
+
+def _evenly(level: str | Sequence[str] | None) -> Regime:
+    levels = [level] if level is None or isinstance(level, str) else level
+    return Regime(levels[0]) if len(levels) == 1 else Regime(weights=dict.fromkeys(map(str, levels), 1))
 
 
 def seeded_run(
     proto: ProtoIPM, level: str | Sequence[str] | None, steps: int, seed: int, cap_survival: float | None = None
 ) -> Run:
     """The run that ``simulate`` gives for this seed, but when rare. Several levels, or else all, are drawn evenly."""
-    levels = [level] if level is None or isinstance(level, str) else level
-    chosen = Regime(levels[0]) if len(levels) == 1 else Regime(weights=dict.fromkeys(map(str, levels), 1))
-    return one_run(proto, replace(chosen, rare=True, cap_survival=cap_survival), steps, steps // 10, seed, keep=None)
+    regime = replace(_evenly(level), rare=True, cap_survival=cap_survival)
+    return one_run(proto, regime, steps, steps // 10, seed, keep=None)
+
+
+def seeded_plan(proto: ProtoIPM, levels: Sequence[str], steps: int, seed: int) -> Plan:
+    """The levels and draws of that run, without the cost of its kernels."""
+    return Planner(proto, _evenly(levels), steps).plan(
+        np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(0,)))
+    )

@@ -9,6 +9,7 @@ from padpy.checks.checked_model import Case
 from padpy.checks.finding import Finding, note
 from padpy.checks.targets import allowed_miss, can_meet_targets, check_targets, targets_of
 from padpy.checks.thresholds import Thresholds
+from padpy.engine.levels import built_together
 from padpy.errors import PadpyError, listing
 from padpy.model.proto import ProtoIPM
 from padpy.structure.years import counts_years, index_names, populations, varying_indices
@@ -23,6 +24,12 @@ def without_missed_levels(
     is within the tolerance once it is shared among the years.
     """
     targets = targets_of(proto) if len(levels) > 1 and can_meet_targets(proto) else []
+    if not targets:
+        return levels, []
+    growth = {}
+    for level, ipm in zip(levels, built_together(proto, levels), strict=True):
+        with suppress(PadpyError):
+            growth[level] = ipm and ipm.lambda_
 
     def misses(among: Sequence[str], shared_by: float = 1) -> dict[str, Finding]:
         return {
@@ -30,7 +37,7 @@ def without_missed_levels(
             for level in among
             for target in targets
             for finding in check_targets(
-                proto, level, [target], None, shared_by * allowed_miss(target.precision, thresholds.target)
+                proto, level, [target], growth.get(level), shared_by * allowed_miss(target.precision, thresholds.target)
             )
             if finding.code == "target-missed"
         }

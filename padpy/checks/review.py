@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 from padpy.analysis.life_history.mean_kernel import MeanIPM
 from padpy.checks.bin_widths import check_discrete_widths
-from padpy.checks.checked_model import SAMPLED_STEPS, Case, extreme_steps, is_random, seeded_run
+from padpy.checks.checked_model import SAMPLED_STEPS, Case, extreme_steps, is_random, seeded_plan, seeded_run
 from padpy.checks.convergence import check_convergence
 from padpy.checks.eviction import check_eviction, check_wrong_end, under_nearest_bin
 from padpy.checks.finding import Finding
@@ -58,20 +59,23 @@ class Review:
     """The findings, by what they concern, and what was computed on the way to them."""
 
     case: Case
-    """As it was checked: with random variables, it holds the steps of ``run``."""
+    """As it was checked: with random variables, it holds the steps of a run."""
     programs: Sequence[Program]
     of_description: list[Finding] = field(default_factory=list)
     of_numbers: list[Finding] = field(default_factory=list)
     of_targets: list[Finding] = field(default_factory=list)
     run: Run | None = None
+    """That of a model with random variables, unless its mean kernel was asked for."""
     growth: float | None = None
     """λ, or λ_s of the run; None if the model was not built."""
     fault: PadpyError | None = None
     """What kept the model from being built, or its numbers from being checked."""
     converged: Converged | None = None
     """The values that take the place of the case's, if they were asked for and the model has a mesh."""
-    is_of_run: bool = False
-    """Whether ``growth`` is λ_s of the run, and not λ of a kernel."""
+
+    @property
+    def is_of_run(self) -> bool:
+        return self.run is not None
 
     @property
     def checked(self) -> Case:
@@ -128,29 +132,43 @@ def _compare_with_targets(
     """Add the findings on the case's published growth rates. True if it has some, and all are met."""
     if not can_meet_targets(published):
         return False
-    at_hand, tolerance = found.growth if _is_as_published(published, case, options) else None, options.thresholds.target
-    doubts = [each for step in case.steps for each in check_targets(published, step.level, targets, at_hand, tolerance)]
+    names = {each.name for each in targets}
+    levels = [step.level for step in case.steps if target_name(step.level) in names]
+    doubts = [
+        each
+        for level in levels
+        for each in check_targets(
+            published, level, targets, _published_growth(found, published, level, options), options.thresholds.target
+        )
+    ]
     found.of_targets += doubts
-    return not doubts and any(each.name == target_name(step.level) for each in targets for step in case.steps)
+    return bool(levels) and not doubts
 
 
 def _build(found: Review, options: Options) -> float:
-    """The growth rate. A model with random variables is run first, and checked in the kernels that it draws."""
+    """The growth rate. A model with random variables is checked in the kernels that it draws."""
     case = found.case
     if is_random(case.proto):
-        levels, found.is_of_run = [step.level for step in case.steps], not options.mean
-        found.run = run = seeded_run(case.proto, levels, options.steps, options.seed, case.cap_survival)
-        steps = run.plan[run.burn_in :] if options.mean else run.plan[:SAMPLED_STEPS]
-        found.case = replace(case, steps=steps, drawn=True, extremes=extreme_steps(run))
-        if found.is_of_run:
-            return math.exp(run.log_lambda_s)
+        levels = [step.level for step in case.steps]
+        if not options.mean:
+            found.run = seeded_run(case.proto, levels, options.steps, options.seed, case.cap_survival)
+        plan = found.run.plan if found.run else seeded_plan(case.proto, levels, options.steps, options.seed)
+        steps = plan[options.steps // 10 :] if options.mean else plan[:SAMPLED_STEPS]
+        found.case = replace(case, steps=steps, drawn=True, extremes=extreme_steps(plan, found.run))
+        if found.run:
+            return math.exp(found.run.log_lambda_s)
     return found.case.history.ipm.lambda_
 
 
-def _is_as_published(published: ProtoIPM, case: Case, options: Options) -> bool:
-    """Whether the case's growth rate is the one to compare with a published value."""
-    usual_run = (options.steps, options.seed) == (DEFAULT_STEPS, 0) or not published.stochastic
-    return case.proto is published and usual_run and not (options.mean or case.cap_survival)
+def _published_growth(found: Review, published: ProtoIPM, level: str, options: Options) -> float | None:
+    """The level's growth rate to compare with a published value, if the review has built the model for that."""
+    if found.case.proto is not published or found.case.cap_survival:
+        return None
+    if published.stochastic:
+        return found.growth if not options.mean and (options.steps, options.seed) == (DEFAULT_STEPS, 0) else None
+    with suppress(PadpyError):
+        return found.case.growth_among([level])
+    return None
 
 
 def _check_numbers(found: Review, options: Options, meets_target: bool) -> list[Finding]:
@@ -211,7 +229,7 @@ def _not_spoilt(case: Case, findings: Sequence[Finding], any_kind: bool = False)
 def _growth_of_run(found: Review, options: Options) -> Callable[[Case], float] | None:
     """λ_s on another mesh, through the same draws, if λ_s is what is asked for."""
     case, run = found.case, found.run
-    if run is None or not found.is_of_run:
+    if run is None:
         return None
 
     def growth(variant: Case) -> float:

@@ -43,11 +43,11 @@ def add_run_traits(
 
     Sites and treatments do not follow one another, so each gets its own run, and the value is their median.
     """
-    case = found.converged.finest if found.converged else found.case
+    case = found.converged.for_runs() if found.converged else found.case
     runs = [_run(found, case, years, request) for years in populations(case.proto, levels)]
     for name in names:
         try:
-            values = [_value(request.traits[name].name, run, found) for run in runs]
+            values = [_value(request.traits[name].name, run, found, case) for run in runs]
         except UndefinedError as reason:
             row.gap(name, reason.message)
             continue
@@ -56,7 +56,7 @@ def add_run_traits(
             low, high = (case.in_units(request.traits[name], each) for each in (min(values), max(values)))
             row.remark(f"{name} runs from {low:.4g} to {high:.4g} among them", [name], detail=True)
     row.remark(_method(case.proto, levels, len(runs)), names)
-    row.remark(f"simulated for {request.steps} steps with seed {request.seed}", names, detail=True)
+    row.remark(f"simulated for {request.steps} steps with seed {request.seed}{_mesh(found, case)}", names, detail=True)
     rates = [name for name in names if request.traits[name].name == "lambda_s" and name in row.values]
     if rates:
         row.remark(precision(runs, case), rates, detail=True)
@@ -73,14 +73,21 @@ def _run(found: Review, case: Case, levels: Sequence[str], request: Request) -> 
     return seeded_run(case.proto, levels, request.steps, request.seed, case.cap_survival)
 
 
-def _value(trait: str, run: Run, found: Review) -> float:
+def _value(trait: str, run: Run, found: Review, case: Case) -> float:
     if trait == "elasticity_variation":
         return elasticity_to_variation(run)
-    if found.growth and found.is_of_run:
+    if found.growth and found.run:
         return found.growth
-    # What is left of the mesh's error in the mean kernel's λ is taken to be the same share of λ_s.
-    refined = (found.growth or 0) / found.converged.finest.history.ipm.lambda_ if found.converged else 1
+    # The mesh's error in the mean kernel's λ is taken to be the same share of λ_s.
+    refined = (found.growth or 0) / case.history.ipm.lambda_ if found.converged else 1
     return math.exp(run.log_lambda_s) * refined
+
+
+def _mesh(found: Review, case: Case) -> str:
+    if case is found.case:
+        return ""
+    bins = " and ".join(f"{each.bins - len(each.cuts):,}" for each in case.proto.states if each.continuous)
+    return f" on {bins} bins, and corrected by the error of λ there"
 
 
 def _method(proto: ProtoIPM, levels: Sequence[str], runs: int) -> str:

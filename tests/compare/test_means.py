@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import plant
+from helpers import plant, plant_kernels
 
 import padpy
 from padpy import PadpyError
@@ -147,6 +147,20 @@ def test_lambda_s_shares_the_doubts_and_the_mesh_of_lambda():
     found = cell(yearly(10), "lambda_s", steps=200, mesh="converged")
     limit = math.exp(padpy.simulate(yearly(300), 200, seed=0).log_lambda_s)
     assert (found["value"], found["verdict"]) == (pytest.approx(limit, rel=1e-3), "ok")
+
+
+def test_lambda_s_of_a_fine_mesh_is_run_on_a_coarser_one_and_still_within_its_limit():
+    model = plant(600, f="exp(c_yr + 0.3 * z_1)").index("yr", [2001, 2002]).parameters(c_2001=-2.5, c_2002=-1)
+    z, width = (np.arange(600) + 0.5) / 75, 1 / 75
+    survival, births = plant_kernels(z, width)
+    kernels = {"2001": survival + births * math.exp(-1), "2002": survival + births * math.exp(0.5)}
+    shares, growth = np.ones(600) / 600, []
+    for year in padpy.simulate(model.proto(), 200, seed=0).environment["yr"]:
+        growth.append((shares := kernels[str(year)] @ shares).sum())
+        shares /= growth[-1]
+    found = cell(model.proto(), "lambda_s", steps=200, mesh="converged")
+    assert found["value"] == pytest.approx(math.exp(np.log(growth[20:]).mean()), rel=2e-4)
+    assert "on 75 bins" in found["note"]
 
 
 def test_means_of_the_release(release):

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 from padpy.checks.changed_traits import allowance, comparable
@@ -12,11 +12,13 @@ from padpy.checks.finding import Finding, note, warning
 from padpy.checks.mesh.findings import verdict_on, with_sizes
 from padpy.checks.mesh.limits import Estimate, Measure, Refinement, measure_of
 from padpy.checks.thresholds import Thresholds
+from padpy.engine.operators import SMALL
 from padpy.errors import PadpyError
 
 LAMBDA_WITHIN, OTHERS_WITHIN = 0.001, 0.01
 _MARGIN = 0.7  # of those: the uncertainty is itself an estimate
 _IN_A_SAMPLE = 0.5  # of those: what some steps of a run must show, for the whole run to keep the published mesh
+_FOR_A_RUN = 0.002  # λ_s is corrected by the error of λ, so that only a small part of this is left
 _AS_PUBLISHED = "the published mesh"
 
 
@@ -26,8 +28,8 @@ class Converged:
     growth: float
     case: Case
     """The model for the other checks: the published one, unless its bins miscount a density or hide a jump."""
-    finest: Case
-    """The model on the mesh that λ is taken from."""
+    for_runs: Callable[[], Case]
+    """Gives the model on a mesh that is cheap to run, and whose λ is nearly the limit."""
     remark: str
     """Which mesh gave which traits."""
     remark_by_trait: dict[str, str]
@@ -51,7 +53,7 @@ def settle(whole: Refinement, sample: Refinement, measure: Measure, in_sample: M
     if (whole is not sample or in_sample) and sample.ladder.counts_rightly:
         screened = _climb(sample, in_sample or measure, _IN_A_SAMPLE)
         if screened.source == _AS_PUBLISHED and not screened.failure:
-            return Settled(measure.value_in(whole.case), _AS_PUBLISHED)
+            return screened._replace(value=measure.value_in(whole.case))
     return _climb(whole, measure, 1)
 
 
@@ -94,18 +96,32 @@ def converge(
             settled[name] = each = growth if trait.name == "lambda" else settle(whole, sample, measure_of(case, name))
             if each.value is not None:
                 measured.values[name] = each.value
+            elif name in case.measured.gaps or not each.estimate:
+                measured.gaps[name] = case.measured.gaps[name]
             else:
-                on_rung = whole.on(each.estimate.rung) if each.estimate else case
-                measured.gaps[name] = case.measured.gaps.get(name) or on_rung.measure([name]).gaps[name]
+                measured.gaps[name] = whole.on(each.estimate.rung).measure([name]).gaps[name]
     settled = {name: settled[name] for name in measured.values}
     checked = case
     if not sample.ladder.counts_rightly or sample.ladder.jumps_inside_a_bin:
         with suppress(PadpyError):
-            checked = whole.on(max(sample.ladder.rungs[0], min(growth.estimate.rung if growth.estimate else 0, 0)))
+            checked = whole.on(sample.ladder.for_checks(growth.estimate.rung if growth.estimate else 0))
     findings = list(_unconverged(replace(case, known=measured), settled, thresholds))
     finest = whole.on(growth.estimate.rung) if growth.estimate and growth.source != _AS_PUBLISHED else case
+    for_runs = (lambda: finest) if growth_of_run else partial(_cheapest, whole, finest, growth.value or 0)
     by_trait = {name: _remark({name: each}) for name, each in settled.items() if not each.failure}
-    return Converged(measured, growth.value or 0, checked, finest, _remark(settled), by_trait, findings)
+    return Converged(measured, growth.value or 0, checked, for_runs, _remark(settled), by_trait, findings)
+
+
+def _cheapest(refinement: Refinement, finest: Case, limit: float) -> Case:
+    """The coarsest mesh that has λ nearly right. ``finest`` is the one that λ was taken from."""
+    nodes = finest.history.ipm.program.size
+    for rung in refinement.ladder.rungs if nodes > SMALL else ():
+        with suppress(PadpyError):
+            if (ipm := refinement.on(rung).history.ipm).program.size >= nodes:
+                break
+            if abs(ipm.lambda_ - limit) <= _FOR_A_RUN * limit:
+                return refinement.on(rung)
+    return finest
 
 
 def _remark(settled: dict[str, Settled]) -> str:

@@ -37,7 +37,11 @@ def with_miscounted_survival(
 def _is_cured_by_bins(refinement: Refinement, thresholds: Thresholds) -> bool:
     with suppress(PadpyError):
         if not refinement.ladder.counts_rightly:
-            return not any(check_survival(refinement.on(max(refinement.ladder.rungs[0], 0)), thresholds, False))
+            return not any(
+                check_survival(
+                    refinement.on(refinement.ladder.for_checks(refinement.ladder.rungs[1])), thresholds, False
+                )
+            )
     return False
 
 
