@@ -16,7 +16,7 @@ from padpy.engine.ipm import IPM
 from padpy.engine.wrong_end import CAUSE, under_extrema, with_nearest_bins
 from padpy.errors import PadpyError, Place, UndefinedError
 
-_ADVICE = "Check the domain and the density against the source, and set evict_type if the authors corrected it."
+_ADVICE = "Check the range and the size distribution in the paper. If the authors corrected eviction, set evict_type."
 _LOST = "individuals are lost over the edge of the model's range of sizes"
 _MISPLACED = "individuals who leave the range of sizes are put back at its wrong end"
 _CENTRED_OUTSIDE = 0.55  # a density of recruits that is centred on the smallest size loses half
@@ -40,7 +40,7 @@ def check_eviction(
     if not losses:
         return
     (first, place), *_ = losses
-    message = f"heavy eviction, uncorrected: {', and '.join(losses.values())}"
+    message = f"individuals that leave the range of sizes are lost (eviction): {', and '.join(losses.values())}"
     summary = _LOST
     if wide := _too_wide(case, losses):
         summary = f"the standard deviation of {wide} is wider than the whole range of sizes, and may be a variance"
@@ -52,14 +52,12 @@ def check_eviction(
     names = [name for name in concerned if traits is None or name in traits]
     for method in _CORRECTIONS if traits is not None and names else ():
         with suppress(PadpyError):
-            corrected = _corrected(case, coarse, method, names)
+            corrected, start = _corrected(case, coarse, method, names), f'{message}; with eviction="{method}", '
             if changed := moved(case, corrected, thresholds.mesh_lambda_caution, thresholds.mesh_trait_caution):
-                yield judge(case.with_changes(finding, corrected, changed, f"{message}; with {method}, "), changed)
+                yield judge(case.with_changes(finding, corrected, changed, start), changed)
             else:
                 unmoved = "no trait" if len(names) == len(case.measured.values) else "no usable trait"
-                yield judge(
-                    replace(finding, severity="note", message=f"{message}; with {method}, {unmoved} moves much"), ()
-                )
+                yield judge(replace(finding, severity="note", message=f"{start}{unmoved} moves much"), ())
             return
     yield judge(finding, names)
 
@@ -138,7 +136,7 @@ def _heavy_losses(case: Case, most: float) -> tuple[dict[Name, str], bool, list[
         return {}, False, []
     stable = _flows(case, history.ipm.dominant[1], survivors_only=False) if history.ipm.lambda_ > 0 else {}
     losses = {
-        name: f"'{name[0]}' puts {lost / passing:.0%} outside the domain"
+        name: f"'{name[0]}' puts {lost / passing:.0%} outside the range"
         for name, (lost, passing) in stable.items()
         if lost > most * passing and passing > _ROUNDING * history.ipm.lambda_
     }
@@ -171,7 +169,7 @@ def _cohort_losses(case: Case, most: float) -> dict[Name, str]:
     if sum(cohort.values()) <= most:
         return {}
     name = max(cohort, key=cohort.__getitem__)
-    return {name: f"{min(sum(cohort.values()), 1):.0%} of the cohort ends outside the domain, through '{name[0]}'"}
+    return {name: f"{min(sum(cohort.values()), 1):.0%} of the cohort ends outside the range, through '{name[0]}'"}
 
 
 def _costly_losses(case: Case, stable: dict[Name, np.ndarray], most: float) -> dict[Name, str]:
@@ -184,8 +182,8 @@ def _costly_losses(case: Case, stable: dict[Name, np.ndarray], most: float) -> d
     except UndefinedError:
         return {}
     return {
-        name: f"'{name[0]}' puts only {stable[name][0] / stable[name][1]:.1%} outside the domain, but they are worth "
-        f"about {lost / ipm.lambda_:.0%} of λ"
+        name: f"'{name[0]}' puts only {stable[name][0] / stable[name][1]:.1%} outside the range, but these "
+        f"individuals are worth about {lost / ipm.lambda_:.0%} of λ"
         for name, (lost, _) in worth.items()
         if lost > _COSTLY * most * ipm.lambda_
     }
