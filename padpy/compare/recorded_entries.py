@@ -17,7 +17,7 @@ from padpy.compare.species.grouping import species_key
 from padpy.errors import PadpyError, listing
 from padpy.model.collection import DataVersion
 from padpy.model.study.reference import citation_cells
-from padpy.structure.model_structure import species_of
+from padpy.structure.model_structure import species_of, years_a_step
 from padpy.structure.parts import Cell
 
 if TYPE_CHECKING:
@@ -46,6 +46,7 @@ def record_of(request: Request, rows: Sequence[Row], versions: Sequence[DataVers
     attrs: dict[str, object] = {
         "options": request.options(),
         "trait_names": {column: trait.name for column, trait in request.traits.items()},
+        "annual": all(years_a_step(row.metadata) == 1 for row in rows),  # then a plot can call a step a year
         "padpy": __version__,
         "errata": entries_by_state(rows),
         _RECORD: json.dumps(record, default=str),

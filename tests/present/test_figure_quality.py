@@ -1,5 +1,6 @@
 """What a figure for a paper needs: units, labels, captions, shared scales, and options that match the table's."""
 
+import inspect
 from itertools import combinations
 
 import matplotlib.pyplot as plt
@@ -8,9 +9,11 @@ import pandas as pd
 import pytest
 from helpers import command, plant
 from matplotlib.colors import LogNorm
+from matplotlib.patches import Circle, FancyArrowPatch
 
 import padpy
 from padpy import plot
+from padpy.present.plot.strategies import TRIANGLE_TRAITS
 
 
 @pytest.fixture(autouse=True)
@@ -136,6 +139,124 @@ def test_a_species_whose_values_were_withheld_counts_as_suspect(form):
 def test_a_plot_of_a_suspect_model_says_so(name):
     assert "[survival-range]" in caption(getattr(plot, name)(matrix(1.2)))
     assert "Suspect" not in caption(getattr(plot, name)(matrix()))
+    assert "Suspect" not in caption(getattr(plot, name)(matrix(1.2), caption=False))
+
+
+def test_every_plot_that_can_have_such_a_caption_can_switch_it_off():
+    without = [name for name in plot.__all__ if "caption" not in inspect.signature(getattr(plot, name)).parameters]
+    assert without == ["life_cycle", "principal_components"]
+
+
+@pytest.mark.parametrize(
+    ("periodicity", "time", "rate"), [(1, "years", "year"), (2, "steps of 2 years", "step of 2 years")]
+)
+def test_a_step_of_a_year_is_called_a_year(periodicity, time, rate):
+    model = matrix(periodicity=periodicity)
+    for given in (model, padpy.life_table(model)):
+        recruits = plot.life_table(given)[1]
+        assert (recruits.get_xlabel(), recruits.get_ylabel()) == (
+            f"age ({time})",
+            f"recruits per individual\n(per {rate})",
+        )
+    growth = plot.convergence(model)
+    assert (growth.get_xlabel(), growth.get_ylabel().endswith(f"(per {rate})")) == (f"time ({time})", True)
+    for form in ("wide", "long"):
+        table = padpy.analyze([model, matrix(name="Poa alpina", periodicity=1)], "longevity", form=form)
+        assert plot.traits(table, "longevity").get_xlabel() == f"longevity ({time.split()[0]})"
+
+
+def test_replicates_have_their_median(examples):
+    runs = padpy.simulate(examples.proto("rain01").with_domain(bins=20), 6, seed=1, replicates=3)
+    (median,) = [line for line in plot.trajectory(runs).lines if line.get_label() == "median"]
+    assert list(median.get_ydata()) == [sorted(sizes)[1] for sizes in zip(*(run.size for run in runs), strict=True)]
+
+
+def test_bars_name_their_quantity():
+    def bars(of):
+        return plot.bars(padpy.uncertainty(plant(8).proto(), of, se={"a": 0.1}, n=3, seed=1))
+
+    assert bars(lambda ipm: padpy.elasticity(ipm, "parameters")).get_xlabel() == "elasticity, with 95% interval"
+    assert bars(lambda ipm: padpy.sensitivity(ipm, "subkernels")).get_xlabel() == "sensitivity, with 95% interval"
+    assert {each.get_text() for each in bars(["R0", "longevity"]).get_yticklabels()} == {"R0", "longevity (steps)"}
+    pair = matrix(), matrix(0.4)
+    assert plot.bars(padpy.ltre(*pair)).get_xlabel() == "contribution to the difference in λ"
+
+
+@pytest.mark.parametrize(("factor", "tick"), [(1e-3, "0.0010"), (1e-7, "10^{-7}"), (1e7, "10^{7}")])
+def test_ticks_show_their_whole_number(factor, tick):
+    proto = padpy.Model().state("z", 0, 1, 10).kernel("P", f"{factor:.7f} * (z_1 + z_2)").proto()
+    figure = plot.kernel(proto, "P", caption=False).figure
+    figure.draw_without_rendering()
+    bar = figure.axes[1].yaxis
+    assert bar.get_offset_text().get_text() == ""
+    assert tick in [each.get_text().removeprefix(r"$\mathdefault{").removesuffix("}$") for each in bar.get_ticklabels()]
+
+
+LONG = [
+    f"Stage {number}: seeds of chasmogamous flowers, from the dehiscent locule of the capsule" for number in range(6)
+]
+
+
+def staged():
+    survival = np.diag([0.2] * 6) + np.diag([0.000512] * 5, -1) + np.diag([0.125] * 5, 1) + np.diag([0.25] * 4, -2)
+    return padpy.from_matrices(survival, np.outer([1, 0.5, 0, 0, 0, 0], [0, 0, 0, 1.5, 20, 300]), stages=LONG)
+
+
+def shares():
+    values = np.random.default_rng(0).random((6, 6))
+    return pd.DataFrame(values, columns=TRIANGLE_TRAITS).assign(species=crowd(6)["species"])
+
+
+FIGURES = {
+    "life cycle of a matrix": lambda db: plot.life_cycle(staged()),
+    "life cycle": lambda db: plot.life_cycle(db.proto("bank01")),
+    "matrix": lambda db: plot.elasticity(staged()),
+    "elements": lambda db: plot.bars(staged(), most=5),
+    "vital rates": lambda db: plot.vital_rates(db.proto("carpo1").with_domain(bins=20), caption=False),
+    "life table": lambda db: plot.life_table(staged()),
+    "triangle": lambda db: plot.triangle(shares(), color="species", labels=True),
+    "pca": lambda db: plot.pca(crowd(8), ["a", "b", "c"], color="species"),
+    "map": lambda db: plot.locations(crowd(8), color="species"),
+}
+
+
+@pytest.mark.parametrize("name", FIGURES)
+def test_no_text_is_clipped_or_covered_and_the_figure_fits_a_page(examples, name):
+    figure = np.ravel(FIGURES[name](examples))[0].figure
+    texts = [*figure.texts]
+    for ax in figure.axes:
+        names = [ax.xaxis.label, ax.yaxis.label] if ax.axison else []
+        texts += [ax.title, *names, *ax.texts, *(ax.get_legend().texts if ax.get_legend() else ())]
+    texts = [each for each in texts if each.get_text()]
+    assert [text for text, box in zip(texts, boxes(texts), strict=True) if not inside(box, figure.bbox)] == []
+    assert overlapping([each for each in texts if each.get_rotation() % 90 == 0]) == []  # a slanted box is mostly empty
+    assert min(each.get_fontsize() for each in texts) * 7 / figure.get_figwidth() > 5.5  # points, on a page of 7 inches
+
+
+def test_a_triangle_and_a_biplot_fill_their_panels_on_one_scale():
+    for ax in (plot.triangle(shares()), plot.pca(crowd(20), ["a", "b", "c"])):
+        ax.figure.draw_without_rendering()
+        assert ax.bbox.width / np.ptp(ax.get_xlim()) == pytest.approx(ax.bbox.height / np.ptp(ax.get_ylim()))
+        assert (ax.dataLim.size / ax.viewLim.size > 0.65).all()
+
+
+def test_the_label_of_a_loop_stands_clear_of_every_arrow(examples):
+    ax = plot.life_cycle(examples.proto("bank01"))
+    loops = [each for each in ax.texts if each.get_text() in ("P", "F", "stay")]
+    paths = [each.get_path().transformed(ax.transData) for each in ax.patches if isinstance(each, FancyArrowPatch)]
+    points = np.vstack([curve(np.linspace(0, 1, 200)) for path in paths for curve, _ in path.iter_bezier()])
+    assert [box.count_contains(points) for box in boxes(loops)] == [0, 0, 0]
+
+
+def test_an_arrow_never_passes_through_another_stage():
+    survival = np.diag([0.3] * 11, -1) + np.diag([0.3] * 10, -2) + np.diag([0.3] * 10, 2)
+    ax = plot.life_cycle(padpy.from_matrices(survival, np.diag([2], 11)))
+    circles = [each for each in ax.patches if isinstance(each, Circle)]
+    paths = [each.get_path() for each in ax.patches if isinstance(each, FancyArrowPatch)]
+    points = np.vstack(
+        [curve(np.linspace(0.1, 0.9)) for path in paths for curve, _ in path.iter_bezier() if curve.degree]
+    )
+    assert all(np.hypot(*(points - circle.center).T).min() > circle.radius for circle in circles)
 
 
 def test_panels_share_their_sizes_and_kind_of_scale(examples):
@@ -147,6 +268,15 @@ def test_a_logarithmic_scale_leaves_out_the_far_tails():
     proto = padpy.Model().state("z", 0, 20, 40).kernel("P", "exp(-3 * z_1) * dnorm(z_2, z_1, 1)").proto()
     norm = plot.kernel(proto).collections[0].norm
     assert isinstance(norm, LogNorm) and norm.vmin == pytest.approx(norm.vmax / 1e6)
+
+
+def test_a_kernel_of_far_tails_alone_gets_words_and_no_colour_scale():
+    model = (
+        padpy.Model().state("z", 0, 20, 20).kernel("P", "0.5 * dnorm(z_2, z_1, 2)").kernel("F", "dnorm(z_2, -11, 1)")
+    )
+    survival, fecundity = plot.kernels(model.proto(), caption=False)
+    assert (survival.collections[0].colorbar is None, fecundity.collections[0].colorbar) == (False, None)
+    assert fecundity.texts[0].get_text() == "practically 0\n(at most 8e-30)"  # the normal density at 11.5
 
 
 def test_titles_name_the_environment_and_stay_inside_the_figure(examples):

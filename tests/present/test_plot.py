@@ -56,7 +56,7 @@ def test_plots_show_the_right_numbers(examples):
 def test_comparisons(examples):
     table = padpy.analyze(examples.subset(simple=True, stochastic=False), flags=True, checks=False)
     assert len(plot.traits(table.assign(verdict="ok")).collections[0].get_offsets()) == len(table)
-    assert plot.traits(table, "R0", "longevity").get_ylabel() == "longevity (steps)"
+    assert plot.traits(table, "R0", "longevity").get_ylabel() == "longevity (years)"
     spread = padpy.uncertainty(
         plant().proto(), lambda ipm: padpy.elasticity(ipm, "parameters"), se={"a": 0.1}, n=5, seed=1
     )

@@ -14,6 +14,7 @@ from padpy.engine.operators import restricted
 from padpy.errors import UndefinedError, require_count
 from padpy.model.proto import ProtoIPM
 from padpy.structure.levels import Level
+from padpy.structure.model_structure import years_a_step
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -137,11 +138,14 @@ def life_table(
     """
     import pandas as pd
 
-    cohort = Cohort(LifeCycle(ipm_to_follow(model, level, cap_survival, newborns), newborns))
+    ipm = ipm_to_follow(model, level, cap_survival, newborns)
+    cohort = Cohort(LifeCycle(ipm, newborns))
     require_count("last_age", last_age := cohort.age_when(0.01) if last_age is None else last_age, 0)
     log_alive, recruits = cohort.schedule(last_age + 1)
     ages = np.flatnonzero(np.isfinite(log_alive[:-1]))
     hazard = log_alive[ages] - log_alive[ages + 1]
-    return pd.DataFrame(
+    table = pd.DataFrame(
         {"age": ages, "lx": np.exp(log_alive[ages]), "mx": recruits[ages], "px": np.exp(-hazard), "hazard": hazard}
     )
+    table.attrs["years_a_step"] = years_a_step(ipm.proto.metadata)  # for the axes of its plot
+    return table

@@ -20,8 +20,8 @@ from padpy.engine.batch import batches
 from padpy.engine.ipm import IPM
 from padpy.errors import PadpyError, PadpyWarning, UndefinedError
 
-Measured: TypeAlias = tuple[Sequence[object], Sequence[float] | np.ndarray, str]
-"""Labels, values, and the reason why any is missing."""
+Measured: TypeAlias = tuple[Sequence[object], Sequence[float] | np.ndarray | pd.Series, str]
+"""Labels, values, and the reason why any is missing. Values in a Series bring the name of their quantity."""
 
 
 @dataclass(frozen=True)
@@ -51,6 +51,8 @@ def of_function(function: Callable[..., Any], *models: IPM | Run) -> Measured:
     result = function(*models)
     result = getattr(result, "contributions", result)
     result = result.sums() if hasattr(result, "sums") else result
+    if isinstance(result, pd.Series):
+        return list(result.index), result.astype(float), ""
     if hasattr(result, "keys"):
         return list(result.keys()), [float(result[key]) for key in result.keys()], ""  # noqa: SIM118
     values = np.asarray(result, dtype=float)
@@ -98,6 +100,7 @@ def repeat(
                 except PadpyError as error:
                     reasons[draw] = error.message
                     continue
+                found = np.asarray(found)
                 values[draw] = np.where(np.isfinite(found), found, np.nan)
                 if reason or not np.isfinite(found).all():
                     reasons[draw] = reason or "a value is not a finite number"

@@ -237,7 +237,8 @@ class Surfaces(Mapping[str, Surface]):
         """
         import pandas as pd
 
-        return pd.Series({name: surface.sum() for name, surface in self.items()}, dtype=float)
+        quantity = next((surface.quantity for surface in self.values()), None)
+        return pd.Series({name: surface.sum() for name, surface in self.items()}, dtype=float, name=quantity)
 
     def summary(self) -> pd.DataFrame:
         """The sum of each surface. For moves between sizes, also its parts from growth, stasis and shrinkage.

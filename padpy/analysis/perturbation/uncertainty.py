@@ -215,7 +215,8 @@ def uncertainty(
             f"The first: {failures.iloc[0]}"
         )
     values = pd.DataFrame(np.concatenate([rows for rows, _ in outcomes]), columns=labels)
-    return Uncertainty(pd.Series(estimate, labels, dtype=float), values, failures, confidence, seed)
+    named = pd.Series(np.asarray(estimate, float), labels, name=getattr(estimate, "name", None))
+    return Uncertainty(named, values, failures, confidence, seed)
 
 
 def _models_and_levels(

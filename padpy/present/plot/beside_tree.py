@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from matplotlib.ticker import NullFormatter
 
 from padpy.compare.usable import trait_names
 from padpy.errors import PadpyError, UndefinedError, listing
@@ -27,6 +26,7 @@ from padpy.present.plot.table_points import (
     is_wide,
     with_unit,
 )
+from padpy.present.plot.ticks import readable_ticks
 
 _ROW_HEIGHT, _TALLEST = 0.16, 13.0  # inches
 _SMALLEST_TYPE, _USUAL_TYPE = 4.5, 8.5  # points
@@ -102,7 +102,10 @@ def phylogeny(
         _finish_panel(ax, name, len(tips), is_wide(values))
         ax.set_xlabel(plain(textwrap.fill(with_unit(table, name), 22)))
     _draw_tree(made[0], whole.pruned(tips))
-    counts = [f"{in_words(name)}: {each.remark('species')}" for name, each in shown.items() if each.left_out()]
+    remarks = {name: each.remark("species") if each.left_out() else "" for name, each in shown.items()}
+    counts = [f"{in_words(name)}: {remark}" for name, remark in remarks.items() if remark]
+    if len({*remarks.values()}) == 1:
+        counts = [remarks[names[0]]]
     add_caption(made[0], axes is None, *(counts if caption else ()))
     return head(made, f"Traits on {whole.description}", axes is None)
 
@@ -118,7 +121,7 @@ def _new_panels(species: int, traits: int, color: str | None) -> np.ndarray:
 
 def _finish_panel(ax: Axes, trait: str, species: int, logarithmic: bool) -> None:
     ax.set(xscale="log" if logarithmic else "linear", yticks=[])
-    ax.xaxis.set_minor_formatter(NullFormatter())
+    readable_ticks(ax.xaxis, sparse=True)
     ax.set_ylim(species - 0.3, -0.7)
     ax.spines[["top", "right", "left"]].set_visible(False)
     spacing = _points_a_row(ax, species)

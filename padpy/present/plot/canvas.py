@@ -14,7 +14,6 @@ from padpy.errors import PadpyError, a_kind, listing
 from padpy.model.fixed import fixed_environment
 from padpy.model.proto import ProtoIPM
 from padpy.present.plot.ticks import readable_ticks
-from padpy.structure.model_structure import years_a_step
 from padpy.terminal import escaped
 
 T = TypeVar("T")
@@ -25,7 +24,9 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 SEQUENTIAL, DIVERGING = "viridis", "RdBu_r"
 GUIDE: dict[str, Any] = {"color": "0.45", "linewidth": 0.9, "linestyle": "--"}
 _LETTERS_AN_INCH = 10.5  # of a title, over a panel with its labels and colour bar
-_CAPTION_LINE = 0.17  # inches
+_CAPTION_LINE = 0.15  # inches
+_PAGE = 11  # inches; the type of a wider figure is too small once that is reduced to a page
+_MOST_LISTED_STAGES = 12  # with a line each
 _EMPTY = 1e-3  # of the largest value; less cannot be told from 0 by its colour or height
 _NARROW = 0.5  # of the domain; a view that would keep more is not worth zooming
 _MARGIN = 3  # nodes
@@ -59,7 +60,8 @@ def one_panel(ax: Axes | None, width: float = 5.4, height: float = 4) -> Axes:
     return ax
 
 
-def panels(axes: Panels | None, count: int, width: float = 4.3, height: float = 3.4) -> np.ndarray:
+def panels(axes: Panels | None, count: int, width: float = 4.2, height: float = 3.3) -> np.ndarray:
+    """Two panels a row; or three, made narrower, if they fill their rows or are many, and need not be wide."""
     if axes is not None:
         given = np.array(axes, dtype=object).ravel()
         if not all(isinstance(ax, Axes) for ax in given):
@@ -69,7 +71,11 @@ def panels(axes: Panels | None, count: int, width: float = 4.3, height: float = 
         return given[:count]
     import matplotlib.pyplot as plt
 
-    columns = 2 if count == 4 else min(count, 3)
+    columns = 3 if (count % 3 == 0 or count > 8) and width <= 4.2 else min(count, 2)
+    if columns == 3:
+        width, height = min(width, _PAGE / 3), min(height, 3.1)
+    elif count == 1:
+        width, height = max(width, 5.4), max(height, 3.7)
     rows = -(-count // columns)
     figure = plt.figure(figsize=(width * columns, height * rows + 0.3))
     figure.set_layout_engine("constrained", wspace=0.06, hspace=0.06)
@@ -120,12 +126,12 @@ def entitle(ax: Axes, *lines: str) -> Axes:
 
 def add_caption(ax: Axes, own_figure: bool, *lines: str) -> Axes:
     """Small print below a figure of padpy's own, which grows to hold it, or else below this panel."""
-    if not any(lines):
+    if not (lines := tuple(line for text in lines for line in text.splitlines())):
         return ax
     if own_figure:
         figure = cast("Figure", ax.figure)
-        text = "\n".join(textwrap.fill(line, int(14 * figure.get_figwidth())) for line in lines if line)
-        figure.supxlabel(plain(text), fontsize="small", wrap=True)
+        text = "\n".join(textwrap.fill(line, int(13 * figure.get_figwidth())) for line in lines)
+        figure.supxlabel(plain(text), fontsize="small", multialignment="left", wrap=True)
         figure.set_figheight(figure.get_figheight() + _CAPTION_LINE * (1 + text.count("\n")))
     else:
         above, gap = (ax.xaxis.label, 6) if ax.axison else (ax, 22)  # the gap leaves room for a legend
@@ -133,6 +139,24 @@ def add_caption(ax: Axes, own_figure: bool, *lines: str) -> Axes:
             _fitted(ax, lines), (0.5, 0), (0, -gap), xycoords=(ax, above), textcoords="offset points", ha="center",
             va="top", fontsize="small", annotation_clip=False,
         )  # fmt: skip
+    return ax
+
+
+def lay_out(ax: Axes) -> None:
+    """Give the panel its final size, so that what depends on that can be measured."""
+    ax.figure.get_figure().draw_without_rendering()  # type: ignore[union-attr]
+
+
+def show_to_scale(ax: Axes, corners: np.ndarray) -> Axes:
+    """Fill the finished panel with the view between two corners, on one scale for both axes.
+
+    Matplotlib's own equal aspect widens the view at each pass of the layout, or pushes the title off the figure.
+    """
+    ax.set(xlim=corners[:, 0], ylim=corners[:, 1])
+    lay_out(ax)
+    half = ax.bbox.size * np.max(np.ptp(corners, axis=0) / ax.bbox.size) / 2
+    x, y = (corners.mean(axis=0) + np.array([-half, half])).T
+    ax.set(xlim=x, ylim=y, aspect="equal")
     return ax
 
 
@@ -174,14 +198,18 @@ def _density(ipm: IPM) -> str:
     return f"at a density of {short(total)}" if total else "when rare"
 
 
-def time_unit(proto: ProtoIPM, years: bool = False) -> tuple[str, float]:
-    """The unit of a time axis, and the length of a step in that unit."""
-    length = years_a_step(proto.metadata)
+def time_unit(length: float, years: bool = False) -> tuple[str, float]:
+    """The unit of a time axis for a step of this many years, or 0 if that is unknown, and a step in that unit."""
     if years and not length:
         raise PadpyError("The length of a step is unknown. Give the model a periodicity, or draw it in steps.")
     if years or length == 1:
         return "years", length
     return f"steps of {length:.3g} years" if length else "steps", 1
+
+
+def per_step(length: float) -> str:
+    """The unit of a rate over a step of this many years."""
+    return "per year" if length == 1 else f"per step of {length:.3g} years" if length else "per step"
 
 
 def filled(heights: np.ndarray) -> np.ndarray:
@@ -201,7 +229,7 @@ def zoom_axis(ax: Axes, side: str, sizes: np.ndarray, heights: np.ndarray) -> sl
     half = (sizes[first + 1] - sizes[first]) / 2
     axis = ax.xaxis if side == "x" else ax.yaxis
     ax.set(**{f"{side}lim": (sizes[first] - half, sizes[last] + half)})
-    axis.set_label_text(f"{axis.get_label_text()}\n(zoomed; the mesh is {sizes[0]:.3g} to {sizes[-1]:.3g})")
+    axis.set_label_text(f"{axis.get_label_text()}\n(zoomed; mesh {sizes[0]:.3g} to {sizes[-1]:.3g})")
     return slice(first, last + 1)
 
 
@@ -213,7 +241,8 @@ def fitting_names(names: Sequence[str], width: int, lines: int) -> list[str] | N
 
 
 def stage_key(names: Sequence[str]) -> str:
-    return "; ".join(f"{number}:\N{NO-BREAK SPACE}{name}" for number, name in enumerate(names, 1))
+    between = "\n" if len(names) <= _MOST_LISTED_STAGES else ";  "
+    return between.join(f"({number})\N{NO-BREAK SPACE}{' '.join(name.split())}" for number, name in enumerate(names, 1))
 
 
 def spread(items: Sequence[T], most: int) -> list[T]:

@@ -5,7 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
+from padpy.analysis.life_history.traits import TRAITS
 from padpy.analysis.perturbation.ltre import LTRE, RandomLTRE
 from padpy.analysis.perturbation.sensitivity import perturb
 from padpy.analysis.perturbation.surfaces import Surfaces
@@ -13,6 +15,7 @@ from padpy.analysis.perturbation.uncertainty import Uncertainty
 from padpy.engine.build import as_ipm
 from padpy.engine.ipm import IPM
 from padpy.errors import PadpyError, a_kind, require_count
+from padpy.model.matrices import is_matrix_model, stage_names
 from padpy.model.proto import ProtoIPM
 from padpy.present.plot.canvas import (
     COLOURS,
@@ -23,6 +26,7 @@ from padpy.present.plot.canvas import (
     one_panel,
     plain,
     require_model_for,
+    stage_key,
     subject,
 )
 from padpy.present.plot.doubts import doubts
@@ -39,6 +43,7 @@ def bars(
     quantity: str | None = None,
     title: str = "",
     level: Level = None,
+    caption: bool = True,
 ) -> Axes:
     """The largest elasticities, sensitivities or LTRE contributions, as bars.
 
@@ -57,6 +62,8 @@ def bars(
         A line above the quantity, such as the species. A model brings its own.
     level : str, optional
         The level of a ProtoIPM that has several.
+    caption : bool
+        Whether a caption says why the quantity drawn is suspect, if it is.
 
     Returns
     -------
@@ -68,17 +75,26 @@ def bars(
     """
     require_count("most", most)
     require_model_for(level, result)
-    doubt, own_figure = "", ax is None
+    remarks, own_figure = [], ax is None
     if isinstance(result, IPM | ProtoIPM):
         ipm = as_ipm(result, level)
-        title, doubt = title or subject(ipm), doubts(ipm)
+        title = title or subject(ipm)
+        if is_matrix_model(ipm.proto):
+            remarks += [
+                "U_2_1 is the element of U that leads from stage 1 to stage 2.",
+                stage_key(stage_names(ipm.proto)),
+            ]
+        remarks.append(doubts(ipm) if caption else "")
         values, quantity = pd.Series(perturb("elasticity", ipm, "parameters")), quantity or "elasticity of λ"
     elif isinstance(result, Uncertainty):
-        values = result.summary["estimate"]
+        values = result.estimate
     elif isinstance(result, Surfaces):
         values = result.sums()
     elif isinstance(result, LTRE | RandomLTRE):
         values = result.contributions
+        quantity = quantity or (
+            "contribution to the difference in λ" if isinstance(result, LTRE) else "contribution to the variance of λ"
+        )
     elif isinstance(result, pd.Series) and pd.api.types.is_numeric_dtype(result):
         values = result
     else:
@@ -90,22 +106,31 @@ def bars(
     ax = one_panel(ax, height=1.4 + 0.25 * len(shown))
     positions = np.arange(len(shown))
     ax.barh(positions, shown, color=[COLOURS[1] if value >= 0 else COLOURS[0] for value in shown])
-    ax.set_yticks(positions, map(plain, shown.index))
+    ax.set_yticks(positions, [plain(_bar_name(name, result)) for name in shown.index])
     ax.axvline(0, color="0.2", linewidth=0.8)
     ax.margins(y=0.02)
-    quantity = quantity or str(values.name or "sum")
+    quantity = quantity or str(values.name or "value")
+    heading = capitalized(quantity)
     if isinstance(result, Uncertainty):
         table = result.summary
         ax.hlines(
             positions, table.loc[shown.index, "lower"], table.loc[shown.index, "upper"], color="black", linewidth=1.2
         )
         quantity += f", with {result.confidence:.0%} interval"
-    remark = f"{quantity[0].upper()}{quantity[1:]}"
     if isinstance(result, LTRE):
-        remark = f"Contributions: sum {result.total:.3g}, difference in λ {result.difference:.3g}"
+        heading = f"Contributions: sum {result.total:.3g}, difference in λ {result.difference:.3g}"
     if len(values) > most:
-        remark += f", the {most} largest of {len(values)}"
-    return add_caption(label(ax, quantity, "", title, remark), own_figure, doubt)
+        heading += f", the {most} largest of {len(values)}"
+    ax.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+    return add_caption(label(ax, quantity, "", title, heading), own_figure, *remarks)
+
+
+def _bar_name(name: object, result: object) -> str:
+    """Traits differ in their units, so each bar of one gives its own."""
+    if not (isinstance(result, Uncertainty) and result.estimate.name is None and name in TRAITS):
+        return str(name)
+    unit = TRAITS[str(name)].unit
+    return f"{in_words(str(name))} ({unit})" if unit else in_words(str(name))
 
 
 def traits(

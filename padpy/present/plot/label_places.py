@@ -87,10 +87,8 @@ def _fixed_costs(boxes: np.ndarray, lines: np.ndarray, obstacles: Obstacles) -> 
     markers = np.hstack([others - _POINT, others + _POINT])
     covered = _overlap(boxes, np.vstack([markers, obstacles.boxes])).any(axis=1)
     covered |= _cut(obstacles.lines, boxes).any(axis=0) | _cut(lines, obstacles.boxes).any(axis=1)
-    # A label without a line is read as that of any point beside it, and a line as that of any point on it.
-    beside = _overlap(boxes + _POINT * np.array([-1, -1, 1, 1]), markers).any(axis=1) & (
-        distances < _DISTANCES[:2].mean()
-    )
+    # A label may be read as that of another point beside it, and its line as that of a point on it.
+    beside = _overlap(boxes + _POINT * np.array([-1, -1, 1, 1]), markers).any(axis=1)
     misleading = 0.3 * beside + _cut(lines, markers + np.array([1, 1, -1, -1])).sum(axis=1)
     return distances + _COVERING * (2 * covered + 4 * outside) + _MISLEADING * np.minimum(misleading, 5)
 

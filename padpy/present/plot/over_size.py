@@ -26,6 +26,7 @@ from padpy.present.plot.canvas import (
     add_caption,
     label,
     one_panel,
+    per_step,
     plain,
     short,
     subject,
@@ -34,22 +35,22 @@ from padpy.present.plot.canvas import (
 )
 from padpy.present.plot.doubts import doubts
 from padpy.structure.levels import Level
+from padpy.structure.model_structure import years_a_step
 
 
-def draw_ages(ax: Axes, sizes: np.ndarray, curves: Mapping[int, np.ndarray]) -> None:
+def draw_ages(ax: Axes, proto: ProtoIPM, sizes: np.ndarray, curves: Mapping[int, np.ndarray]) -> None:
     colours = ScalarMappable(Normalize(min(curves), max(curves)), colormaps[SEQUENTIAL])
     for age, values in curves.items():
         ax.plot(sizes, values, color=colours.to_rgba(np.array(age)), linewidth=1.1)
-    ax.figure.colorbar(colours, ax=ax, label="age", ticks=MaxNLocator(integer=True))
+    ax.figure.colorbar(
+        colours, ax=ax, label=f"age ({time_unit(years_a_step(proto.metadata))[0]})", ticks=MaxNLocator(integer=True)
+    )
 
 
 def _by_size(
-    ipm: IPM, vector: np.ndarray, ax: Axes | None, title: str, unit: str, trait: str, shares: bool = False
+    ipm: IPM, vector: np.ndarray, ax: Axes | None, title: str, unit: str, doubt: str, shares: bool = False
 ) -> Axes:
-    """A line for each continuous state or age. Discrete states have no size, so their values go in the legend.
-
-    The plot is suspect if the model's ``trait`` is.
-    """
+    """A line for each continuous state or age. Discrete states have no size, so their values go in the legend."""
     parts, own_figure = ipm.by_state(vector), ax is None
     if not any(state.continuous for state in ipm.proto.states):
         stages = [textwrap.fill(name, 32) for name in _classes(ipm)]
@@ -60,7 +61,7 @@ def _by_size(
         ax.margins(x=0.15)
         ax.invert_yaxis()
         label(ax, "share of the population" if shares else unit, "stage", subject(ipm), title)
-        return add_caption(ax, own_figure, doubts(ipm, trait))
+        return add_caption(ax, own_figure, doubt)
     ax, states = one_panel(ax), [state for state in ipm.proto.states if not state.passing]
     for state, colour in zip(states, cycle(COLOURS), strict=False):
         names = [name for name in parts if ipm.program.slots[name].state.name == state.name]
@@ -77,14 +78,17 @@ def _by_size(
         curves = [curve / mesh.weights if shares else curve for curve in curves]
         if state.aged:
             draw_ages(
-                ax, mesh.nodes, {int(name.rpartition("_")[2]): curve for name, curve in zip(names, curves, strict=True)}
+                ax,
+                ipm.proto,
+                mesh.nodes,
+                {int(name.rpartition("_")[2]): curve for name, curve in zip(names, curves, strict=True)},
             )
         else:
             ax.plot(mesh.nodes, curves[0], color=colour, label=plain(state.name))
     if len(states) > 1:
         ax.legend(frameon=False)
     label(ax, " or ".join(state.name for state in states if state.continuous), unit, subject(ipm), title)
-    return add_caption(ax, own_figure, doubts(ipm, trait))
+    return add_caption(ax, own_figure, doubt)
 
 
 def _classes(ipm: IPM) -> list[str]:
@@ -93,7 +97,9 @@ def _classes(ipm: IPM) -> list[str]:
     return [name if len(nodes) == 1 else f"{name} {node:g}" for name, nodes in ipm.mesh.items() for node in nodes]
 
 
-def stable_distribution(ipm: IPM | ProtoIPM, ax: Axes | None = None, *, level: Level = None, zoom: bool = True) -> Axes:
+def stable_distribution(
+    ipm: IPM | ProtoIPM, ax: Axes | None = None, *, level: Level = None, zoom: bool = True, caption: bool = True
+) -> Axes:
     """The stable population by size, as a density. The share of each discrete state is in the legend.
 
     Parameters
@@ -106,6 +112,8 @@ def stable_distribution(ipm: IPM | ProtoIPM, ax: Axes | None = None, *, level: L
         The level of a ProtoIPM that has several.
     zoom : bool
         Whether to narrow the view to where the values are.
+    caption : bool
+        Whether a caption says why the quantity drawn is suspect, if it is.
 
     Returns
     -------
@@ -122,7 +130,7 @@ def stable_distribution(ipm: IPM | ProtoIPM, ax: Axes | None = None, *, level: L
         ax,
         "Stable distribution",
         "share of the population per unit of size",
-        "lambda",
+        doubts(ipm) if caption else "",
         shares=True,
     )
     sized = [state for state in ipm.proto.states if state.continuous and not state.passing]
@@ -133,7 +141,9 @@ def stable_distribution(ipm: IPM | ProtoIPM, ax: Axes | None = None, *, level: L
     return ax
 
 
-def reproductive_value(ipm: IPM | ProtoIPM, ax: Axes | None = None, *, level: Level = None) -> Axes:
+def reproductive_value(
+    ipm: IPM | ProtoIPM, ax: Axes | None = None, *, level: Level = None, caption: bool = True
+) -> Axes:
     """Reproductive value by size, scaled to a mean of 1 in the stable population.
 
     Parameters
@@ -144,6 +154,8 @@ def reproductive_value(ipm: IPM | ProtoIPM, ax: Axes | None = None, *, level: Le
         Where to draw; by default a new figure.
     level : str, optional
         The level of a ProtoIPM that has several.
+    caption : bool
+        Whether a caption says why the quantity drawn is suspect, if it is.
 
     Returns
     -------
@@ -154,7 +166,8 @@ def reproductive_value(ipm: IPM | ProtoIPM, ax: Axes | None = None, *, level: Le
     >>> ax = padpy.plot.reproductive_value(padpy.examples().proto("carpo1"))
     """
     ipm = as_ipm(ipm, level)
-    return _by_size(ipm, ipm.reproductive_value, ax, "Reproductive value", "reproductive value (mean 1)", "lambda")
+    doubt = doubts(ipm) if caption else ""
+    return _by_size(ipm, ipm.reproductive_value, ax, "Reproductive value", "reproductive value (mean 1)", doubt)
 
 
 def life_expectancy(
@@ -164,8 +177,9 @@ def life_expectancy(
     level: Level = None,
     cap_survival: float | None = None,
     years: bool = False,
+    caption: bool = True,
 ) -> Axes:
-    """The steps that an individual can expect to live, by its present size.
+    """The time that an individual can expect to live, by its present size.
 
     Parameters
     ----------
@@ -179,6 +193,8 @@ def life_expectancy(
         Scale survival down wherever it is above this.
     years : bool
         Whether to give times in years, not steps.
+    caption : bool
+        Whether a caption says why the quantity drawn is suspect, if it is.
 
     Returns
     -------
@@ -189,13 +205,19 @@ def life_expectancy(
     >>> ax = padpy.plot.life_expectancy(padpy.examples().proto("carpo1"))
     """
     ipm = ipm_to_follow(ipm, level, cap_survival, None)
-    unit, length = time_unit(ipm.proto, years)
+    unit, length = time_unit(years_a_step(ipm.proto.metadata), years)
     remaining = length * LifeHistory(ipm).life_expectancy_by_size
-    return _by_size(ipm, remaining, ax, "Remaining life expectancy", f"life expectancy ({unit})", "life_expectancy")
+    doubt = doubts(ipm, "life_expectancy") if caption else ""
+    return _by_size(ipm, remaining, ax, "Remaining life expectancy", f"life expectancy ({unit})", doubt)
 
 
 def lifetime_recruits(
-    ipm: IPM | ProtoIPM, ax: Axes | None = None, *, level: Level = None, cap_survival: float | None = None
+    ipm: IPM | ProtoIPM,
+    ax: Axes | None = None,
+    *,
+    level: Level = None,
+    cap_survival: float | None = None,
+    caption: bool = True,
 ) -> Axes:
     """The recruits that an individual can expect in the rest of its life, by its present size.
 
@@ -209,6 +231,8 @@ def lifetime_recruits(
         The level of a ProtoIPM that has several.
     cap_survival : float, optional
         Scale survival down wherever it is above this.
+    caption : bool
+        Whether a caption says why the quantity drawn is suspect, if it is.
 
     Returns
     -------
@@ -220,9 +244,8 @@ def lifetime_recruits(
     """
     ipm = ipm_to_follow(ipm, level, cap_survival, None)
     recruits = LifeHistory(ipm).lifetime_recruits_by_size
-    return _by_size(
-        ipm, recruits, ax, "Recruits over the remaining life", "recruits per individual", "lifetime_recruits"
-    )
+    doubt = doubts(ipm, "lifetime_recruits") if caption else ""
+    return _by_size(ipm, recruits, ax, "Recruits over the remaining life", "recruits per individual", doubt)
 
 
 def size_at_death(
@@ -232,6 +255,7 @@ def size_at_death(
     state: str | None = None,
     level: Level = None,
     cap_survival: float | None = None,
+    caption: bool = True,
 ) -> Axes:
     """The mean size at death by present size, with the 1:1 line.
 
@@ -247,6 +271,8 @@ def size_at_death(
         The level of a ProtoIPM that has several.
     cap_survival : float, optional
         Scale survival down wherever it is above this.
+    caption : bool
+        Whether a caption says why the quantity drawn is suspect, if it is.
 
     Returns
     -------
@@ -260,13 +286,16 @@ def size_at_death(
     trait = LifeCycle(ipm).trait(state)
     # The curve holds for any cohort, so one is named that needs no reproduction.
     sizes = LifeHistory(ipm, "smallest").size_at_death(state).by_size
-    ax = _by_size(ipm, sizes, ax, "Size at death", f"mean {trait.name} at death", "life_expectancy")
+    doubt = doubts(ipm, "life_expectancy") if caption else ""
+    ax = _by_size(ipm, sizes, ax, "Size at death", f"mean {trait.name} at death", doubt)
     ends = mesh_of(trait).edges[[0, -1]]
     ax.plot(ends, ends, **GUIDE)
     return ax
 
 
-def eviction(ipm: IPM | ProtoIPM, ax: Axes | None = None, *, state: str | None = None, level: Level = None) -> Axes:
+def eviction(
+    ipm: IPM | ProtoIPM, ax: Axes | None = None, *, state: str | None = None, level: Level = None, caption: bool = True
+) -> Axes:
     """Survival as the vital rates give it, against the survival kernels' column sums. A gap is eviction.
 
     Parameters
@@ -279,6 +308,8 @@ def eviction(ipm: IPM | ProtoIPM, ax: Axes | None = None, *, state: str | None =
         The continuous state, if the model has several.
     level : str, optional
         The level of a ProtoIPM that has several.
+    caption : bool
+        Whether a caption says why the quantity drawn is suspect, if it is.
 
     Returns
     -------
@@ -300,8 +331,16 @@ def eviction(ipm: IPM | ProtoIPM, ax: Axes | None = None, *, state: str | None =
     for slot, colour in zip(slots[:: max(1, len(slots) // 3)][:3], COLOURS, strict=False):
         suffix = f", age {slot.rpartition('_')[2]}" if trait.aged else ""
         survival, sums = (each[slot].diagonal() if each[slot].ndim == 2 else each[slot] for each in (meant, kept))
-        ax.plot(nodes, survival, color=colour, linewidth=3, alpha=0.4, label=f"survival{suffix}")
-        ax.plot(nodes, sums, color=colour if trait.aged else COLOURS[1], linestyle="--", label=f"column sums{suffix}")
+        ax.plot(nodes, survival, color=colour, linewidth=3, alpha=0.4, label=f"given by the vital rates{suffix}")
+        ax.plot(
+            nodes, sums, color=colour if trait.aged else COLOURS[1], linestyle="--", label=f"kept by the kernel{suffix}"
+        )
     ax.legend(frameon=False, fontsize="small")
-    label(ax, trait.name, "probability per step", subject(ipm), "Survival lost to eviction")
-    return add_caption(ax, own_figure, doubts(ipm, None))
+    label(
+        ax,
+        trait.name,
+        f"survival ({per_step(years_a_step(ipm.proto.metadata))})",
+        subject(ipm),
+        "Survival lost to eviction",
+    )
+    return add_caption(ax, own_figure, doubts(ipm, None) if caption else "")

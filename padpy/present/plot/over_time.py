@@ -21,22 +21,25 @@ from padpy.present.plot.canvas import (
     Panels,
     add_caption,
     head,
+    key_beside,
     label,
     one_panel,
     panels,
+    per_step,
     require_model_for,
     subject,
     time_unit,
 )
 from padpy.present.plot.doubts import doubts, doubts_of_levels
 from padpy.structure.levels import Level
+from padpy.structure.model_structure import years_a_step
 
 Simulated = Run | Replicates | IPM | ProtoIPM
 _STEPS, _SEED = 100, 0
 _SCHEDULES = {
-    "lx": ("Survivorship", "l(x), share still alive"),
-    "mx": ("Recruits", "m(x), per individual and step"),
-    "hazard": ("Hazard", "−log p(x), per step"),
+    "lx": ("Survivorship", "share still alive"),
+    "mx": ("Reproduction", "recruits per individual\n({per_step})"),
+    "hazard": ("Hazard of death", "−log of survival\n({per_step})"),
 }
 
 
@@ -48,6 +51,7 @@ def life_table(
     newborns: Newborns | None = None,
     cap_survival: float | None = None,
     years: bool = False,
+    caption: bool = True,
 ) -> np.ndarray:
     """Survivorship, fecundity and hazard by age, in three panels.
 
@@ -65,6 +69,8 @@ def life_table(
         Scale survival down wherever it is above this.
     years : bool
         Whether to give ages in years, not steps.
+    caption : bool
+        Whether a caption says why the quantity drawn is suspect, if it is.
 
     Returns
     -------
@@ -77,24 +83,25 @@ def life_table(
     if not isinstance(model, pd.DataFrame):
         ipm = ipm_to_follow(model, level, cap_survival, newborns)
         table, heading = make_life_table(ipm, newborns=newborns), subject(ipm)
-        (unit, length), doubt = time_unit(ipm.proto, years), doubts(ipm, "life_expectancy", newborns)
+        doubt = doubts(ipm, "life_expectancy", newborns) if caption else ""
     elif not {"age", *_SCHEDULES} <= set(model.columns):
         raise PadpyError("plot.life_table needs a model, or the result of padpy.life_table.")
-    elif years or any(each is not None for each in (level, newborns, cap_survival)):
+    elif any(each is not None for each in (level, newborns, cap_survival)):
         raise PadpyError("The life table is already computed. To change it by an option, give the plot the model.")
     else:
-        table, heading, unit, length, doubt = model, "", "steps", 1, ""
-    made = panels(axes, 3, width=3.5, height=3.1)
-    for ax, (column, (title, symbol)), colour in zip(made, _SCHEDULES.items(), COLOURS, strict=False):
+        table, heading, doubt = model, "", ""
+    step = table.attrs.get("years_a_step", 0)
+    (unit, length), made = time_unit(step, years), panels(axes, 3, width=2.9, height=2.7)
+    for ax, (column, (title, quantity)), colour in zip(made, _SCHEDULES.items(), COLOURS, strict=False):
         ax.plot(length * table["age"], table[column], color=colour, marker="o" if len(table) < 25 else "", markersize=3)
-        ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-        label(ax, f"age ({unit})", symbol, title)
+        ax.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
         if column == "lx":
             ax.set_yscale("log")
         else:
             ax.update_datalim([(0, 0)])
             ax.autoscale_view()
             ax.set_ylim(bottom=0)
+        label(ax, f"age ({unit})", quantity.format(per_step=per_step(step)), title)
     add_caption(made[1], axes is None, doubt)
     return head(made, heading, axes is None)
 
@@ -120,16 +127,18 @@ def _style(runs: list[Run]) -> dict[str, Any]:
     return {"color": COLOURS[0], "linewidth": 1.2, "alpha": max(0.1, len(runs) ** -0.5)}
 
 
-def _described(ax: Axes, own_figure: bool, runs: list[Run], quantity: str, title: str) -> Axes:
+def _described(ax: Axes, own_figure: bool, runs: list[Run], quantity: str, title: str, caption: bool) -> Axes:
     levels = list(dict.fromkeys(step.level for run in runs for step in run.plan))
     proto = runs[0].projector.proto
     heading = f"{subject(proto)}, over {len(levels)} levels" if levels[1:] else subject(proto, levels[0])
-    label(ax, f"time ({time_unit(proto)[0]})", quantity, heading, title)
-    return add_caption(ax, own_figure, doubts_of_levels(proto, levels))
+    step = years_a_step(proto.metadata)
+    ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+    label(ax, f"time ({time_unit(step)[0]})", quantity.format(per_step=per_step(step)), heading, title)
+    return add_caption(ax, own_figure, doubts_of_levels(proto, levels) if caption else "")
 
 
-def trajectory(result: Simulated, ax: Axes | None = None, *, level: Level = None) -> Axes:
-    """Population size through time, on a logarithmic scale if it varies widely.
+def trajectory(result: Simulated, ax: Axes | None = None, *, level: Level = None, caption: bool = True) -> Axes:
+    """Population size through time, on a logarithmic scale if it varies widely. Replicates get their median.
 
     Parameters
     ----------
@@ -139,6 +148,8 @@ def trajectory(result: Simulated, ax: Axes | None = None, *, level: Level = None
         Where to draw; by default a new figure.
     level : str, optional
         The level at which a ProtoIPM is simulated.
+    caption : bool
+        Whether a caption says why the quantity drawn is suspect, if it is.
 
     Returns
     -------
@@ -150,20 +161,25 @@ def trajectory(result: Simulated, ax: Axes | None = None, *, level: Level = None
     >>> ax = padpy.plot.trajectory(runs)
     """
     runs, own_figure = _runs(result, level), ax is None
-    ax, style = one_panel(ax), _style(runs)
-    logs = np.concatenate([run.log_size[np.isfinite(run.log_size)] for run in runs])
-    if np.abs(logs).max() < 300:
-        for run in runs:
-            ax.plot(run.size, **style)
+    ax, sizes = one_panel(ax), np.array([run.log_size for run in runs])
+    logs = sizes[np.isfinite(sizes)]
+    in_range = np.abs(logs).max() < 300  # beyond which the sizes themselves overflow
+    heights = np.array([run.size for run in runs]) if in_range else sizes / np.log(10)
+    lines = ax.plot(heights.T, **_style(runs))
+    if runs[1:]:
+        lines[0].set_label(f"{len(runs)} replicates")
+        ax.plot(np.median(heights, axis=0), color=COLOURS[1], linewidth=2, label="median")
+        ax.legend(
+            frameon=False, fontsize="small", loc="upper left" if sizes[:, -1].max() > sizes[0, 0] else "lower left"
+        )
+    if in_range:
         ax.set_yscale("log" if np.ptp(logs) > np.log(30) else "linear")
     else:
-        for run in runs:
-            ax.plot(run.log_size / np.log(10), **style)
         ax.yaxis.set_major_formatter(FuncFormatter(lambda power, _: f"$10^{{{power:g}}}$"))
-    return _described(ax, own_figure, runs, "population size (individuals)", "Population size")
+    return _described(ax, own_figure, runs, "population size (individuals)", "Population size", caption)
 
 
-def convergence(result: Simulated, ax: Axes | None = None, *, level: Level = None) -> Axes:
+def convergence(result: Simulated, ax: Axes | None = None, *, level: Level = None, caption: bool = True) -> Axes:
     """Growth in each step, and its geometric mean since the burn-in.
 
     Parameters
@@ -174,6 +190,8 @@ def convergence(result: Simulated, ax: Axes | None = None, *, level: Level = Non
         Where to draw; by default a new figure.
     level : str, optional
         The level at which a ProtoIPM is simulated.
+    caption : bool
+        Whether a caption says why the quantity drawn is suspect, if it is.
 
     Returns
     -------
@@ -184,7 +202,7 @@ def convergence(result: Simulated, ax: Axes | None = None, *, level: Level = Non
     >>> ax = padpy.plot.convergence(padpy.examples().proto("rain01"))
     """
     runs, own_figure = _runs(result, level), ax is None
-    ax, style = one_panel(ax), _style(runs)
+    ax, style = one_panel(ax, 6.8), _style(runs)
     style["linewidth"] = 1.8
     steps = np.arange(1, len(runs[0].growth) + 1)
     ax.plot(steps, runs[0].growth, color=COLOURS[4], linewidth=0.8, label="growth in the step")
@@ -197,7 +215,9 @@ def convergence(result: Simulated, ax: Axes | None = None, *, level: Level = Non
     # The first steps of an arbitrary start can dwarf all the rest.
     settled = runs[0].growth[max(runs[0].burn_in // 2, 1) :]
     if len(settled) > 1 and np.isfinite(settled).all():
-        margin = 0.35 * np.ptp(settled) + 0.01 * settled.mean()
-        ax.set_ylim(max(0, settled.min() - margin / 2), settled.max() + margin)
-    ax.legend(frameon=False, fontsize="small", loc="upper right")
-    return _described(ax, own_figure, runs, "N(t + 1) / N(t)", "Convergence of population growth")
+        margin = 0.1 * np.ptp(settled) + 0.01 * settled.mean()
+        ax.set_ylim(max(0, settled.min() - margin), settled.max() + margin)
+    key_beside(ax)
+    return _described(
+        ax, own_figure, runs, "growth, N(t + 1) / N(t) ({per_step})", "Convergence of population growth", caption
+    )

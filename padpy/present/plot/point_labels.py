@@ -1,18 +1,20 @@
 """Names beside the points of a plot, placed so that they cover neither each other nor a point."""
 
 from collections.abc import Iterable, Sequence
+from itertools import pairwise
 from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.patches import Polygon
 from matplotlib.text import Annotation, Text
 from numpy.typing import ArrayLike
 
 from padpy.compare.species.grouping import species_key
 from padpy.compare.usable import require_columns
 from padpy.errors import PadpyError, listing, warn
-from padpy.present.plot.canvas import plain
+from padpy.present.plot.canvas import lay_out, plain
 from padpy.present.plot.label_places import Obstacles, place_labels
 
 Labels: TypeAlias = bool | str | Iterable[str] | None
@@ -66,7 +68,7 @@ def label_points(ax: Axes, places: np.ndarray, texts: np.ndarray, italic: bool, 
     known = np.isfinite(places).all(axis=1)
     if not arrows and not (texts[known] != "").any():
         return
-    ax.figure.get_figure().draw_without_rendering()  # type: ignore[union-attr]
+    lay_out(ax)
     places, texts = places[known], texts[known]
     spots = _in_points(ax, places)
     if arrows:
@@ -109,8 +111,9 @@ def _arrows(ax: Axes) -> list[Annotation]:
 def _write(ax: Axes, labels: list[Annotation], spots: np.ndarray, keep_all: bool = False) -> int:
     """Move each label from its point to a free place, or remove it. The number that remain is returned."""
     written = [_box(text) for text in ax.texts if text.get_text() and text not in labels]
-    shafts = _in_points(ax, [(arrow.xyann, arrow.xy) for arrow in _arrows(ax)])
-    obstacles = Obstacles(_box(ax), spots, np.reshape(written, (-1, 4)), shafts.reshape(-1, 4))
+    lines = [(arrow.xyann, arrow.xy) for arrow in _arrows(ax)]
+    lines += [side for shape in ax.patches if isinstance(shape, Polygon) for side in pairwise(shape.get_xy())]
+    obstacles = Obstacles(_box(ax), spots, np.reshape(written, (-1, 4)), _in_points(ax, lines).reshape(-1, 4))
     sizes = np.array([box[2:] - box[:2] + _PADDING for box in map(_box, labels)])
     found = place_labels(_in_points(ax, [label.xy for label in labels]), sizes, obstacles)
     for label, place in zip(labels, found, strict=True):
@@ -122,7 +125,7 @@ def _write(ax: Axes, labels: list[Annotation], spots: np.ndarray, keep_all: bool
         label.set(anncoords="offset points", ha="center", va="center", in_layout=False, zorder=5)
         label.xyann = tuple((place.box[:2] + place.box[2:]) / 2 - start)
         if place.needs_line:
-            style = {"arrowstyle": "-", "color": "0.55", "linewidth": 0.5, "shrinkA": 0, "shrinkB": 2}
+            style = {"arrowstyle": "-", "color": "0.45", "linewidth": 0.6, "shrinkA": 0, "shrinkB": 2}
             ax.annotate(
                 "", label.xy, end - start, textcoords="offset points", arrowprops=style, zorder=2, in_layout=False
             )

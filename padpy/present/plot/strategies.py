@@ -28,6 +28,7 @@ _CORNERS = {
 TRIANGLE_TRAITS = tuple(name for names in _CORNERS.values() for name in names)
 PCA_TRAITS = ("generation_time", "life_expectancy", "age_at_first_reproduction", "mean_fecundity", "R0")
 _VERTICES = np.array([[1, 0], [0.5, np.sqrt(3) / 2], [0, 0]])
+_FRAME = np.array([[-0.11, -0.16], [1.11, 0.95]])
 _FEWEST_ROWS = 3
 
 
@@ -75,17 +76,14 @@ def triangle(
     table = as_table(table, TRIANGLE_TRAITS, [color, labels], options)
     points, own_figure = Points.of(table, TRIANGLE_TRAITS, color, suspect), ax is None
     shares = np.column_stack([points.rows[list(names)].sum(axis=1) for names in _CORNERS.values()]).astype(float)
-    ax = points.panel(ax, 5.2, 4.6, labels)
+    ax = points.panel(ax, 5.8, 5.1, labels)
     ax.fill(*_VERTICES.T, facecolor="none", edgecolor="0.2", linewidth=1)
     for corner, name in enumerate(_CORNERS):
         _draw_side(ax, name, *np.roll(_VERTICES, -corner, axis=0))
     across, up = (shares / shares.sum(axis=1, keepdims=True) @ _VERTICES).T
     points.scatter(ax, across, up)
-    ax.update_datalim([(-0.09, -0.14), (1.09, 0.94)])
-    ax.margins(0)
-    ax.set_aspect("equal", adjustable="datalim")
     ax.set_axis_off()
-    return points.finish(entitle(ax, "Elasticity of λ by process"), own_figure, caption, labels, across, up)
+    return points.finish(entitle(ax, "Elasticity of λ by process"), own_figure, caption, labels, across, up, _FRAME)
 
 
 def _draw_side(ax: Axes, process: str, own: np.ndarray, following: np.ndarray, last: np.ndarray) -> None:
@@ -97,7 +95,7 @@ def _draw_side(ax: Axes, process: str, own: np.ndarray, following: np.ndarray, l
         x, y = start + 0.06 * (last - following)
         ax.text(x, y, f"{share:g}", ha="center", va="center", size="small")
     middle, (across, up) = (own + last) / 2, own - last
-    x, y = middle + 0.145 * (middle - following)
+    x, y = middle + 0.16 * (middle - following)
     text = f"share of {process.lower()} →" if across > 0 else f"← share of {process.lower()}"
     ax.text(x, y, text, rotation=np.degrees(np.arctan(up / across)), ha="center", va="center", size="small")
     ax.text(own[0], own[1] + (0.03 if own[1] else -0.07), process, ha="center")
@@ -320,16 +318,16 @@ def pca(
     scores, loadings = found.scores.to_numpy()[:, :2], found.loadings.to_numpy()[:, :2]
     tips = 0.8 * np.abs(scores[~points.suspect]).max() * loadings
     # Both axes have one scale, so that the angles between arrows are true. The figure takes the shape of its content.
-    width, height = np.ptp(np.vstack([scores[np.isfinite(scores).all(axis=1)], tips, [0, 0]]), axis=0)
-    ax = points.panel(ax, 6.2, 1 + 4.6 * float(np.clip(height / width, 0.45, 1.1)), labels)
+    content = np.vstack([scores[np.isfinite(scores).all(axis=1)], tips, [0, 0]])
+    margin = np.ptp(content, axis=0).max() * np.array([0.13, 0.06])  # for the names
+    corners = np.array([content.min(axis=0) - margin, content.max(axis=0) + margin])
+    width, height = np.ptp(corners, axis=0)
+    ax = points.panel(ax, 6.2, 0.9 + 5.4 * float(np.clip(height / width, 0.45, 0.9)), labels)
     ax.axhline(0, color="0.88", linewidth=0.8, zorder=1)
     ax.axvline(0, color="0.88", linewidth=0.8, zorder=1)
     points.scatter(ax, *scores.T)
     for tip in tips:
         ax.annotate("", tip, (0, 0), arrowprops={"arrowstyle": "->", "color": "0.25", "shrinkA": 0, "shrinkB": 0})
-    ax.update_datalim([*tips, (0, 0)])
-    ax.margins(0.18, 0.1)
-    ax.set_aspect("equal", adjustable="datalim")
     x, y = (f"{name} ({share:.0%} of the variance)" for name, share in found.explained.iloc[:2].items())
     if tree is None:
         label(ax, x, y, "Principal components and loadings")
@@ -337,4 +335,4 @@ def pca(
         basis = "On the taxonomy, which is no dated tree" if tree.branching.is_taxonomy else ""
         label(ax, x, y, f"Phylogenetic principal components, Pagel's λ = {found.pagel_lambda:.2f}", basis)
     arrows = [in_words(name) for name in found.loadings.index]
-    return points.finish(ax, own_figure, caption, labels, scores[:, 0], scores[:, 1], arrows)
+    return points.finish(ax, own_figure, caption, labels, scores[:, 0], scores[:, 1], corners, arrows)

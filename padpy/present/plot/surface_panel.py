@@ -20,11 +20,12 @@ from padpy.present.plot.canvas import (
     spread,
     stage_key,
 )
-from padpy.present.plot.surface_view import NEXT_STEP, NOW, View, is_scale
+from padpy.present.plot.surface_view import NEXT_STEP, NOW, View, is_negligible, is_scale
+from padpy.present.plot.ticks import readable_ticks
 
 _THINNEST_RIDGE = 0.08  # of the view's height; contours would cover a thinner one
 _FEWEST_ROWS = 30  # in view; contours of fewer trace the bins and not the kernel
-_MOST_NUMBERED_STAGES = 8
+MOST_NUMBERED_STAGES = 8
 
 
 def axis_name(axis: Axis, step: str) -> str:
@@ -79,7 +80,8 @@ def _cells(ax: Axes, x: np.ndarray, y: np.ndarray, values: np.ndarray, norm: Nor
     cells = ax.pcolormesh(x, y, values, cmap=colours, norm=norm, shading="auto", rasterized=True)
     bar = ax.figure.colorbar(cells, ax=ax, label=unit, extend="min" if isinstance(norm, LogNorm) else "neither")
     if not isinstance(norm, LogNorm):
-        bar.formatter.set_powerlimits((-3, 4))  # type: ignore[attr-defined]
+        bar.locator = MaxNLocator(6, steps=[1, 2, 5, 10])
+    readable_ticks(bar.ax.yaxis)
 
 
 def _matrix(
@@ -90,12 +92,12 @@ def _matrix(
     _cells(ax, columns.sizes, rows.sizes, values, norm, unit)
     ax.invert_yaxis()
     label(ax, axis_name(columns, "t"), axis_name(rows, "t + 1"))
-    if max(values.shape) > _MOST_NUMBERED_STAGES:
+    if max(values.shape) > MOST_NUMBERED_STAGES:
         for axis in (ax.xaxis, ax.yaxis):
             axis.set_major_locator(MaxNLocator(integer=True))
         return stage_key(stages)
     ax.set(xticks=columns.sizes, yticks=rows.sizes)
-    if names := fitting_names([f"{number}: {name}" for number, name in enumerate(stages, 1)], 18, 2):
+    if names := fitting_names([f"({number}) {name}" for number, name in enumerate(stages, 1)], 18, 2):
         ax.set_yticks(rows.sizes, names, fontsize="x-small")
     for row, column in np.argwhere(values):
         shade = norm(value := values[row, column])
@@ -110,6 +112,12 @@ def _matrix(
 def image(ax: Axes, rows: Axis, columns: Axis, values: np.ndarray, unit: str, view: View) -> None:
     signed = view.scale == "signed"
     ink = "0.25" if signed else "white"
+    if is_negligible(rows, columns, values):
+        text = f"practically 0\n(at most {np.abs(values).max():.0e})" if values.any() else "0 at all sizes"
+        ax.pcolormesh(columns.sizes[[0, -1]], rows.sizes[[0, -1]], [[0]], cmap="Greys", vmin=0, vmax=1)
+        ax.text(0.5, 0.5, text, ha="center", va="center", transform=ax.transAxes)
+        label(ax, axis_name(columns, NOW), axis_name(rows, NEXT_STEP))
+        return
     if not (is_scale(rows) and is_scale(columns)):
         _cells(ax, _edges(columns), _edges(rows), values, view.norm(values), unit)
         _mark_states(ax, rows, columns, ink)

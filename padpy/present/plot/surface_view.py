@@ -16,11 +16,17 @@ from padpy.present.plot.canvas import filled, zoom_axis
 NOW, NEXT_STEP = "t", "t + 1"
 _WIDE_RANGE = 100  # from a typical row's or column's peak to the highest, beyond which only a log scale shows both
 _DEEPEST = 1e-6  # of the highest value; a log scale ends here, well above the far tails of densities
+_NOTHING = 1e-12  # less is the far tail of a density, and deserves no colour scale
 _SLIVER = 0.05  # of the shared range; next sizes that fill less, as those of recruits may, could not be seen in it
 
 
 def is_scale(axis: Axis) -> bool:
     return bool(axis.traits[0]) and len(set(axis.states)) == 1 and bool((np.diff(axis.sizes) > 0).all())
+
+
+def is_negligible(rows: Axis, columns: Axis, values: np.ndarray) -> bool:
+    """Whether a density would come to nothing, in any unit of size, even if it had its greatest value everywhere."""
+    return bool(np.abs(values).max() * max(rows.widths.sum(), 1) * max(columns.widths.sum(), 1) < _NOTHING)
 
 
 def is_whole_kernel(shown: Surface) -> bool:
@@ -37,6 +43,7 @@ class View:
     @classmethod
     def of(cls, surfaces: Sequence[Surface], zoom: bool, steps: Sequence[str] = (NOW, NEXT_STEP)) -> View:
         shown = [each.as_density() for each in surfaces]
+        shown = [each for each in shown if each.rows is None or not is_negligible(each.rows, each.columns, each.values)]
         sizes: dict[tuple[str, bytes], np.ndarray] = {}
         for each in shown:
             for step, axis, heights in _profiles(each):

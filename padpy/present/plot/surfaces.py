@@ -26,7 +26,7 @@ from padpy.present.plot.canvas import (
     subject,
 )
 from padpy.present.plot.doubts import doubts
-from padpy.present.plot.surface_panel import draw
+from padpy.present.plot.surface_panel import MOST_NUMBERED_STAGES, draw
 from padpy.present.plot.surface_view import View
 from padpy.structure.levels import Level
 
@@ -42,7 +42,7 @@ _QUANTITIES = {
 
 def _title(result: Surface, ipm: IPM | None) -> str:
     """The quantity in words, and the states that it leads between."""
-    name = _NAMES.get(result.name, result.name)
+    name = _NAMES.get(UNSPLIT if result.name == "K" and (_stages(ipm) or result.stages) else result.name, result.name)
     if result.quantity != "kernel":
         words = _QUANTITIES.get(result.quantity, f"{result.quantity.capitalize()} of")
         text = f"{words.format(result.of)} {name}"
@@ -83,6 +83,14 @@ def _few_ages(results: Iterable[Surface]) -> list[Surface]:
     ]
 
 
+def _panel_size(shown: list[Surface], ipm: IPM | None, width: float, height: float) -> tuple[float, float]:
+    """This size, or more if the elements of a matrix are written in its cells."""
+    stages = len(_stages(ipm) or shown[0].stages)
+    if not 0 < stages <= MOST_NUMBERED_STAGES:
+        return width, height
+    return max(width, 3.1 + 0.4 * stages), max(height, 1.5 + 0.3 * stages)
+
+
 def _grid(
     results: Iterable[Surface], axes: Panels | None, heading: str, ipm: IPM | None, zoom: bool, doubt: str = ""
 ) -> np.ndarray:
@@ -91,7 +99,7 @@ def _grid(
     if axes is None and any(each.values.size > 1 for each in shown):
         numbers = [each for each in shown if each.values.size == 1]
         shown = [each for each in shown if each.values.size > 1]
-    made, view = panels(axes, len(shown)), View.of(shown, zoom)
+    made, view = panels(axes, len(shown), *_panel_size(shown, ipm, 4.2, 3.3)), View.of(shown, zoom)
     keys = []
     for each, ax in zip(shown, made, strict=True):
         keys.append(draw(ax, each, view, _stages(ipm)))
@@ -101,14 +109,20 @@ def _grid(
     return head(made, heading, axes is None)
 
 
-def _alone(result: Surface, ax: Axes | None, heading: str, ipm: IPM | None, zoom: bool) -> Axes:
-    panel = one_panel(ax)
+def _alone(result: Surface, ax: Axes | None, heading: str, ipm: IPM | None, zoom: bool, doubt: str = "") -> Axes:
+    panel = one_panel(ax, *_panel_size([result], ipm, 5.4, 4))
     key = draw(panel, result, View.of([result], zoom), _stages(ipm))
-    return add_caption(entitle(panel, heading, _title(result, ipm)), ax is None, key, doubts(ipm, None) if ipm else "")
+    return add_caption(entitle(panel, heading, _title(result, ipm)), ax is None, key, doubt)
 
 
 def surface(
-    result: Surface | IPM | ProtoIPM, ax: Axes | None = None, *, title: str = "", level: Level = None, zoom: bool = True
+    result: Surface | IPM | ProtoIPM,
+    ax: Axes | None = None,
+    *,
+    title: str = "",
+    level: Level = None,
+    zoom: bool = True,
+    caption: bool = True,
 ) -> Axes:
     """One surface over the sizes now and next, as a density. Signed values get a diverging scale.
 
@@ -124,6 +138,8 @@ def surface(
         The level of a ProtoIPM that has several.
     zoom : bool
         Whether to narrow the view to where the values are.
+    caption : bool
+        Whether a caption says why the quantity drawn is suspect, if it is.
 
     Returns
     -------
@@ -137,7 +153,7 @@ def surface(
     """
     require_model_for(level, result)
     if isinstance(result, IPM | ProtoIPM):
-        ax = kernel(result, ax=ax, level=level, zoom=zoom)
+        ax = kernel(result, ax=ax, level=level, zoom=zoom, caption=caption)
         return entitle(ax, title, "The whole kernel") if title else ax
     if not isinstance(result, Surface):
         raise PadpyError(
@@ -154,6 +170,7 @@ def surfaces(
     title: str = "",
     level: Level = None,
     zoom: bool = True,
+    caption: bool = True,
 ) -> np.ndarray:
     """A panel for each surface. Of many ages three are shown; ``surface`` draws any other.
 
@@ -169,6 +186,8 @@ def surfaces(
         The level of a ProtoIPM that has several.
     zoom : bool
         Whether to narrow the view to where the values are.
+    caption : bool
+        Whether a caption says why the quantity drawn is suspect, if it is.
 
     Returns
     -------
@@ -182,7 +201,7 @@ def surfaces(
     require_model_for(level, results)
     if isinstance(results, IPM | ProtoIPM):
         ipm = as_ipm(results, level)
-        return _grid(_sub_kernels(ipm), axes, title or subject(ipm), ipm, zoom, doubts(ipm, None))
+        return _grid(_sub_kernels(ipm), axes, title or subject(ipm), ipm, zoom, doubts(ipm, None) if caption else "")
     if not isinstance(results, Mapping) or not all(isinstance(each, Surface) for each in results.values()):
         raise PadpyError(
             f"plot.surfaces needs a model or surfaces by name, not {a_kind(results)}. One surface is drawn "
@@ -208,7 +227,13 @@ def _sub_kernels(ipm: IPM) -> list[Surface]:
 
 
 def kernel(
-    ipm: IPM | ProtoIPM, name: str | None = None, ax: Axes | None = None, *, level: Level = None, zoom: bool = True
+    ipm: IPM | ProtoIPM,
+    name: str | None = None,
+    ax: Axes | None = None,
+    *,
+    level: Level = None,
+    zoom: bool = True,
+    caption: bool = True,
 ) -> Axes:
     """One kernel per unit of the next size, with the 1:1 line.
 
@@ -226,6 +251,8 @@ def kernel(
         The level of a ProtoIPM that has several.
     zoom : bool
         Whether to narrow the view to where the values are.
+    caption : bool
+        Whether a caption says why the quantity drawn is suspect, if it is.
 
     Returns
     -------
@@ -243,10 +270,12 @@ def kernel(
         shown = Surface("K", "kernel", ipm.matrix / axis.widths[:, None], axis, axis, "density")
     else:
         shown = _sub_kernel(ipm, name)
-    return _alone(shown, ax, subject(ipm), ipm, zoom)
+    return _alone(shown, ax, subject(ipm), ipm, zoom, doubts(ipm, None) if caption else "")
 
 
-def kernels(ipm: IPM | ProtoIPM, axes: Panels | None = None, *, level: Level = None, zoom: bool = True) -> np.ndarray:
+def kernels(
+    ipm: IPM | ProtoIPM, axes: Panels | None = None, *, level: Level = None, zoom: bool = True, caption: bool = True
+) -> np.ndarray:
     """A panel for each sub-kernel. One between discrete states is a labelled number.
 
     Of many ages three are shown; ``kernel`` draws any other.
@@ -261,6 +290,8 @@ def kernels(ipm: IPM | ProtoIPM, axes: Panels | None = None, *, level: Level = N
         The level of a ProtoIPM that has several.
     zoom : bool
         Whether to narrow the view to where the values are.
+    caption : bool
+        Whether a caption says why the quantity drawn is suspect, if it is.
 
     Returns
     -------
@@ -271,19 +302,25 @@ def kernels(ipm: IPM | ProtoIPM, axes: Panels | None = None, *, level: Level = N
     >>> axes = padpy.plot.kernels(padpy.examples().proto("bank01"))
     """
     ipm = as_ipm(ipm, level)
-    return _grid(_sub_kernels(ipm), axes, subject(ipm), ipm, zoom, doubts(ipm, None))
+    return _grid(_sub_kernels(ipm), axes, subject(ipm), ipm, zoom, doubts(ipm, None) if caption else "")
 
 
-def _perturbed(quantity: str, ipm: IPM, axes: Panels | None, to: str | None, zoom: bool) -> np.ndarray:
+def _perturbed(quantity: str, ipm: IPM, axes: Panels | None, to: str | None, zoom: bool, caption: bool) -> np.ndarray:
     result = perturb(quantity, ipm, to or ("kernel" if ipm.proto.simple and not ipm.proto.lagged else "subkernels"))
     if not isinstance(result, Surface | Surfaces):
         raise PadpyError("Results for parameters are drawn with plot.bars.")
     results = [result] if isinstance(result, Surface) else result.values()
-    return _grid(results, axes, subject(ipm), ipm, zoom, doubts(ipm))
+    return _grid(results, axes, subject(ipm), ipm, zoom, doubts(ipm) if caption else "")
 
 
 def sensitivity(
-    ipm: IPM | ProtoIPM, axes: Panels | None = None, *, to: str | None = None, level: Level = None, zoom: bool = True
+    ipm: IPM | ProtoIPM,
+    axes: Panels | None = None,
+    *,
+    to: str | None = None,
+    level: Level = None,
+    zoom: bool = True,
+    caption: bool = True,
 ) -> np.ndarray:
     """The sensitivity of λ over the sizes, as ``padpy.sensitivity`` gives it, under the model's name.
 
@@ -299,6 +336,8 @@ def sensitivity(
         The level of a ProtoIPM that has several.
     zoom : bool
         Whether to narrow the view to where the values are.
+    caption : bool
+        Whether a caption says why the quantity drawn is suspect, if it is.
 
     Returns
     -------
@@ -308,11 +347,17 @@ def sensitivity(
     --------
     >>> axes = padpy.plot.sensitivity(padpy.examples().proto("carpo1"))
     """
-    return _perturbed("sensitivity", as_ipm(ipm, level), axes, to, zoom)
+    return _perturbed("sensitivity", as_ipm(ipm, level), axes, to, zoom, caption)
 
 
 def elasticity(
-    ipm: IPM | ProtoIPM, axes: Panels | None = None, *, to: str | None = None, level: Level = None, zoom: bool = True
+    ipm: IPM | ProtoIPM,
+    axes: Panels | None = None,
+    *,
+    to: str | None = None,
+    level: Level = None,
+    zoom: bool = True,
+    caption: bool = True,
 ) -> np.ndarray:
     """The elasticity of λ over the sizes, as ``padpy.elasticity`` gives it, under the model's name.
 
@@ -328,6 +373,8 @@ def elasticity(
         The level of a ProtoIPM that has several.
     zoom : bool
         Whether to narrow the view to where the values are.
+    caption : bool
+        Whether a caption says why the quantity drawn is suspect, if it is.
 
     Returns
     -------
@@ -337,4 +384,4 @@ def elasticity(
     --------
     >>> axes = padpy.plot.elasticity(padpy.examples().proto("carpo1"))
     """
-    return _perturbed("elasticity", as_ipm(ipm, level), axes, to, zoom)
+    return _perturbed("elasticity", as_ipm(ipm, level), axes, to, zoom, caption)

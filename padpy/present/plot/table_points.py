@@ -23,7 +23,7 @@ from padpy.engine.ipm import IPM
 from padpy.errors import PadpyError, UndefinedError, a_kind, listing, require_choice, unknown
 from padpy.model.collection import ModelCollection
 from padpy.model.proto import ProtoIPM
-from padpy.present.plot.canvas import COLOURS, SEQUENTIAL, add_caption, key_beside, one_panel, plain
+from padpy.present.plot.canvas import COLOURS, SEQUENTIAL, add_caption, key_beside, one_panel, plain, show_to_scale
 from padpy.present.plot.categories import styles_of
 from padpy.present.plot.point_labels import Labels, label_points, label_texts, room_for
 from padpy.present.plot.ticks import readable_ticks
@@ -51,7 +51,9 @@ def with_unit(table: pd.DataFrame, column: str) -> str:
     if {"trait", "unit"} <= {*table.columns}:
         unit = " or ".join(table["unit"][table["trait"] == column].dropna().unique())
     elif column in options.get("traits", ()) and column in TRAITS:
-        unit = TRAITS[column].unit.replace("step", "year" if options["years"] else "step")
+        unit = TRAITS[column].unit
+    if options.get("years") or table.attrs.get("annual"):
+        unit = unit.replace("step", "year")
     return f"{in_words(column)} ({unit})" if unit else in_words(column)
 
 
@@ -155,10 +157,16 @@ class Points:
         labels: Labels,
         x: ArrayLike,
         y: ArrayLike,
+        corners: np.ndarray | None = None,
         arrows: Sequence[str] = (),
     ) -> Axes:
-        """Add the caption, and then the labels of the points, which have to know the final layout."""
+        """Add the caption, and then the labels of the points, which have to know the final layout.
+
+        ``corners`` are those of a view that is shown to scale, and ``arrows`` are the names of the plot's arrows.
+        """
         add_caption(ax, own_figure, self.remark if caption else "")
+        if corners is not None:
+            show_to_scale(ax, corners)
         places = np.column_stack([np.asarray(x, float), np.asarray(y, float)])
         italic = not isinstance(labels, str) or labels == "species"
         label_points(ax, places, label_texts(self.rows, labels), italic, arrows)
@@ -169,7 +177,12 @@ class Points:
         places, sound = np.column_stack([np.asarray(x, float), np.asarray(y, float)]), ~self.suspect
 
         def draw(chosen: np.ndarray, **style: object) -> None:
-            options = {"s": 30, "alpha": 0.85 if len(places) < 200 else 0.55, "linewidths": 0, "zorder": 3} | style
+            options = {
+                "s": 38 if style.get("marker") in tuple("^<>P") else 27,
+                "alpha": 0.85 if len(places) < 200 else 0.55,
+                "linewidths": 0,
+                "zorder": 3,
+            } | style
             if chosen.any():
                 ax.scatter(*places[chosen].T, **options)  # type: ignore[arg-type]
 

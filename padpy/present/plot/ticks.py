@@ -27,11 +27,14 @@ def _logarithmic(value: float, _: int | None) -> str:
     return f"{value:,g}"
 
 
-def readable_ticks(axis: Axis) -> None:
-    """Call this once the axis has its scale and data. Ticks that were given names keep them."""
+def readable_ticks(axis: Axis, sparse: bool = False) -> None:
+    """Call this once the axis has its scale and data. Ticks that were given names keep them.
+
+    ``sparse`` is for an axis too short for ticks between the powers of ten.
+    """
     if axis.get_scale() == "log":
         low, high = sorted(axis.get_view_interval())
-        if high < _FEW_DECADES * low:
+        if high < _FEW_DECADES * low and not sparse:
             axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         if low > _SMALLEST / 10 and high < _LARGEST:
             axis.set_major_formatter(FuncFormatter(_logarithmic))

@@ -10,7 +10,7 @@ from padpy.engine.ipm import IPM
 from padpy.errors import PadpyError
 from padpy.graph.nodes import NEXT
 from padpy.model.proto import ProtoIPM
-from padpy.present.plot.canvas import Panels, add_caption, entitle, head, label, panels, subject
+from padpy.present.plot.canvas import Panels, add_caption, capitalized, entitle, head, label, panels, subject
 from padpy.present.plot.doubts import doubts
 from padpy.present.plot.over_size import draw_ages
 from padpy.present.plot.surface_panel import axis_name, curve, image
@@ -20,12 +20,12 @@ from padpy.structure.parts import VitalRate
 from padpy.syntax.tree import Call, Expression, walk
 
 _DENSITY = "probability per unit of size"
-_OTHER = "function of the next size"
+_OTHER, _VALUE = "function of the next size", "value"
 _MOST_MASS = 1.5  # of a density, allowing for a coarse mesh
 
 
 def vital_rates(
-    ipm: IPM | ProtoIPM, axes: Panels | None = None, *, level: Level = None, zoom: bool = True
+    ipm: IPM | ProtoIPM, axes: Panels | None = None, *, level: Level = None, zoom: bool = True, caption: bool = True
 ) -> np.ndarray:
     """A panel for each rate that a kernel uses directly and that varies with size. Ages share a panel.
 
@@ -39,6 +39,8 @@ def vital_rates(
         The level of a ProtoIPM that has several.
     zoom : bool
         Whether to narrow the view to where the values are.
+    caption : bool
+        Whether a caption says why the quantity drawn is suspect, if it is.
 
     Returns
     -------
@@ -59,13 +61,14 @@ def vital_rates(
             groups.setdefault((target.name, ""), []).append(target)
     if not groups:
         raise PadpyError("No vital rate of this model varies with size; plot.kernels shows its values.")
-    made, rates = panels(axes, len(groups)), {rate.name: rate for rate in ipm.proto.vital_rates}
+    made, rates = panels(axes, len(groups), 3.9, 2.8), {rate.name: rate for rate in ipm.proto.vital_rates}
     view = View.of([_surface(ipm, each[0]) for each in groups.values() if each[0].node.axes & NEXT], zoom, [NEXT_STEP])
     for ax, ((stem, _), targets) in zip(made, groups.items(), strict=True):
         kind = _kind(ipm, targets, rate := rates.get(stem))
-        name = _draw(ax, ipm, targets, kind, view) or stem
-        entitle(ax, f"{rate.process.capitalize()}: {kind} ({name})" if rate and rate.process else f"{name}: {kind}")
-    add_caption(made[-1], axes is None, doubts(ipm, None))
+        name = _draw(ax, ipm, targets, stem, kind, view)
+        words = [rate.process if rate else "", "" if kind == _VALUE else kind]
+        entitle(ax, capitalized(f"{': '.join(filter(None, words)) or 'rate'} ({name})"))
+    add_caption(made[-1], axes is None, doubts(ipm, None) if caption else "")
     return head(made, subject(ipm), axes is None)
 
 
@@ -80,7 +83,7 @@ def _kind(ipm: IPM, targets: list[Target], rate: VitalRate | None) -> str:
     values = np.concatenate([_values(ipm, each).ravel() for each in targets])
     survival = bool(rate and (rate.process or "").lower() == "survival")
     if values.min() < 0 or values.max() > 1:
-        return "value" if survival or values.min() < 0 else "number"
+        return _VALUE if survival or values.min() < 0 else "number"
     return "probability" if survival or (rate and _is_inverse_link(rate.formula)) else "probability or number"
 
 
@@ -106,19 +109,25 @@ def _values(ipm: IPM, target: Target) -> np.ndarray:
     return np.einsum("jij->ij", np.broadcast_to(values, (len(values), values.shape[1], len(values))))
 
 
-def _draw(ax: Axes, ipm: IPM, targets: list[Target], kind: str, view: View) -> str:
-    """The name of the one rate drawn, or nothing if all its ages are."""
+def _draw(ax: Axes, ipm: IPM, targets: list[Target], stem: str, kind: str, view: View) -> str:
+    """The name of the one rate drawn, or the ``stem`` of their names if all its ages are."""
     first = targets[0]
     rows, columns = placement_axes(first.placement)
-    unit = "value" if kind == _OTHER else _DENSITY if first.node.axes & NEXT else kind
-    if not first.node.axes & NEXT and len(targets) > 1 and first.placement.age:
-        draw_ages(ax, columns.sizes, {int(each.placement.age["age"]): _values(ipm, each).ravel() for each in targets})
+    by_age = not first.node.axes & NEXT and len(targets) > 1 and first.placement.age
+    name = stem if by_age else first.name
+    unit = _DENSITY if first.node.axes & NEXT else f"{kind} ({name})" if kind == "number" else kind
+    if kind in (_OTHER, _VALUE):
+        unit = f"value of {name}"
+    if by_age:
+        curves = {int(each.placement.age["age"]): _values(ipm, each).ravel() for each in targets}
+        draw_ages(ax, ipm.proto, columns.sizes, curves)
         label(ax, axis_name(columns, NOW), unit)
-        return ""
-    if first.node.axes == NEXT:
+    elif first.node.axes == NEXT:
         curve(ax, rows, NEXT_STEP, _values(ipm, first).ravel(), unit, view)
     elif first.node.axes & NEXT:
         image(ax, rows, columns, _values(ipm, first), unit, view)
     else:
         curve(ax, columns, NOW, _values(ipm, first).ravel(), unit, view)
-    return first.name
+    if kind == "probability":
+        ax.set_ylim(-0.03, 1.03)
+    return name
