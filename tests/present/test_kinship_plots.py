@@ -44,7 +44,7 @@ def test_each_value_stands_level_with_its_tip():
     )
     assert x.get_ylim() == branches.get_ylim()
     assert (x.get_xscale(), y.get_xscale()) == ("linear", "log")
-    assert "x: 3 of 5 species; left out: 1 without a value, 1 suspect" in x.figure.get_supxlabel()
+    assert "Each trait: 3 of 5 species; left out: 1 without a value, 1 suspect" in x.figure.get_supxlabel()
     assert places(plot.phylogeny(tree, table, "x", suspect="mark")[1])["suspect"] == [[9, 3]]
 
 

@@ -104,8 +104,8 @@ def phylogeny(
     _draw_tree(made[0], whole.pruned(tips))
     remarks = {name: each.remark("species") if each.left_out() else "" for name, each in shown.items()}
     counts = [f"{in_words(name)}: {remark}" for name, remark in remarks.items() if remark]
-    if len({*remarks.values()}) == 1:
-        counts = [remarks[names[0]]]
+    if counts[1:] and len({*remarks.values()}) == 1:
+        counts = [f"Each trait: {remarks[names[0]]}"]
     add_caption(made[0], axes is None, *(counts if caption else ()))
     return head(made, f"Traits on {whole.description}", axes is None)
 

@@ -96,7 +96,7 @@ def life_cycle(model: IPM | ProtoIPM, ax: Axes | None = None, *, level: Level = 
     spans, own_figure = np.ptp(corners, axis=0), ax is None
     inches = min(_INCHES, _LARGEST / spans.max())
     ax = one_panel(ax, max(inches * spans[0] + 0.2, 4.6), inches * spans[1] + 0.9)
-    letter = _LETTER / (inches if own_figure else min(ax.bbox.size / ax.figure.dpi / spans))
+    letter = _LETTER / (inches if own_figure else min(ax.bbox.size / (ax.figure.dpi * spans)))
     texts = fitting_names(names, max(int(2 * _RADIUS / letter[0]), 4), 2)
     for index, place in enumerate(places):
         state = proto.states[0 if is_matrix_model(proto) else index]

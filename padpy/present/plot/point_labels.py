@@ -101,7 +101,7 @@ def _in_points(ax: Axes, places: ArrayLike) -> np.ndarray:
 
 
 def _box(drawn: Text | Axes) -> np.ndarray:
-    return drawn.get_window_extent().extents * 72 / drawn.figure.dpi  # type: ignore[union-attr]
+    return np.array(drawn.get_window_extent().extents) * 72 / drawn.figure.dpi
 
 
 def _arrows(ax: Axes) -> list[Annotation]:
