@@ -24,7 +24,10 @@ Result = TypeVar("Result")
 
 _SECONDS_BETWEEN_LOOKS = 0.5
 _SECONDS_BEFORE_ASKING_DASK = 3
-_ALONE = "A function or fitted model of yours may exist only in this one. Run with jobs=1, and without an executor."
+_ALONE = (
+    "A function or fitted model of yours may exist only in this one. Run with jobs=1 (--jobs 1), and without a cluster "
+    "or an executor."
+)
 
 
 @runtime_checkable

@@ -73,7 +73,8 @@ def check_survival(case: Case, thresholds: Thresholds, rebuild: bool) -> Iterato
             changed = moved(case, capped, thresholds.mesh_lambda_caution, thresholds.mesh_trait_caution)
     for finding in found.values():
         if changed:
-            finding = case.with_changes(finding, capped, changed, f"{finding.message}; with cap_survival=1, ")
+            start = f"{finding.message}; if you analyze it with cap_survival=1 (--cap-survival 1), "
+            finding = case.with_changes(finding, capped, changed, start)
         yield finding.suspect()
 
 
@@ -192,7 +193,7 @@ def _assumed_roles(case: Case, thresholds: Thresholds, rebuild: bool) -> Iterato
         role, other = proto.roles[kernel.name], assumed[kernel.name]
         message = f"'{kernel.name}' leaves the discrete '{kernel.start}', and is assumed to be {role}"
         touched = [name for name in case.measured.values if name not in case.called(WHOLE_KERNEL_TRAITS)]
-        message += "; state its role with role= or with_roles"
+        message += "; state its role in the tables, or in Python with role= or with_roles"
         advice = "In the tables, add a column 'role' to IpmKernels."
         finding = warning(message, "role-assumed", kernel.place, kernel.name, advice).caution(touched)
         if touched and rebuild:
@@ -269,7 +270,10 @@ def _seed_cohort(case: Case, thresholds: Thresholds) -> Iterator[Finding]:
         established = cycle.established(cycle.newborns)
         expectancy = cycle.cohort_lifetime.expectancy
         ratio = expectancy @ established / established.sum() / (expectancy @ cycle.newborns)
-        message += f'; with newborns="established", life expectancy is {ratio:.3g} times as long'
+        message += (
+            '; if you analyze it with newborns="established" (--newborns established), life expectancy is '
+            f"{ratio:.3g} times as long"
+        )
     yield note(message, "seed-cohort", case.proto.kernels[0].place).caution(touched)
 
 

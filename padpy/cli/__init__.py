@@ -11,6 +11,7 @@ from typing import Annotated
 import typer
 
 import padpy
+from padpy.cli.advice import for_commands
 from padpy.cli.command_wrapper import for_typer
 from padpy.cli.commands import analyze, browse, changes, curation, kernels, perturb, plot, report, simulate, transfer
 from padpy.credentials import masked, public_name
@@ -70,7 +71,10 @@ def _show_warning(message: object, *_: object, **__: object) -> None:
 
 
 def _filter_streams() -> None:
-    """No text from a table reaches the terminal as a command, and no message repeats a secret that was given."""
+    """No text from a table reaches the terminal as a command, and no message repeats a secret that was given.
+
+    Messages also lose the Python spelling of their advice.
+    """
     given = [*sys.argv[1:], os.environ.get("PADPY_DB", "")]
     values = [text.partition("=")[2] if text.startswith("--") else text for text in given]
     secrets = {value: public for value in values if (public := public_name(value)) != value}
@@ -78,7 +82,7 @@ def _filter_streams() -> None:
     def without_secrets(text: str) -> str:
         for value, public in secrets.items():
             text = text.replace(value, public)
-        return wrapped(escaped(masked(text)), terminal_width(sys.stderr))
+        return wrapped(for_commands(escaped(masked(text))), terminal_width(sys.stderr))
 
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):

@@ -11,7 +11,6 @@ import padpy
 from padpy.cli.options import Db, Ids, OnePerSpecies, Search, Series, Where, assignments
 from padpy.cli.output import remark
 from padpy.credentials import public_name
-from padpy.errors import PadpyError
 
 if TYPE_CHECKING:
     from padpy.database.tables.query import Condition
@@ -83,13 +82,9 @@ def built(
     database: padpy.Database, ipm_id: str, level: str | None, fix: Sequence[str] | None, population: float | None
 ) -> padpy.IPM:
     """A model as ``--level``, ``--set`` and ``--population`` describe it."""
+    from padpy.structure.levels import spell
+
     proto, values = database.proto(ipm_id), assignments(fix)
-    random = [each.name for each in proto.environment if each.random]
+    random = [spell(each.name, proto.index_values(level)) for each in proto.environment if each.random]
     fixed = {name: values.pop(name) for name in list(values) if name.partition("[")[0] in random}
-    if level is None and len(proto.levels) > 1:
-        raise PadpyError(f"Choose a level with --level: {', '.join(proto.levels)}.").within(ipm_id)
-    if population is None and proto.density_dependent:
-        raise PadpyError("The model depends on density. Fix it with --population, which may be 0.").within(ipm_id)
-    if random and not fixed:
-        raise PadpyError(f"The model has random variables. Fix each with --set: {', '.join(random)}.").within(ipm_id)
     return padpy.build(proto.with_parameters(values), level, environment=fixed, population=population)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from rich.cells import cell_len, set_cell_size
 
 from padpy.checks.finding import MARKS, legend
+from padpy.cli.advice import for_commands
 from padpy.terminal import escaped
 
 Rows = Sequence[Sequence[object]]
@@ -89,7 +90,11 @@ def fitted_table(names: Sequence[str], rows: Rows, width: int) -> str:
     _tell_headers_apart(columns)
     shown = _choose(_verdict_first(columns), width)
     _share(shown, width)
-    footnotes = [line for note in notes for line in textwrap.wrap(note, width, subsequent_indent="    ")]
+    footnotes = [
+        line
+        for note in notes
+        for line in textwrap.wrap(for_commands(note), width, subsequent_indent="    ", break_on_hyphens=False)
+    ]
     key = textwrap.wrap(legend(verdict for column in shown for verdict in column.verdicts), width)
     omissions = textwrap.wrap(_omissions(columns, shown), width, break_on_hyphens=False)
     return _join(_grid(shown), key, footnotes, omissions)

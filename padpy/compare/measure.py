@@ -32,7 +32,7 @@ from padpy.model.proto import ProtoIPM
 from padpy.structure.parts import FrozenMap
 from padpy.structure.years import index_names, populations, varying_indices
 
-_RANDOM = 'the model has random variables; take its mean kernel with levels="mean" (--levels mean)'
+_RANDOM = 'the model has random variables; analyze its mean kernel with levels="mean" (--levels mean)'
 _NO_PERIODICITY = "the length of a step is unknown; give the model a periodicity, or ask for steps"
 _UNASKED_GROWTH = "λ"
 

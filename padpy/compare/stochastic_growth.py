@@ -29,7 +29,7 @@ def why_no_run(proto: ProtoIPM, levels: Sequence[str]) -> str:
     if kinds := [index for index in proto.indices if is_named_for_years(index) and not counts_years(index)]:
         return (
             f"the model has kinds of year ({listing(kinds[0].values, 3)}), but does not say how common each is; "
-            "give their weights to padpy.simulate"
+            "give their weights to padpy.simulate (padpy simulate ID --weight LEVEL=WEIGHT)"
         )
     if others := [index for index in proto.indices if not counts_years(index) and len(index.values) > 1]:
         return f"its levels differ in {index_names(others)}, not in their year"

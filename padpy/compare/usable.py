@@ -125,7 +125,9 @@ def require_columns(table: pd.DataFrame, columns: Iterable[str]) -> None:
     for name in columns:
         if not pd.api.types.is_hashable(name) or name not in table:
             error = unknown("column", name, map(str, table.columns))
-            raise PadpyError(f"{error.message} padpy.analyze adds columns with traits= and metadata=.")
+            raise PadpyError(
+                f"{error.message} To add columns, give analyze traits= (--traits) or metadata= (--metadata)."
+            )
         if table[name].ndim > 1:
             raise PadpyError(f"The table has several columns called '{name}'.")
 

@@ -119,9 +119,9 @@ class DensityFinder:
     def _doubt(self, owner: Owner, message: str) -> None:
         if owner.method != "none":
             advice = (
-                "Name the density with densities="
+                "Name the density with densities= in Python"
                 if owner.is_rate
-                else "Name each density, as a vital rate, with densities="
+                else "Name each density, as a vital rate, with densities= in Python"
             )
             self._note(owner, f"{message} {advice}, or in the column evict_type of VitalRateExpr.")
 

@@ -92,8 +92,8 @@ class Program:
         roles, kernels = self.proto.roles, [each.placement.kernel.name for each in self.products]
         if unclear := [name for name, role in roles.items() if role is None and name in kernels]:
             raise UndefinedError(
-                f"the role of kernel {listing(unclear)} is unclear from its name and vital rates; state it with "
-                f"proto.with_roles({unclear[0]}='survival'), or 'fecundity' or 'clonal'",
+                f"the role of kernel {listing(unclear)} is unclear from its name and vital rates; state it in "
+                f"Python with proto.with_roles({unclear[0]}='survival'), or 'fecundity' or 'clonal'",
                 "kernel-role",
             )
         return [str(roles[name]) for name in kernels]
@@ -147,7 +147,10 @@ def _ignored(proto: Structure) -> Iterator[ModelError]:
         if variable.name in proto.vital_rates and (variable.random or variable.place is None):
             message = f"The vital rate '{variable.name}' hides the environmental variable of that name."
             yield ModelError(
-                f"{message} Change that with with_environment.", "repeated-rate", variable.place, variable.name
+                f"{message} Rename one of them, or in Python use with_environment.",
+                "repeated-rate",
+                variable.place,
+                variable.name,
             )
 
 

@@ -43,8 +43,8 @@ def report_text(findings: Sequence[Listed], verdicts: Mapping[str, str], tables:
         lines += [f"{ipm_id}: {verdict}{see}", *shown[ipm_id]]
     if any(shared.values()):
         lines.append(
-            "\nA finding that several entries share is shown once. To list it for each entry, use --format csv, or "
-            ".findings in Python."
+            "\nA finding that several entries share is shown once. To list it for each entry, use "
+            ".findings in Python, or padpy validate --format csv."
         )
     counts, results = Counter(finding.severity for finding in findings), Counter(verdicts.values())
     lines.append(

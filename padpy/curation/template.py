@@ -46,7 +46,7 @@ def template(target: Location, entries: Database | ProtoIPM | None = None, *, ov
     filled = {} if entries is None else as_database(entries).content.tables
     warn_of_embargo(
         embargoed_ids(filled["Metadata"].rows if "Metadata" in filled else ()),
-        "To leave such entries out, give db.subset(embargoed=False).",
+        "To leave such entries out, give db.subset(embargoed=False) in Python, or leave their ids out of the command.",
     )
     for name in TABLES.keys() & filled.keys():
         check_sheet(name, len(filled[name].rows) + 1, len(filled[name].columns))

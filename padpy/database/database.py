@@ -313,7 +313,7 @@ class Database(ModelCollection):
         if wrong := frame.attrs.get("wrong_cells"):
             warn(
                 f"{name}: {len(wrong)} cell(s) of the wrong type show as missing, first in row {wrong[0][0]}, "
-                f"column {wrong[0][1]}. padpy.validate lists them."
+                f"column {wrong[0][1]}. padpy.validate (padpy validate) lists them."
             )
         return frame
 
@@ -343,7 +343,10 @@ class Database(ModelCollection):
 
     def _where_else(self, ipm_id: str) -> str:
         if (self.in_store or self.facts["source"] != EXAMPLES_SOURCE) and ipm_id in entry_ids(read_examples()):
-            return f" It is one of the built-in examples: open them with padpy.examples(), or --db {EXAMPLES}."
+            return (
+                " It is one of the built-in examples. Open them with padpy.examples() in Python, or give a command "
+                f"{EXAMPLES} as its database, as in padpy show {ipm_id} --db {EXAMPLES}."
+            )
         return suggest(ipm_id, self._ids) or " To see the ids, use db.summary() or the command padpy list."
 
     def proto(self, ipm_id: str) -> ProtoIPM:

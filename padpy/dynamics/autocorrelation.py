@@ -40,7 +40,11 @@ def read_autocorrelation(proto: ProtoIPM, given: Autocorrelation | None, decidin
         if not (number := _checked("The autocorrelation", given)):
             return Asked()
         if deciding:
-            advice = f" Name the variables that are still drawn, as in {{'{random[0]}': {number:g}}}." if random else ""
+            advice = "".join(
+                f" Name the variables that are still drawn, as in autocorrelation={{'{name}': {number:g}}} "
+                f"(--autocorrelation {name}={number:g})."
+                for name in random[:1]
+            )
             raise PadpyError(
                 f"The {next(iter(deciding))} of this run must be followed, so one autocorrelation for all that "
                 f"varies cannot hold.{advice}"
@@ -85,8 +89,9 @@ def solve_for_variables(draws: CorrelatedDraws, asked: Asked, indices_given: boo
         given = draws.given_sources(name)
         if given or (indices_given and draws.fixed_arguments(name, {}) is None and len(draws.chooser.possible) > 1):
             raise PadpyError(
-                f"The distribution of '{name}' changes with {listing(given) or 'the level'}, which environment= gives, "
-                "so its autocorrelation cannot be set. Draw its random part as a variable of its own, and name that."
+                f"The distribution of '{name}' changes with {listing(given) or 'the level'}, which the run's "
+                "environment gives, so its autocorrelation cannot be set. Draw its random part as a variable of its "
+                "own, and name that."
             )
     latent = latent_correlations(draws, wanted, {})
     for name in (name for name, value in asked.variables.items() if asked.by_name and value and name not in latent):

@@ -190,7 +190,7 @@ def _require_density(ipm: IPM) -> None:
     if total_for_shares(ipm.program, {node: ipm.values[node] for node in scope.inputs.values()}) == ANY_TOTAL:
         raise UndefinedError(
             "The model depends on frequencies alone, so it grows or declines at any size and has no equilibrium. "
-            "padpy.build gives its λ and stable structure."
+            "padpy.analyze (padpy analyze) gives its λ."
         )
 
 
@@ -198,7 +198,10 @@ def _search(ipm: IPM, start: np.ndarray) -> np.ndarray:
     for damping in _DAMPINGS:
         if (population := _settle(ipm, start, damping, _MOST_STEPS)) is not None:
             return population
-    raise UndefinedError("No equilibrium was found. Try another initial population, or padpy.simulate.")
+    raise UndefinedError(
+        "No equilibrium was found. See what the population does with padpy.simulate (padpy simulate). In Python, "
+        "padpy.equilibrium can also start from another population, with initial=."
+    )
 
 
 def _settle(ipm: IPM, start: np.ndarray, damping: float, steps: int) -> np.ndarray | None:

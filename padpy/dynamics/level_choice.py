@@ -80,7 +80,8 @@ def _persisting(shares: np.ndarray, correlation: float) -> np.ndarray:
         raise PadpyError(
             f"These levels cannot have an autocorrelation of {correlation:g}. The least is "
             f"{math.ceil(least * 1000) / 1000:g}, at which the rarest level, with {rarest:.1%} of the steps, never "
-            "follows itself. Give transitions= to make groups of levels alternate, such as good and bad years."
+            "follows itself. To make groups of levels alternate, such as good and bad years, give "
+            "transitions= (--transitions FILE) in place of the autocorrelation."
         )
     return np.maximum(correlation * np.eye(len(shares)) + (1 - correlation) * shares, 0)
 

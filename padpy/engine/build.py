@@ -44,9 +44,11 @@ def assemble(
     supplied = environment_values(given)
     program = compile_level(proto, level, supplied_lengths(proto, supplied))
     if draws := list(program.scope.draws):
+        flags = " ".join(f"--set {name}=VALUE" for name in draws)
         raise PadpyError(
             f"The model draws {listing(draws)} anew in each step, so it has no single kernel. Give each "
-            f"variable a value with build(proto, environment={{'{draws[0]}': ...}}), or use padpy.simulate."
+            f"variable a value with build(proto, environment={{'{draws[0]}': ...}}) ({flags}), or use "
+            "padpy.simulate (padpy simulate)."
         ).within(proto.id)
     inputs = {node: supplied[name] for name, node in program.scope.inputs.items() if name in supplied}
     try:
@@ -58,7 +60,8 @@ def assemble(
         if population is None and total != ANY_TOTAL:
             raise PadpyError(
                 "The model depends on density, so it has no single kernel. Give the number of individuals with "
-                "build(proto, population=...), which may be 0, or use padpy.simulate or padpy.equilibrium."
+                "build(proto, population=N) (--population N), which may be 0, or use padpy.simulate (padpy simulate). "
+                "In Python, padpy.equilibrium finds the number at which the population settles."
             )
         return model_of(*when_rare(program, inputs, total))
     except PadpyError as error:
@@ -103,7 +106,7 @@ def build(
     for message in ipm.warnings:
         warn(f"{name}: {message}")
     if population is not None and not ipm.program.scope.censuses and population_vector(ipm.program, population).any():
-        warn(f"{name}: No kernel depends on the population, so population= has no effect.")
+        warn(f"{name}: No kernel depends on the population, so population= (--population) has no effect.")
     if under_extrema(ipm.program):
         _warn_of_wrong_end(ipm)
     return ipm

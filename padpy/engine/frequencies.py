@@ -139,8 +139,8 @@ def _fixed_point(kernels: Kernels, total: float) -> np.ndarray:
 
 def _unsettled(reason: str) -> UndefinedError:
     return UndefinedError(
-        f"the frequencies in the population do not settle ({reason}), so there is no λ; padpy.simulate gives the "
-        "long-run growth as log_lambda_s"
+        f"the frequencies in the population do not settle ({reason}), so there is no λ; padpy.simulate "
+        "(padpy simulate) gives the long-run growth as log_lambda_s"
     )
 
 

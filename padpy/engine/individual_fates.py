@@ -125,7 +125,7 @@ class Fates:
             return
         raise UndefinedError(
             f"the breeding ({breeding}) does not fit the kernels: in '{name}', {cause}; correct the model, or state "
-            "another timing, probability or litter with with_breeding"
+            "another timing, probability or litter with with_breeding in Python"
         )
 
     def excess_survival(self, among: np.ndarray) -> float | None:

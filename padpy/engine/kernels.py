@@ -124,6 +124,14 @@ def _cap_factor(survival: Projection, cap: float) -> np.ndarray:
         return np.minimum(1, cap / np.maximum(survival.apply_left(np.ones(survival.size)), 0))
 
 
+def cap_advice(cap: float) -> str:
+    """It names where the option is, since a perturbation, for one, has no cap."""
+    return (
+        f"cap it with cap_survival={cap} (--cap-survival {cap}) in analyze, life_history or a plot, or with pmin() in "
+        "its formula"
+    )
+
+
 def check_cap(cap: float) -> float:
     if not 0 < require_number("A cap on survival", cap) <= 1:
         raise PadpyError(f"A cap on survival must be above 0 and at most 1, not {cap}.")

@@ -158,7 +158,10 @@ def binned_sizes(program: Program, sizes: Population) -> np.ndarray:
     if not isinstance(sizes, Mapping):
         continuous = [name for name, slot in _counted_slots(program).items() if slot.state.continuous]
         if len(continuous) != 1:
-            raise PadpyError(f"Say whose sizes these are, as in sizes={{'{next(iter(program.slots))}': [...]}}.")
+            raise PadpyError(
+                f"Say whose sizes these are. In Python, write sizes={{'{next(iter(program.slots))}': [...]}}. Or start "
+                "from counts by state, with initial= (--initial STATE=N)."
+            )
         sizes = {continuous[0]: sizes}
 
     def histogram(name: str, value: ArrayLike, state: State) -> np.ndarray:
@@ -169,7 +172,7 @@ def binned_sizes(program: Program, sizes: Population) -> np.ndarray:
         if outside := np.count_nonzero((observed < edges[0]) | (observed > edges[-1])):
             raise PadpyError(
                 f"{outside} of the sizes lie outside the domain of '{name}', {state.lower:g} to {state.upper:g}. "
-                "Check their scale, or widen the domain with with_domain."
+                "Check their scale, or widen the domain with with_domain in Python."
             )
         return np.histogram(observed, edges)[0].astype(float)
 

@@ -33,7 +33,7 @@ def place(species: Iterable[str], tree: Tree, match: str) -> Placed:
             unmatched[name] = f"No tip has this name.{hint}"
             if relatives:
                 kin = listing((tree.names[tip] for tip in relatives), 2)
-                unmatched[name] += f' match="{level}" would join it to {kin}.'
+                unmatched[name] += f' match="{level}" (--match {level}) would join it to {kin}.'
     return Placed(tree.of_leaves(leaves), unmatched, moved)
 
 

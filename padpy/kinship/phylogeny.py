@@ -165,7 +165,9 @@ def phylogeny(species: Species, tree: Location | dendropy.Tree | None = None, *,
     """
     require_choice("way to match names", match, MATCHES)
     if tree is None and match != "exact":
-        raise PadpyError(f'match="{match}" needs a tree. The taxonomy has a place for every name already.')
+        raise PadpyError(
+            f'match="{match}" (--match {match}) needs a tree. The taxonomy has a place for every name already.'
+        )
     table = species_frame(species)
     spellings = {"": ""}
     by_row = [spellings.setdefault(species_key(name), name) for name in species_names(table)]
@@ -188,9 +190,9 @@ def phylogeny(species: Species, tree: Location | dendropy.Tree | None = None, *,
 def _caveats(found: Phylogeny) -> str:
     text = f"{len(found.species)} species are on {found.branching.description}."
     if found.unmatched:
-        text += f" Left out: {listing(found.unmatched, _SHOWN)}; .unmatched has the reasons and near misses."
+        text += f" Left out: {listing(found.unmatched, _SHOWN)}; in Python, .unmatched has the reasons and near misses."
     if found.moved:
-        text += f" Moved: {listing(found.moved, _SHOWN)}; .moved says where."
+        text += f" Moved: {listing(found.moved, _SHOWN)}; in Python, .moved says where."
     return text
 
 

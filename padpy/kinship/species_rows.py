@@ -85,7 +85,8 @@ def rows_on(tree: Tree, table: pd.DataFrame, columns: Sequence[str]) -> Usable:
     if repeated := [tree.names[tip] for tip, count in Counter(tips[tips >= 0]).items() if count > 1]:
         raise PadpyError(
             f"The table has several rows for {listing(repeated, 5)}, but a species is one tip of the tree. Make a "
-            'row for each species with padpy.analyze(..., by="species"), or with table.groupby("species").'
+            'row for each species with padpy.analyze(..., by="species") (--by species), or in Python with '
+            'table.groupby("species").'
         )
     return usable.without(tips < 0, "not on the tree")
 

@@ -30,9 +30,9 @@ def taxonomy(table: pd.DataFrame, names: Sequence[str]) -> Placed:
     given = [rank for rank in RANKS if any(ranks[rank] for ranks in stated.values())]
     if not given:
         raise PadpyError(
-            "Without a tree the taxonomy is used, but no ranks came with these species. Pass the database, as in "
-            f"padpy.phylogeny(db); or make the table with padpy.analyze(..., metadata={list(RANK_COLUMNS)}); or "
-            "pass a Newick or NEXUS file as well."
+            "Without a tree the taxonomy is used, but no ranks came with these species. Give a Newick or NEXUS "
+            "file as tree= (--tree FILE). In Python, you can also pass the database, as in padpy.phylogeny(db), or "
+            f"make the table with padpy.analyze(..., metadata={list(RANK_COLUMNS)})."
         )
     genera = {genus for ranks in stated.values() for genus in ranks["genus"]}
     for name, ranks in stated.items():

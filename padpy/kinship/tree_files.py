@@ -87,7 +87,7 @@ def _only_tree(trees: dendropy.TreeList, source: str) -> dendropy.Tree:
         raise _no_tree(source, "It has no TREES block, or an empty one.")
     if len(trees) > 1:
         raise PadpyError(
-            f"There are {len(trees)} trees in {source}. Pass one at a time, such as "
+            f"There are {len(trees)} trees in {source}. Give a file with one tree, or in Python pass one, such as "
             "dendropy.TreeList.get(path=..., schema=...)[0]."
         )
     return trees[0]

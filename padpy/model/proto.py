@@ -105,10 +105,12 @@ class ProtoIPM(Structure):
         hidden = {rate.name for rate in self.vital_rates}
         for name in changes:
             if name != vector_of(name) and vector_of(name) in environmental:
-                message = f"'{vector_of(name)}' belongs to the environment. Change it whole, with with_environment."
+                message = (
+                    f"'{vector_of(name)}' belongs to the environment. In Python, with_environment changes it whole."
+                )
                 raise PadpyError(message).within(self.id)
             if name in hidden and not self._escapes_its_rate(name):
-                raise PadpyError(f"'{name}' is a vital rate. Change it with with_vital_rates.").within(self.id)
+                raise PadpyError(f"'{name}' is a vital rate. In Python, with_vital_rates changes it.").within(self.id)
             if name not in self.parameters and name not in environmental and not self.uses(name):
                 raise unknown("parameter", name, [*self.parameters, *environmental]).within(self.id)
         environment = tuple(

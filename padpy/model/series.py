@@ -257,7 +257,7 @@ def _require_same_gaps(letter: str, years: list[str], gaps: np.ndarray) -> None:
         at, row, column = np.argwhere(odd)[0]
         raise PadpyError(
             f"{letter}_{row + 1}_{column + 1} is missing in {years[at]}, but not in every year, so the years have no "
-            "mean. Give it a value with with_parameters, or leave that year out."
+            "mean. Give it a value with with_parameters in Python, or leave that year out."
         )
 
 
@@ -277,7 +277,7 @@ def _breeding(years: Years, form: ProtoIPM) -> tuple[Breeding | None, Values]:
     if stated := [year for year, each in breedings.items() if each and each.basis == "stated"]:
         raise PadpyError(
             f"The year {stated[0]} has a stated breeding that does not fit every year. State one breeding on the "
-            "series instead, with with_breeding."
+            "series instead, with with_breeding in Python."
         )
     return None, {}
 

@@ -29,7 +29,8 @@ def with_same_stage_order(models: Mapping[str, ProtoIPM]) -> dict[str, ProtoIPM]
         except PadpyError:
             raise PadpyError(
                 f"The stages of {what} ({listing(labels)}) cannot be matched by name with the others' "
-                f"({listing(leading)}). If they are the same stages, name them alike with from_matrices(stages=...)."
+                f"({listing(leading)}). If they are the same stages, name them alike in Python, with "
+                "from_matrices(stages=...)."
             ) from None
         if order and order != sorted(order):
             matched[what] = _reordered(what, models[what], order)

@@ -69,7 +69,7 @@ class Breeding:
         Examples
         --------
         >>> padpy.examples().proto("sheep1").breeding.assumption()
-        'litter size is assumed to be Poisson; to say how individuals breed, use with_breeding'
+        'litter size is assumed to be Poisson; to say how individuals breed, use with_breeding in Python'
         """
         taken = []
         if of_maturity and self.probability is None and self.timing != "fatal":
@@ -81,7 +81,7 @@ class Breeding:
         if not taken:
             return ""
         advice = "name the probability of breeding" if of_maturity else "say how individuals breed"
-        return f"{', and '.join(taken)}; to {advice}, use with_breeding"
+        return f"{', and '.join(taken)}; to {advice}, use with_breeding in Python"
 
     def __str__(self) -> str:
         chance = f", with chance {self.probability}" if self.probability else ""

@@ -102,7 +102,7 @@ class Structure:
             if len(self._levels) > 1:
                 message = (
                     f"The model has {len(self._levels)} levels (sites, years or treatments): {listing(self._levels)}. "
-                    f"Choose one, as in level='{self.levels[0]}'."
+                    f"Choose one, as in level='{self.levels[0]}' (--level {self.levels[0]})."
                 )
                 raise PadpyError(message).within(self.id)
             return dict(next(iter(self._levels.values()), {}))

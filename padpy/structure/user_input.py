@@ -120,5 +120,5 @@ def warn_of_repeated_stages(model: str, names: Iterable[str]) -> None:
     if repeated := [f"'{name}'" for name, count in Counter(names).items() if count > 1]:
         warn(
             f"{model}: More than one stage is called {listing(repeated)}, so results and options cannot tell those "
-            "stages apart by name. Give each its own name with stages=."
+            "stages apart by name. In Python, give each its own name with stages=."
         )

@@ -99,7 +99,7 @@ def test_a_caution_without_room_for_its_cause_is_still_named():
         return TraitCell(1.0, "", (Finding("warning", code, cause, verdict=verdict, summary=cause),))
 
     cells = {"R0": cell("suspect", "implausible-R0", "a" * 160), "lambda": cell("caution", "eviction-loss", "b" * 160)}
-    assert species_note(cells, "") == f'Do not use R0: {"a" * 160}. Caution for λ: form="long" says why.'
+    assert species_note(cells, "") == f'Do not use R0: {"a" * 160}. Caution for λ: form="long" (--form long) says why.'
 
 
 def test_a_run_too_short_for_a_standard_error_keeps_its_value():

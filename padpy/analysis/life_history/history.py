@@ -16,6 +16,7 @@ from padpy.analysis.life_history.sizes import SizeMeasures
 from padpy.analysis.life_history.transients import TransientMeasures
 from padpy.engine import eigen
 from padpy.engine.ipm import IPM
+from padpy.engine.kernels import cap_advice
 from padpy.engine.operators import restricted
 from padpy.errors import PadpyError, UndefinedError, unknown
 from padpy.model.proto import ProtoIPM
@@ -118,7 +119,7 @@ class LifeHistory(AgeMeasures, IndividualMeasures, SizeMeasures, ProcessMeasures
     def _variance(square: np.ndarray, mean: np.ndarray | float) -> np.ndarray:
         if np.count_nonzero((variance := square - mean**2) < -1e-9 * square):
             raise UndefinedError(
-                "the variance of lifespan comes out negative, since survival exceeds 1; use cap_survival=1"
+                f"the variance of lifespan comes out negative, since survival exceeds 1; {cap_advice(1)}"
             )
         # If all die at one age, the difference is only rounding.
         return np.where(variance > 1e-14 * square, variance, 0)

@@ -11,6 +11,7 @@ from padpy.analysis.life_history.lifetime import Lifetime
 from padpy.analysis.life_history.mean_kernel import fates_of
 from padpy.compiler.mesh import mesh_of
 from padpy.engine.individual_fates import BREEDS, Fates, either
+from padpy.engine.kernels import cap_advice
 from padpy.errors import UndefinedError, listing, warn
 
 _OF_MATURITY = ("maturity_probability", "age_at_maturity", "size_at_maturity", "mature_life_expectancy")
@@ -26,7 +27,6 @@ _CRITICAL = 1e-9  # a λ this near 1 cannot be told from it
 _PLAIN_STEPS = 20  # they need no solve, and spare Newton's method its first ones
 _NEWTON_STEPS = 100  # at λ = 1 each step only halves the error
 _CONVERGED = 1e-12
-_CAP_IT = "cap it, as with cap_survival=1 (--cap-survival 1)"
 
 
 @dataclass(frozen=True)
@@ -115,7 +115,9 @@ class IndividualMeasures:
 
     def _probability(self, event: _FirstTime) -> float:
         if (chance := float(event.ever() @ self.cycle.newborns)) > 1 + 1e-6:
-            raise UndefinedError(f"the chance of reproducing comes out above 1, since survival exceeds 1; {_CAP_IT}")
+            raise UndefinedError(
+                f"the chance of reproducing comes out above 1, since survival exceeds 1; {cap_advice(1)}"
+            )
         return min(chance, 1.0)
 
     def _mean_among_those(self, event: _FirstTime, total: np.ndarray) -> float:
@@ -207,7 +209,7 @@ class IndividualMeasures:
         """Raise if survival is no chance somewhere on the way from this start."""
         fates, reached = self._fates, self.cycle.reached_from(start) > 0
         if most := fates.excess_survival(np.concatenate([reached, np.ones(fates.size - len(reached), bool)])):
-            raise UndefinedError(f"survival reaches {most:.4g}, but a chance cannot be above 1; {_CAP_IT}")
+            raise UndefinedError(f"survival reaches {most:.4g}, but a chance cannot be above 1; {cap_advice(1)}")
 
     def _summed_over_descendants(self, worth: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The mean and variance of the summed worth at the next census, from each node within the step."""

@@ -40,7 +40,9 @@ NEWBORNS = ("established", "smallest")
 Newborns = Population | str
 """A cohort: one of ``NEWBORNS``, the name of a stage or state, counts for each node, or counts by state or stage."""
 _FEW_KERNELS = 4
-_GIVE_A_COHORT = 'give a cohort, as with newborns="smallest" in analyze, life_history or life_table'
+_GIVE_A_COHORT = (
+    'give a cohort, as with newborns="smallest" (--newborns smallest) in analyze, life_history or life_table'
+)
 
 
 def remembered(method: Callable[[Any], T]) -> "cached_property[T]":
@@ -169,7 +171,8 @@ class LifeCycle:
     def require_reproduction(self) -> None:
         if not self.most_recruits > 0:
             raise UndefinedError(
-                "the model has no reproduction; check the kernels' roles in proto.roles", "no-reproduction"
+                "the model has no reproduction; check the kernels' roles with proto.roles (padpy show ID)",
+                "no-reproduction",
             )
 
     @remembered
@@ -293,7 +296,8 @@ class LifeCycle:
     def trait(self, state: str | None) -> State:
         continuous = {each.name: each for each in self.ipm.proto.states if each.continuous and not each.passing}
         if state is None and len(continuous) != 1:
-            choice = f"{listing(continuous)}, so name one with state=" if continuous else "none"
+            advice = ", so name one with state= (--state NAME) in a plot, or in a method of life_history"
+            choice = listing(continuous) + advice if continuous else "none"
             raise UndefinedError(f"size needs one continuous state; the model has {choice}")
         if state is not None and state not in continuous:
             raise unknown("continuous state", state, continuous)

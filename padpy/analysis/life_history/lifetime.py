@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from padpy.engine import eigen
+from padpy.engine.kernels import cap_advice
 from padpy.engine.operators import Operator
 from padpy.errors import UndefinedError
 
@@ -38,7 +39,7 @@ class Lifetime:
         if not (self.expectancy.min() > 0.5 and self.expectancy.max() < _LONGEST_LIFE):
             raise UndefinedError(
                 f"survival never decays (its spectral radius is {eigen.dominant(survival)[0]:.7g}), so lifetimes are "
-                "infinite; cap it, as with cap_survival=0.98 (--cap-survival 0.98) or ipm.with_survival_cap(0.98)",
+                f"infinite; {cap_advice(0.98)}",
                 "immortal",
             )
         if not self._smooth and size <= eigen.LARGEST_DENSE and (self._factors[1] != np.arange(size)).any():

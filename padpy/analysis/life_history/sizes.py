@@ -8,6 +8,7 @@ import numpy as np
 from padpy.analysis.life_history.life_cycle import LifeCycle, remembered
 from padpy.analysis.life_history.lifetime import Lifetime
 from padpy.compiler.mesh import mesh_of
+from padpy.engine.kernels import cap_advice
 from padpy.engine.operators import require_dense
 from padpy.errors import UndefinedError, listing
 from padpy.terminal import printable_repr
@@ -81,9 +82,7 @@ class SizeMeasures:
     @property
     def _deaths(self) -> np.ndarray:
         if (most := self.cycle.survival_by_size.max()) > 1.001:
-            raise UndefinedError(
-                f"survival reaches {most:.4g}, so some deaths are negative; use ipm.with_survival_cap(1)"
-            )
+            raise UndefinedError(f"survival reaches {most:.4g}, so some deaths are negative; {cap_advice(1)}")
         return np.maximum(1 - self.cycle.survival_by_size, 0)
 
     @remembered

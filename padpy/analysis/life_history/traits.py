@@ -89,8 +89,8 @@ def _properties(definitions: Mapping[str, tuple[str, str]]) -> dict[str, Trait]:
 
 def _needs_a_run(history: LifeHistory) -> float:
     raise UndefinedError(
-        f"one kernel, whose λ is {history.ipm.lambda_:.5g}, does not vary from step to step; give the model's proto to "
-        "padpy.analyze or padpy.simulate"
+        f"one kernel, whose λ is {history.ipm.lambda_:.5g}, does not vary from step to step; give the unbuilt model to "
+        "padpy.analyze (padpy analyze) or padpy.simulate (padpy simulate)"
     )
 
 

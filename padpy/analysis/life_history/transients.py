@@ -94,7 +94,7 @@ class TransientMeasures:
         if ipm.settled:
             raise UndefinedError(
                 "the kernel depends on frequencies, such as a sex ratio, and holds only near the stable ones, whereas "
-                "this bound is over all starts; fix the frequencies with build(population=)"
+                "this bound is over all starts; in Python, fix the frequencies with build(population=)"
             )
         values = ipm.reproductive_value * self.cycle.ancestors
         for _ in range(_MOST_REFINING_STEPS if self.cycle.ancestors.all() else 0):

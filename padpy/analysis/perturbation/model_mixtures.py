@@ -89,13 +89,14 @@ def _require_same_layout(models: list[IPM]) -> None:
                 f"{listing(part[0] for part in layout)}"
             )
         if layout != layouts[0]:
-            raise _refuse("their meshes differ; give them the same bounds and bins with with_domain")
+            raise _refuse("their meshes differ; in Python, with_domain can give them the same bounds and bins")
 
 
 def _require_same(kind: str, names: list[set[str]]) -> None:
     if odd := {name for own in names for name in own if not all(name in other for other in names)}:
         raise _refuse(
-            f"not all have the {kind} {listing(sorted(odd))}; compare them at a coarser level, such as to='kernel'"
+            f"not all have the {kind} {listing(sorted(odd))}; compare them at a coarser level, such as "
+            "to='kernel' (--to kernel)"
         )
 
 

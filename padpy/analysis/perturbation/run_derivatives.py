@@ -121,7 +121,7 @@ def _steps(run: Run) -> Iterator[tuple[int, IPM, np.ndarray, np.ndarray]]:
     if run.limited_by_density:
         raise UndefinedError(
             "a density-dependent population does not grow in the long run, so log λ_s has no sensitivity; perturb "
-            "padpy.equilibrium instead"
+            "its equilibrium instead, with padpy.equilibrium (padpy perturb ID --of equilibrium)"
         )
     run.require_survivors()
     shares, steps = run.distribution, len(run.growth)

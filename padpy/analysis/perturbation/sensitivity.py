@@ -160,7 +160,8 @@ def _of_equilibrium(
         raise PadpyError("An equilibrium has the sensitivity of its size only. For other traits, perturb its ipm.")
     if not found.size:
         raise UndefinedError(
-            "the equilibrium is empty, so its size has no sensitivity; its ipm has that of λ when rare"
+            "the equilibrium is empty, so its size has no sensitivity; for that of λ when rare, build the model with "
+            "population=0 (padpy perturb ID --population 0)"
         )
     reason = "the Jacobian has an eigenvalue of 1, so the equilibrium has no derivative"
     if is_one_of_many(found):

@@ -28,7 +28,8 @@ def with_miscounted_survival(
     summary = f"survival is above 1, {_MISCOUNT}"
 
     def inexact(finding: Finding) -> Finding:
-        finding = finding.continued(f'; this is so {_MISCOUNT}, which mesh="converged" (--mesh converged) mends')
+        remedy = 'to mend that, analyze it with mesh="converged" (--mesh converged)'
+        finding = finding.continued(f"; this is so {_MISCOUNT}; {remedy}")
         return replace(finding, inexact=FrozenMap(sizes), summary=summary).suspect(sizes)
 
     return [inexact(each) if each.code == "survival-range" else each for each in findings]

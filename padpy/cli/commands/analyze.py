@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+import padpy
+from padpy.cli.advice import for_commands
 from padpy.cli.analysis_options import AnalysisOptions
 from padpy.cli.entries import EntryOptions
 from padpy.cli.methods_file import MethodsFile, write_methods
@@ -99,7 +101,7 @@ def _compare(
     if closing:
         _write_closing_lines(result, out)
     if methods:
-        write_methods(result.to_frame(), methods)
+        write_methods(padpy.methods(result.to_frame()), methods)
     exit_if_failed(result.failed, len(database))
 
 
@@ -109,7 +111,7 @@ def _write_closing_lines(result: "Comparison", out: OutputOptions) -> None:
     if result.request.form == "wide":
         lines.insert(0, "For each value with all its findings, its count and its range, add --form long.")
     if out.format == Format.table and out.output is None:
-        write_text("\n".join(["", *lines, ""]), None)
+        write_text(for_commands("\n".join(["", *lines, ""])), None)
     else:
         remark("\n".join(lines))
 

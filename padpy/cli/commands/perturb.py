@@ -90,7 +90,7 @@ def perturb(
             )
         out.write_frame(table)
         if methods:
-            write_methods(table, methods)
+            write_methods(padpy.methods(table), methods)
         exit_if_failed(table.attrs["failed"], len(database))
         return
     _refuse("several entries", {"--no-checks": not checks, "--jobs": workers.jobs, "--scheduler": workers.scheduler})

@@ -227,7 +227,7 @@ def _draw_many(
     else:
         getattr(padpy.plot, kind)(table, labels=points.labels, **style)
     if methods:
-        write_methods(table, methods)
+        write_methods(padpy.methods(table), methods)
 
 
 def _traits(kind: Kind, given: str) -> list[str]:

@@ -11,7 +11,7 @@ from padpy.errors import joined
 
 MOST_CHARACTERS = 300
 _LONGEST_CAUSE, _LONGEST_NAME, _MOST_NAMED = 160, 24, 4
-_CAUTION, _SEE_LONG_FORM = "Caution for", 'form="long" says why'
+_CAUTION, _SEE_LONG_FORM = "Caution for", 'form="long" (--form long) says why'
 _SYMBOLS = {"lambda": "λ", "lambda_s": "λ_s"}
 
 Cells = Mapping[str, TraitCell]
@@ -124,7 +124,7 @@ def _listed(names: Sequence[str], joint: str) -> str:
 
 def _plain_reason(reason: str) -> str:
     """Without the advice that follows it, and the figures in brackets."""
-    return _cause(re.sub(r" \([^()]*\)", "", reason.partition("; ")[0]))
+    return _cause(re.sub(r" \((?!--)[^()]*\)", "", reason.partition("; ")[0]))
 
 
 def _cause(text: str) -> str:

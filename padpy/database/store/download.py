@@ -61,7 +61,7 @@ def download_to(
         if not (same or (downloaded and mirror.is_default)):
             raise PadpyError(
                 f"{error} There is no earlier download of it to fall back on. Check the connection, give a mirror "
-                "with url= (--url), or open a copy of the tables with padpy.load (--db)."
+                "with url= (--url), or read a copy of the tables, as with padpy.load(folder) (padpy list --db FOLDER)."
             ) from None
         warn(f"{error} Using the earlier download: {provenance_in(before)}.")
         return False
