@@ -55,6 +55,7 @@ COMMANDS = [
     ("analyze above_one", "--cap-survival 1"),
     ("plot above_one --kind size_at_death -o a.svg", "--cap-survival 1"),
     ("plot sexes --kind eviction -o a.svg", "--state NAME", "plot sexes --kind eviction --state f -o a.svg"),
+    ("analyze leaky", "--eviction truncated_distributions"),
     ("analyze barren", "--newborns smallest"),
     ("analyze bank01 --db padpy:examples --no-checks", "--newborns established"),
     ("analyze random --steps 20", "--levels mean"),
@@ -201,6 +202,7 @@ def models():
         named("crowded", plant(20, f="exp(c + z_1 - 0.1 * sum(n_z_t))")),
         named("immortal", plant(20, s="1 + 0 * a * b").eviction("rescale_columns")),
         named("above_one", plant(20, s="1.3 * plogis(a - b * (z_1 - 7))", mu="7 * slope + 0 * z_1")),
+        named("leaky", plant(20, mu="3 + slope * z_1")),
         named("barren", plant(20, f="0 * c")),
         named("clonal", plant(20).kernel("C", "0.01 * d", role="clonal")),
         named("sexes", two_sexes(bins=20)),
@@ -275,7 +277,7 @@ def test_all_advice_with_a_flag_is_followed(said):
 
 @pytest.mark.parametrize("command", ["analyze {} --steps 20", "perturb {} --of R0 --steps 20", "validate {}"])
 def test_commands_that_share_their_findings_advise_what_each_can_do(said, command):
-    line = command.format("immortal above_one barren coarse sites kinds random sexes")
+    line = command.format("immortal above_one leaky barren coarse sites kinds random sexes")
     assert wrong_advice(line, said(line)[0]) == []
 
 

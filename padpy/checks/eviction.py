@@ -52,7 +52,8 @@ def check_eviction(
     names = [name for name in concerned if traits is None or name in traits]
     for method in _CORRECTIONS if traits is not None and names else ():
         with suppress(PadpyError):
-            corrected, start = _corrected(case, coarse, method, names), f'{message}; with eviction="{method}", '
+            corrected = _corrected(case, coarse, method, names)
+            start = f'{message}; if you analyze it with eviction="{method}" (--eviction {method}), '
             if changed := moved(case, corrected, thresholds.mesh_lambda_caution, thresholds.mesh_trait_caution):
                 yield judge(case.with_changes(finding, corrected, changed, start), changed)
             else:
