@@ -20,6 +20,8 @@ def check_program(program: Program) -> Iterator[Finding]:
             yield from_error("warning", cause)
         else:
             yield from_error("warning", cause).caution()
+    if len(program.arrays) == len(program.proto.kernels):  # it has no formulas
+        return
     told = {(cause.code, cause.place) for cause in program.notes}
     for finding in _check_formulas(program):
         if (finding.code, finding.place) not in told:

@@ -22,7 +22,8 @@ from padpy.structure.parts import Cell
 
 def check_matrix(proto: ProtoIPM, case: Case) -> Iterator[Finding]:
     """What leaves the case's traits undefined lowers no verdict, but names them."""
-    if not (doubts := matrix_doubts(proto, [step.level for step in case.steps])):
+    arrays = case.built.program.arrays if case.built else None
+    if not (doubts := matrix_doubts(proto, [step.level for step in case.steps], arrays)):
         return
     given_cohort = LIFESPAN_TRAITS if case.newborns not in (None, "established") else frozenset()
     touched = {
@@ -65,19 +66,27 @@ class Doubt(NamedTuple):
     verdict: Literal["undefined", "suspect", "caution"]
 
 
-def matrix_doubts(proto: ProtoIPM, levels: Sequence[str] = ()) -> list[Doubt]:
+def matrix_doubts(
+    proto: ProtoIPM, levels: Sequence[str] = (), arrays: Mapping[str, np.ndarray] | None = None
+) -> list[Doubt]:
     """What is doubtful about a matrix model, from its description alone. Any other model has no such doubts.
 
     The codes are matrix-gaps, matrix-unsplit, matrix-sum, matrix-seasonal, matrix-no-fecundity, matrix-unreachable
     and step-length. ``levels`` are those whose mean is meant, by default all. The mean has the doubts of each year.
+    ``arrays`` are the kernels' values, if they are at hand for a model without levels or gaps.
     """
     if not has_stages(proto):
         return []
-    each_level = {level: written_matrices(proto, level) for level in dict.fromkeys(levels or proto.levels or [""])}
+    each_level = {
+        level: arrays or written_matrices(proto, level) for level in dict.fromkeys(levels or proto.levels or [""])
+    }
     matrices, *others = each_level.values()
     for other in others:  # only zeros and gaps matter, and those of the sum are those of the mean
         matrices = {name: matrix + other[name] for name, matrix in matrices.items() if name in other}
-    doubts = [*(list(_gaps(proto, matrices)) or _life_cycle(proto, matrices)), *_recorded(proto.metadata)]
+    doubts = [
+        *(list(_gaps(proto, {} if arrays else matrices)) or _life_cycle(proto, matrices)),
+        *_recorded(proto.metadata),
+    ]
     if N_YEARS in proto.metadata or BY_YEAR in proto.metadata:
         doubts += _of_single_years(proto, each_level, doubts)
     return doubts

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 from padpy.checks.finding import VERDICTS, worst
 from padpy.compare.cell import TraitCell, join_codes
@@ -29,15 +29,22 @@ if TYPE_CHECKING:
 RANGE = ("min", "max")
 
 
-class Line(NamedTuple):
+@dataclass
+class Line:
     """A row of a wide table. Two comparisons with the same options have the same ``names`` for the same model."""
 
     names: tuple[str, ...]
     metadata: list[Cell | None]
-    cells: Mapping[str, TraitCell]
+    values: dict[str, float | None]
+    make_cell: Callable[[str], TraitCell]
     counts: list[int]
     flags: str
     note: str
+
+    @cached_property
+    def cells(self) -> dict[str, TraitCell]:
+        """A plain table shows only their values, and need not make them."""
+        return {name: self.make_cell(name) for name in self.values}
 
     @property
     def verdict(self) -> str:
@@ -78,7 +85,7 @@ class Comparison:
             [
                 *line.names,
                 *line.metadata,
-                *map(_number, (cell.value for cell in line.cells.values())),
+                *map(_number, line.values.values()),
                 *line.counts,
                 *([line.verdict, line.flags] if self.request.flags else []),
                 line.note,
@@ -133,17 +140,17 @@ def count_verdicts(verdicts: Iterable[str]) -> str:
 
 
 def _entry_line(row: Row, request: Request) -> Line:
-    names, cells = (row.id, species_of(row.metadata), row.level), {name: row.cell(name) for name in request.traits}
-    return Line(names, [*map(row.metadata.get, request.metadata)], cells, [], row.flags, row.note)
+    names = row.id, species_of(row.metadata), row.level
+    values = {name: None if name in row.gaps else row.values.get(name) for name in request.traits}
+    return Line(names, [*map(row.metadata.get, request.metadata)], values, row.cell, [], row.flags, row.note)
 
 
 def _species_line(species: Species, request: Request) -> Line:
     cells = species.cells
     flags = join_codes(each for cell in cells.values() for each in cell.doubts)
     metadata = [*map(species.described, request.metadata)]
-    return Line(
-        (species.name,), metadata, cells, counts_of(cells.values()), flags, species_note(cells, species.account)
-    )
+    values, note = {name: cell.value for name, cell in cells.items()}, species_note(cells, species.account)
+    return Line((species.name,), metadata, values, cells.__getitem__, counts_of(cells.values()), flags, note)
 
 
 def _long_cell(cell: TraitCell) -> list[Cell]:

@@ -46,7 +46,7 @@ class Program:
         supplied: Mapping[str, int] | None = None,
         arrays: Mapping[str, np.ndarray] | None = None,
     ) -> None:
-        self.proto = proto
+        self.proto, self.arrays = proto, arrays or {}
         values = proto.index_values(level)
         self.level = "_".join(values.values())
         self.scope = scope = LevelScope(proto, values, supplied or {})
@@ -60,7 +60,7 @@ class Program:
                 ModelError("The model has no kernel between its states.", "missing-rows", Place("IpmKernels"))
             )
         try:
-            self.products = [_product(scope, each, arrays or {}) for each in placements]
+            self.products = [_product(scope, each, self.arrays) for each in placements]
         except RecursionError:
             raise ModelError("The definitions are nested too deeply inside one another.", "too-large") from None
         scope.rewriter.forget_replaced(product.whole for product in self.products)

@@ -322,5 +322,6 @@ def subdominant(operator: Operator, radius: float, left: np.ndarray, right: np.n
 
 
 def _second(values: np.ndarray, radius: float) -> complex:
-    others = np.where(np.arange(len(values)) == np.abs(values - radius).argmin(), 0, values)
-    return complex(others[np.abs(others).argmax()])
+    others = values.tolist()
+    others.remove(min(others, key=lambda value: abs(value - radius)))
+    return complex(max(others, key=abs, default=0))

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from functools import cached_property
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from padpy.caching import cached_property
 from padpy.compiler.program import Program
 from padpy.engine.blocks import Block
 from padpy.engine.spectrum import FEW_NODES
@@ -20,8 +19,7 @@ SMALL = 256
 """Up to this many nodes, calling NumPy for each block costs more than a product with one matrix does."""
 
 
-@dataclass(frozen=True)
-class Composed:
+class Composed(NamedTuple):
     """An operator K given by its products Kx and vK, and by the way to its matrix."""
 
     size: int
@@ -63,9 +61,9 @@ def irregular_vector(size: int) -> np.ndarray:
 
 def reachable(step: Callable[[np.ndarray], np.ndarray], start: np.ndarray) -> np.ndarray:
     """1 for each node to which any number of steps can lead from this start, else 0."""
-    reached = np.sign(start)
-    while not reached.all() and (further := np.maximum(reached, step(reached) > 0)).sum() > reached.sum():
-        reached = further
+    reached, count = 1.0 * (start > 0), 0
+    while count < (count := int(np.count_nonzero(reached))) < len(reached):
+        reached = np.maximum(reached, step(reached) > 0)
     return reached
 
 

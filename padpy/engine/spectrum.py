@@ -64,6 +64,6 @@ def spectrum_of(matrix: np.ndarray) -> Spectrum:
     return _spectrum(matrix.tobytes(), len(matrix))
 
 
-@lru_cache(maxsize=4)  # λ, the eigenvectors and the damping ratio are asked for one after another
+@lru_cache(maxsize=128)  # λ, the eigenvectors and the damping ratio are asked for in turn, of a group of matrices
 def _spectrum(cells: bytes, size: int) -> Spectrum:
     return Spectrum(non_negative(np.frombuffer(cells).reshape(size, size)))

@@ -1,14 +1,13 @@
 """The numbers of a matrix model that is written element by element, read from its formulas without compiling them."""
 
+import math
 from collections.abc import Iterable, Mapping
 
 import numpy as np
 
 from padpy.structure.levels import spell
 from padpy.structure.model_structure import Structure
-from padpy.syntax.tree import Call, Expression, Name, Number
-
-_ZERO = Number(0.0)
+from padpy.syntax.tree import Call, Expression, Name, Number, is_call
 
 
 def written_matrices(proto: Structure, level: str = "") -> dict[str, np.ndarray]:
@@ -30,21 +29,29 @@ def constant_matrices(proto: Structure) -> dict[str, np.ndarray]:
     """``written_matrices``, if they are all that there is to the model and hold no impossible value. Else nothing."""
     if proto.vital_rates or proto.indices or proto.environment or proto.ages or len(proto.states) != 1:
         return {}
-    (state,) = proto.states
-    if state.continuous or not all(_is_written(kernel.formula, state.bins) for kernel in proto.kernels):
+    (state,), numbers, values = proto.states, dict(proto.parameters.items()), list[float]()
+    for kernel in proto.kernels:
+        if state.continuous or not (elements := _listed(kernel.formula, state.bins)):
+            return {}
+        values += [
+            each.value if type(each) is Number else numbers.get(each.name, math.nan) if type(each) is Name else math.nan
+            for each in elements
+        ]
+    if not values or min(values) < 0 or not math.isfinite(sum(values)):
         return {}
-    if len(matrices := written_matrices(proto)) != len(proto.kernels) or not matrices:
-        return {}
-    cells = np.array([*matrices.values()])
-    return matrices if 0 <= cells.min() <= cells.max() < np.inf else {}
+    matrices = np.array(values, float).reshape(-1, state.bins, state.bins)
+    return {kernel.name: matrices[at] for at, kernel in enumerate(proto.kernels)}
 
 
-def _is_written(formula: Expression, stages: int) -> bool:
-    """Whether it is 0, or a list of elements in the very call that ``from_matrices`` writes."""
-    match formula:
-        case Call("matrix", (Call("c", elements, ()),), (("nrow", Number(rows)), ("byrow", Number(1)))):
-            return rows == stages and len(elements) == stages**2
-    return formula == _ZERO
+def _listed(formula: Expression, stages: int) -> tuple[Expression, ...]:
+    """A kernel's elements, if it is one value or the very call that ``from_matrices`` writes."""
+    if not isinstance(formula, Call):
+        return (formula,) * stages**2
+    if formula.function != "matrix" or formula.keywords != (("nrow", Number(stages)), ("byrow", Number(1))):
+        return ()
+    if len(formula.arguments) != 1 or not is_call(listed := formula.arguments[0], "c") or listed.keywords:
+        return ()
+    return listed.arguments if len(listed.arguments) == stages**2 else ()
 
 
 def _elements(

@@ -14,10 +14,10 @@ SAME_GROWTH = 1e-9
 
 def leads_to(matrix: np.ndarray) -> np.ndarray:
     """True at [i, j] if stage j is stage i, or leads to it in any number of steps, by survival or by birth."""
-    return _paths((matrix > 0).tobytes(), len(matrix))
+    remembering = _paths_of_small if len(matrix) <= 64 else _paths_of_large
+    return remembering((matrix > 0).tobytes(), len(matrix))
 
 
-@lru_cache(maxsize=16)  # each property asks, and the years of a study mostly have the same zeros
 def _paths(moves: bytes, stages: int) -> np.ndarray:
     reach, known = np.frombuffer(moves, bool).reshape(stages, stages).copy(), 0
     reach.ravel()[:: stages + 1] = True
@@ -26,6 +26,10 @@ def _paths(moves: bytes, stages: int) -> np.ndarray:
         reach = paths.dot(paths) > 0
     reach.flags.writeable = False
     return reach
+
+
+# Each property asks, and the years of a study mostly have the same zeros.
+_paths_of_small, _paths_of_large = lru_cache(maxsize=512)(_paths), lru_cache(maxsize=4)(_paths)
 
 
 def largest_group(matrix: np.ndarray) -> int:

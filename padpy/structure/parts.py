@@ -3,7 +3,7 @@
 import math
 from collections.abc import ItemsView, Iterator, KeysView, Mapping
 from dataclasses import dataclass, field
-from typing import Generic, SupportsIndex, TypeVar, overload
+from typing import Any, Generic, SupportsIndex, TypeVar, overload
 
 from padpy.errors import ModelError, PadpyError, Place, is_single, listing, missing_key, require_number, unknown
 from padpy.graph.distributions import is_random
@@ -36,6 +36,9 @@ class FrozenMap(Mapping[str, V], Generic[V]):
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._items)
+
+    def get(self, key: str, default: Any = None) -> Any:
+        return self._items.get(key, default)
 
     def keys(self) -> KeysView[str]:
         return self._items.keys()
@@ -219,7 +222,7 @@ class Parts(tuple[Part, ...]):
     def __getitem__(self, key: slice) -> tuple[Part, ...]: ...
     def __getitem__(self, key: SupportsIndex | str | slice) -> Part | tuple[Part, ...]:
         if not isinstance(key, str):
-            return super().__getitem__(key)
+            return tuple.__getitem__(self, key)
         found = [part for part in self if part.name == key]
         if not found:
             raise missing_key("part called", key, [part.name for part in self])

@@ -46,6 +46,8 @@ def assumed_roles(
     Offspring grow into parents, so reproduction that is taken for survival closes a circle of survival. Leaving a seed
     bank closes none, since the way into the bank is reproduction.
     """
+    if all(kernel.role for kernel in kernels):
+        return {}
     ends = {each.name: (state_of(each.start), state_of(each.end)) for each in kernels}
     moves = [ends[each.name] for each in kernels if roles[each.name] == "survival"]
     assumed = {}

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import cached_property
 
 import numpy as np
 
 from padpy.analysis.life_history.life_cycle import LifeCycle
+from padpy.caching import cached_property
 from padpy.engine.operators import SMALL, Operator
 from padpy.engine.spectrum import FEW_NODES
 from padpy.errors import UndefinedError
@@ -75,11 +75,11 @@ class Cohort:
             self._log_tail = -math.inf
             return
         # Ages at which the numbers near the limits of a float are left to the next batch, which starts from 1 again.
-        unsafe = ~((alive > _SAFE_FROM_UNDERFLOW) & (alive < 1 / _SAFE_FROM_UNDERFLOW))
-        count = max(int(unsafe.argmax()), 2) if unsafe.any() else len(alive)
+        safe = (alive > _SAFE_FROM_UNDERFLOW) & (alive < 1 / _SAFE_FROM_UNDERFLOW)
+        count = len(alive) if safe[first := int(safe.argmin())] else max(first, 2)
         shares = ages[:count] / alive[:count, None]
         self._log_alive += (self._log_alive[-1] + np.log(alive[1:count])).tolist()
-        self._recruits += (shares[1:] @ self._by_size).tolist()
+        self._recruits += shares[1:].dot(self._by_size).tolist()
         self._share = shares[-1]
         if np.abs(shares[-1] - shares[-2]).sum() < _SETTLED:
             self._log_tail = math.log(alive[count - 1] / alive[count - 2])
@@ -104,7 +104,7 @@ class Cohort:
                 raise
         self._follow(lambda _, log_alive: log_alive <= target)
         if self._log_alive[-1] <= target or self._log_tail is None:
-            return int(np.argmax(np.array(self._log_alive) <= target))
+            return next((age for age, log_alive in enumerate(self._log_alive) if log_alive <= target), 0)
         return len(self._log_alive) - 1 + max(1, math.ceil((target - self._log_alive[-1]) / self._log_tail))
 
     def _falls_to(self, target: float) -> bool:

@@ -1,10 +1,13 @@
 """Sums over a lifetime: products with N = (I − U)⁻¹, which is never formed."""
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cache
+from importlib import import_module
+from types import ModuleType
 
 import numpy as np
 
+from padpy.caching import cached_property
 from padpy.engine import eigen
 from padpy.engine.kernels import cap_advice
 from padpy.engine.operators import Operator
@@ -42,7 +45,7 @@ class Lifetime:
                 f"infinite; {cap_advice(0.98)}",
                 "immortal",
             )
-        if not self._smooth and size <= eigen.LARGEST_DENSE and (self._factors[1] != np.arange(size)).any():
+        if not self._smooth and size <= eigen.LARGEST_DENSE and self._factors[1].tolist() != [*range(size)]:
             # Swapping rows leaves rounding errors at nodes that nobody can reach, where there must be zeros. With each
             # row weighted by its life expectancy, the diagonal outweighs the rest of its column, so none is swapped.
             self._weights = self.expectancy
@@ -51,11 +54,9 @@ class Lifetime:
     @cached_property
     def _factors(self) -> tuple[np.ndarray, np.ndarray, int]:
         """LU of I − U with its rows weighted, the pivots, and whether it is singular."""
-        from scipy.linalg.lapack import dgetrf
-
         matrix = np.multiply(self._survival.dense(), -self._weights[:, None], order="F")
         matrix.flat[:: len(matrix) + 1] += self._weights
-        return dgetrf(matrix, overwrite_a=True)
+        return _lapack().dgetrf(matrix, overwrite_a=True)
 
     def left(self, v: np.ndarray) -> np.ndarray:
         """vN."""
@@ -74,10 +75,8 @@ class Lifetime:
         if self._smooth and given.ndim == 1 and given.min() >= 0 and (found := _iterated(step, given)) is not None:
             return found
         if self._survival.size <= eigen.LARGEST_DENSE:
-            from scipy.linalg.lapack import dgetrs
-
             lu, pivots, _ = self._factors
-            weights = self._weights if given.ndim == 1 else self._weights[:, None]
+            weights, dgetrs = self._weights if given.ndim == 1 else self._weights[:, None], _lapack().dgetrs
             return (
                 weights * dgetrs(lu, pivots, given, trans=1)[0] if transpose else dgetrs(lu, pivots, weights * given)[0]
             )
@@ -90,6 +89,12 @@ class Lifetime:
         if failed:
             raise UndefinedError("the sum over a lifetime did not converge; survival may be very near 1")
         return solution
+
+
+@cache
+def _lapack() -> ModuleType:
+    """SciPy is slow to load, and an import statement in each solve would cost as much as a small solve does."""
+    return import_module("scipy.linalg.lapack")
 
 
 def _never_decays(survival: Operator) -> bool:

@@ -24,6 +24,9 @@ class StateReader:
     def _misnamed(self) -> dict[int, str]:
         """By row, the state meant by a vector that no kernel or domain knows, where one of theirs has none."""
         rows = self._rows
+        written = {row["expression"] for row in rows["StateVectors"]}
+        if all(f"n_{row['domain_start']}" in written for row in rows["IpmKernels"]):
+            return {}
         declared = {row["state_variable"] for table in ("StateVariables", "ContinuousDomains") for row in rows[table]}
         starts = dict.fromkeys(row["domain_start"] for row in rows["IpmKernels"] if row["domain_start"])
         known = {
