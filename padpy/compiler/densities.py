@@ -228,7 +228,7 @@ class DensityFinder:
         if parts := list(dict.fromkeys(self._densities_in(node))):
             for part in parts:
                 self._search(part, owner, [])
-            if not any(rate.stated for rate in rates):
+            if not any(rate.stated for rate in rates) and not self._is_times_width(node, parts[0]):
                 corrected = listing(f"'{rate.template}'" for each in parts if (rate := self._owner_of(each)))
                 message = f"'{owner.template}' varies with the next size beyond {corrected or 'its distribution'}"
                 self._doubt(owner, f"{message}, which alone is corrected.")
@@ -239,6 +239,13 @@ class DensityFinder:
             )
         elif shapes.following in along_next_size(node):  # values listed for each bin have nothing outside the domain
             self._doubt(owner, f"'{owner.template}' is not corrected, since no density can be found in it.")
+
+    def _is_times_width(self, node: Node, density: Node) -> bool:
+        """Whether only a bin width varies with the next size beside the density, as it does on an uneven mesh."""
+        if node is density or node in self._level.width_marks:
+            return True
+        factors = node.arguments if node.is_a("*") else self._shapes.branches(node)
+        return bool(factors) and all(self._is_times_width(each, density) for each in factors if each.axes & NEXT)
 
     def _densities_in(self, node: Node) -> Iterator[Node]:
         for part in (each for each in node.arguments if each.axes & NEXT):

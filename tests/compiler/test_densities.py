@@ -296,3 +296,12 @@ def test_a_floored_increment_beside_another_function_of_the_next_size():
     density = "dlnorm(pmax(z_2 - z_1, 1e-6), 20, 3)"
     ipm = increments(density, "discrete_extrema", kernel="g * ifelse(z_2 > 15, 0.9, 0.5)")
     assert ipm.kernels["P"].sum(axis=0) == pytest.approx(np.repeat([0.5, 0.9], 30))
+
+
+@pytest.mark.parametrize("rule", ["gauss_legendre", "trapezoidal"])
+def test_uneven_bin_widths_are_no_part_of_a_density(rule):
+    model = padpy.Model("bank").state("z", 0, 10, 60, rule=rule).state("seeds")
+    model.kernel("P", "0.5 * g * d_z", "z", "z").kernel("B", "0.2", "seeds", "seeds", role="survival")
+    ipm = padpy.build(model.vital_rates(g="Norm(1 + 0.8 * z_1, 1)").eviction("rescale_columns").proto())
+    assert not ipm.warnings
+    assert ipm.kernels["P"].sum(axis=0) == pytest.approx(0.5)
