@@ -2,8 +2,10 @@
 
 import warnings
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import repeat
 
 import pandas as pd
 
@@ -30,6 +32,7 @@ from padpy.dynamics.run import Run
 from padpy.dynamics.simulation import DEFAULT_STEPS, simulate
 from padpy.engine.build import as_proto
 from padpy.engine.ipm import IPM
+from padpy.engine.levels import built_together
 from padpy.errors import PadpyError, PadpyWarning, UndefinedError, require_choice
 from padpy.model.proto import ProtoIPM
 from padpy.parallel import Executor, Workers, run_tasks
@@ -126,15 +129,17 @@ def _perturb_item(asked: Perturbation, request: Request, item: Item) -> tuple[li
     levels = [None] if along_a_run and len(chosen) > 1 else chosen
     if request.errata and not isinstance(item.model, PadpyError) and as_proto(item.model).errata:
         item = item._replace(model=corrected(as_proto(item.model)))
-    rows = measured_with_errata(request, item, lambda how, of: [measure_row(how, of, level) for level in levels])
-    for level, row in zip(levels, rows, strict=True):
+    rows: list[Row] = []
+    for level, built in zip(levels, repeat(None) if along_a_run else _built(item.model, chosen), strict=False):
+        rows += measured_with_errata(request, item, partial(_measured, item, level, built))
+        row = rows[-1]
         if level is None:
             row.level, row.remarks = "", []
             row.remark("levels are drawn anew in each step; the checks are on their mean kernel")
         results: list[Record] = []
         if row.values and not isinstance(item.model, PadpyError):
             try:
-                results = _results(asked, _subject(request, item.model, level, along_a_run), row)
+                results = _results(asked, _subject(request, built or item.model, level, along_a_run), row)
             except UndefinedError as reason:
                 row.remark(f"no {' or '.join(asked.quantities)}: {reason.message}")
             except Exception as error:  # whatever goes wrong with one entry, the others go on
@@ -143,6 +148,22 @@ def _perturb_item(asked: Perturbation, request: Request, item: Item) -> tuple[li
         described |= _judged(row)
         records += [described | result for result in results or [{asked.key: "", "process": ""}]]
     return rows, records
+
+
+def _built(model: ProtoIPM | IPM | PadpyError, levels: Sequence[str]) -> Iterator[IPM | None]:
+    """Each level, built once for its checks and its derivatives. It is None where those must build it themselves."""
+    if not isinstance(model, ProtoIPM) or model.fixed:
+        yield from [None] * len(levels)
+        return
+    for level, built in zip(levels, built_together(model, levels), strict=True):
+        with suppress(PadpyError):
+            built = built or as_it_stands(model, level)
+        yield built
+
+
+def _measured(given: Item, level: str | None, built: IPM | None, request: Request, item: Item) -> list[Row]:
+    """``built`` is a level of the ``given`` model, and so is of no use for that model with an erratum."""
+    return [measure_row(request, item, level, built if item is given else None)]
 
 
 def _judged(row: Row) -> Record:

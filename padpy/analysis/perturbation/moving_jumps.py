@@ -134,10 +134,14 @@ class Switches:
         """All that goes into a smooth rate which rises so fast that the nodes of the mesh see a jump."""
         of_sizes = {node for ends in self._through_bins() for node in ends}
         found: list[Node] = []
+        after_a_jump: set[Node] = set()
         for node in upstream(self._roots):
-            over_one_size = node.axes.bit_count() == 1 and not of_sizes.isdisjoint(node.plan)
-            explained = over_one_size and any(can_jump(each) or each in found for each in (node, *node.plan))
-            if over_one_size and not explained and _is_step(np.squeeze(ipm.values[node])):
+            if by_size := not of_sizes.isdisjoint(node.arguments):
+                of_sizes.add(node)
+            if can_jump(node) or not after_a_jump.isdisjoint(node.arguments):
+                after_a_jump.add(node)
+            elif by_size and node.axes.bit_count() == 1 and _is_step(np.squeeze(ipm.values[node])):
+                after_a_jump.add(node)
                 found.append(node)
         return {each for node in found for each in node.plan}
 
@@ -151,10 +155,12 @@ class Switches:
 
 def _is_step(values: np.ndarray) -> bool:
     """Whether values by size go from one level to another within two bins, away from the ends of the domain."""
-    if values.ndim != 1 or len(values) < _FEWEST_BINS or not np.isfinite(values).all():
+    if values.ndim != 1 or len(values) < _FEWEST_BINS:
         return False
-    inner, least = values[1:-1].astype(float), _STEEP * np.ptp(values.astype(float))
-    return bool(abs(inner[-1] - inner[0]) > least and np.abs(inner[2:] - inner[:-2]).max() > least)
+    with np.errstate(all="ignore"):
+        inner = values[1:-1].astype(float)
+        rise, steepest = abs(inner[-1] - inner[0]), np.abs(inner[2:] - inner[:-2]).max()
+        return bool(steepest > _STEEP * rise and min(rise, steepest) > _STEEP * np.ptp(values.astype(float)))
 
 
 def _changes(path: Path, node: Node) -> bool:
