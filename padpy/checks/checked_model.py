@@ -19,7 +19,7 @@ from padpy.dynamics.environments import Planner, Regime
 from padpy.dynamics.plans import Plan, Step
 from padpy.dynamics.projector import Projector
 from padpy.dynamics.run import Run
-from padpy.dynamics.simulation import one_run
+from padpy.dynamics.simulation import generator, one_run, usual_burn_in
 from padpy.engine.build import assemble
 from padpy.engine.ipm import IPM
 from padpy.engine.levels import built_together
@@ -216,11 +216,9 @@ def seeded_run(
 ) -> Run:
     """The run that ``simulate`` gives for this seed, but when rare. Several levels, or else all, are drawn evenly."""
     regime = replace(_evenly(level), rare=True, cap_survival=cap_survival)
-    return one_run(proto, regime, steps, steps // 10, seed, keep=None)
+    return one_run(proto, regime, steps, usual_burn_in(steps), seed, keep=None)
 
 
 def seeded_plan(proto: ProtoIPM, levels: Sequence[str], steps: int, seed: int) -> Plan:
     """The levels and draws of that run, without the cost of its kernels."""
-    return Planner(proto, _evenly(levels), steps).plan(
-        np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(0,)))
-    )
+    return Planner(proto, _evenly(levels), steps).plan(generator(seed, replicate=0))

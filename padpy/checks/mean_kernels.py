@@ -29,7 +29,7 @@ def without_missed_levels(
     growth = {}
     for level, ipm in zip(levels, built_together(proto, levels), strict=True):
         with suppress(PadpyError):
-            growth[level] = ipm and ipm.lambda_
+            growth[level] = ipm.lambda_ if ipm else None
 
     def misses(among: Sequence[str], shared_by: float = 1) -> dict[str, Finding]:
         return {

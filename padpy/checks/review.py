@@ -32,7 +32,7 @@ from padpy.checks.targets import Target, can_meet_targets, check_target_names, c
 from padpy.checks.thresholds import Thresholds
 from padpy.compiler.program import Program
 from padpy.dynamics.run import Run
-from padpy.dynamics.simulation import DEFAULT_STEPS
+from padpy.dynamics.simulation import DEFAULT_STEPS, usual_burn_in
 from padpy.errors import PadpyError
 from padpy.graph.nodes import Graph
 from padpy.model.proto import ProtoIPM
@@ -72,10 +72,6 @@ class Review:
     """What kept the model from being built, or its numbers from being checked."""
     converged: Converged | None = None
     """The values that take the place of the case's, if they were asked for and the model has a mesh."""
-
-    @property
-    def is_of_run(self) -> bool:
-        return self.run is not None
 
     @property
     def checked(self) -> Case:
@@ -153,7 +149,7 @@ def _build(found: Review, options: Options) -> float:
         if not options.mean:
             found.run = seeded_run(case.proto, levels, options.steps, options.seed, case.cap_survival)
         plan = found.run.plan if found.run else seeded_plan(case.proto, levels, options.steps, options.seed)
-        steps = plan[options.steps // 10 :] if options.mean else plan[:SAMPLED_STEPS]
+        steps = plan[usual_burn_in(options.steps) :] if options.mean else plan[:SAMPLED_STEPS]
         found.case = replace(case, steps=steps, drawn=True, extremes=extreme_steps(plan, found.run))
         if found.run:
             return math.exp(found.run.log_lambda_s)

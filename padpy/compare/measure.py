@@ -184,7 +184,7 @@ def _what_was_averaged(request: Request, proto: ProtoIPM, levels: Sequence[str])
 
 def _add_traits(row: Row, request: Request, found: Review) -> None:
     case = found.case
-    if found.run and found.is_of_run:
+    if found.run:
         row.values = dict.fromkeys(case.traits, found.growth or 0)
         row.remark(_what_lambda_is(request, case, found.run), case.traits)
     else:

@@ -163,7 +163,7 @@ def simulate(
     if steps is None:
         steps = _steps_given(in_order, environment)
     require_count("steps", steps)
-    require_count("burn_in", burn_in := steps // 10 if burn_in is None else burn_in, 0)
+    require_count("burn_in", burn_in := usual_burn_in(steps) if burn_in is None else burn_in, 0)
     require_count("seed", seed := fresh_seed() if seed is None else seed, 0)
     require_count("replicates", 1 if replicates is None else replicates)
     limits.check("max_steps", steps, "The steps")
@@ -220,6 +220,15 @@ def _steps_given(sequence: Any, environment: Any) -> int:
     return min((len(bounded("The environment", each, "max_steps")) for each in lists), default=DEFAULT_STEPS)
 
 
+def usual_burn_in(steps: int) -> int:
+    return steps // 10
+
+
+def generator(seed: int, replicate: int) -> np.random.Generator:
+    """The random numbers of one replicate's environments."""
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(replicate,)))
+
+
 def fresh_seed() -> int:
     """A seed for a caller who gave none."""
     return int(np.random.default_rng().integers(2**32))
@@ -247,8 +256,7 @@ class _Runner:
         self._burn_in, self._seed, self._initial, self._sizes, self._keep = burn_in, seed, initial, sizes, keep
 
     def runs(self, replicates: range) -> list[Run]:
-        seeds = (np.random.SeedSequence(self._seed, spawn_key=(replicate,)) for replicate in replicates)
-        plans = [self._planner.plan(np.random.default_rng(seed)) for seed in seeds]
+        plans = [self._planner.plan(generator(self._seed, replicate)) for replicate in replicates]
         projector = self._planner.projector
         program = projector.program(plans[0][0].level)
         if self._sizes is not None:
