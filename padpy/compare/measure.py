@@ -32,8 +32,8 @@ from padpy.model.proto import ProtoIPM
 from padpy.structure.parts import FrozenMap
 from padpy.structure.years import index_names, populations, varying_indices
 
-_RANDOM = 'the model has random variables; analyze its mean kernel with levels="mean" (--levels mean)'
-_NO_PERIODICITY = "the length of a step is unknown; give the model a periodicity, or ask for steps"
+_RANDOM = 'the model has random variables; to average over them, use analyze with levels="mean" (--levels mean)'
+_NO_PERIODICITY = "the length of a step is unknown; use years=False (--no-years), or give the model a periodicity"
 _UNASKED_GROWTH = "λ"
 
 
@@ -176,10 +176,10 @@ def _case(
 
 
 def _what_was_averaged(request: Request, proto: ProtoIPM, levels: Sequence[str]) -> str:
-    parts = [f"a run of {request.steps} steps with seed {request.seed}"] if is_random(proto) else []
+    parts = [f"{request.steps} simulated steps with seed {request.seed}"] if is_random(proto) else []
     if len(levels) > 1:
         parts.append(f"{len(levels)} levels of {index_names(varying_indices(proto, levels))}")
-    return f"the model is the mean kernel of {', through '.join(parts)}" if parts else ""
+    return f"the model is averaged over {', through '.join(parts)}" if parts else ""
 
 
 def _add_traits(row: Row, request: Request, found: Review) -> None:

@@ -65,25 +65,30 @@ def sensitivity(
 ) -> Surface | Surfaces | pd.Series | pd.DataFrame:
     """How much λ changes for a small change in a kernel, a vital rate or a parameter.
 
-    The sensitivity to x is ∂λ/∂x = v·(∂K/∂x)·w / v·w, by the chain rule (Caswell 2001, ch. 9; Griffith 2017).
-    For a run it is ∂log λ_s/∂x. For an equilibrium n it is ∂Σn/∂x = 1ᵀ(I − J)⁻¹·(∂K/∂x)·n, where J is the Jacobian.
+    The sensitivity to x is ∂λ/∂x = v·(∂K/∂x)·w / v·w, by the chain rule (Caswell 2001, ch. 9; Griffith 2017). For a
+    simulation, the result is ∂log λ_s/∂x. For an equilibrium n, it is the response of the population's size, ∂Σn/∂x =
+    1ᵀ(I − J)⁻¹·(∂K/∂x)·n, where J is the Jacobian.
 
     Parameters
     ----------
     model : ProtoIPM, IPM, Run, Equilibrium, Database, or a list of models
-        A model, for its λ; a run, for its log λ_s; an equilibrium, for its size; or many models.
+        What you pass decides which result responds: λ for a model, stochastic growth for a run from ``simulate``, and
+        the population's size for an equilibrium. A database or a list gives one table for all its models.
     to : {"kernel", "subkernels", "vital_rates", "predictions", "parameters"}
-        What x is.
+        What to perturb: each cell of the whole kernel, each cell of each kernel such as P and F, the vital rates at
+        each size, the regressions' predictions (such as the mean and the sd of growth), or the parameters.
     of : str or callable
-        For parameters: any trait, or a function of the IPM, in place of λ. For many models, "log_lambda_s" takes a
-        run of each, in which its levels are drawn.
+        The result that responds. With ``to="parameters"`` it may be any trait, or a function of the IPM. For many
+        models, "log_lambda_s" simulates each model, drawing one of its levels in each step.
     compensation : {"proportional", "stasis", "none"}
-        Who pays for raising one cell of a density: the rest of its column (Griffith's A5 and A9), those who stay the
-        same size (A6), or nobody.
+        The chances of all next sizes sum to 1, so when one is raised, others must fall. "proportional" lowers all the
+        others (Griffith's A5 and A9), "stasis" lowers the chance of staying the same size (A6), and "none" lowers
+        nothing.
     level : str, number or mapping, optional
-        The level at which to build a ProtoIPM. Many models must each have it; without it, all their levels are given.
+        The site, year or treatment to use. If you give many models, each must have this level. Without it, the table
+        has all their levels.
     moment : {"mean", "sd"}, optional
-        For runs: perturb only the mean of x over the steps, or only its standard deviation.
+        For a simulation: perturb only the mean of x over the steps, or only its standard deviation.
     **options
         For many models, ``steps``, ``seed``, ``checks``, ``errata``, ``jobs``, ``executor`` and ``progress``, as in
         ``analyze``.
@@ -91,9 +96,10 @@ def sensitivity(
     Returns
     -------
     Surface, Surfaces, Series or DataFrame
-        For one model, a Surface for "kernel", a Series for "parameters", and else Surfaces by name. For many, a row
-        for each entry, level and ``parameter`` or ``name``, with its ``process``, its sum over sizes, and the
-        ``verdict``, ``flags`` and ``note`` of ``analyze``.
+        One model gives a Surface for ``to="kernel"``, a Series for "parameters", and otherwise Surfaces, which holds a
+        Surface for each name. Many models give a DataFrame with a row for each entry, level and ``parameter`` or
+        ``name``. Each row has its ``process``, the value summed over sizes, and the ``verdict``, ``flags`` and ``note``
+        of ``analyze``.
 
     Examples
     --------
@@ -128,26 +134,31 @@ def elasticity(
 ) -> Surface | Surfaces | pd.Series | pd.DataFrame:
     """The percentage by which λ changes for a change of 1% in a kernel, a vital rate or a parameter.
 
-    The elasticity to x is (x/λ)·∂λ/∂x (de Kroon et al. 1986; Griffith 2017).
-    For a run it is Σ x(t)·∂log λ_s/∂x(t), the elasticity of λ_s, whose parts due to the mean and to the standard
-    deviation of x add up to it (Ellner, Childs and Rees 2016, ch. 7). For an equilibrium, its size stands for λ.
+    The elasticity to x is (x/λ)·∂λ/∂x (de Kroon et al. 1986; Griffith 2017). For a simulation, the result is the
+    elasticity of λ_s, Σ x(t)·∂log λ_s/∂x(t). It is the sum of a part due to the mean of x and a part due to its
+    standard deviation (Ellner, Childs and Rees 2016, ch. 7). For an equilibrium, the population's size takes the place
+    of λ.
 
     Parameters
     ----------
     model : ProtoIPM, IPM, Run, Equilibrium, Database, or a list of models
-        A model, for its λ; a run, for its log λ_s; an equilibrium, for its size; or many models.
+        What you pass decides which result responds: λ for a model, stochastic growth for a run from ``simulate``, and
+        the population's size for an equilibrium. A database or a list gives one table for all its models.
     to : {"kernel", "subkernels", "vital_rates", "predictions", "parameters"}
-        What x is.
+        What to perturb: each cell of the whole kernel, each cell of each kernel such as P and F, the vital rates at
+        each size, the regressions' predictions (such as the mean and the sd of growth), or the parameters.
     of : str or callable
-        For parameters: any trait, or a function of the IPM, in place of λ. For many models, "log_lambda_s" takes a
-        run of each, in which its levels are drawn.
+        The result that responds. With ``to="parameters"`` it may be any trait, or a function of the IPM. For many
+        models, "log_lambda_s" simulates each model, drawing one of its levels in each step.
     compensation : {"proportional", "stasis", "none"}
-        Who pays for raising one cell of a density: the rest of its column (Griffith's A5 and A9), those who stay the
-        same size (A6), or nobody.
+        The chances of all next sizes sum to 1, so when one is raised, others must fall. "proportional" lowers all the
+        others (Griffith's A5 and A9), "stasis" lowers the chance of staying the same size (A6), and "none" lowers
+        nothing.
     level : str, number or mapping, optional
-        The level at which to build a ProtoIPM. Many models must each have it; without it, all their levels are given.
+        The site, year or treatment to use. If you give many models, each must have this level. Without it, the table
+        has all their levels.
     moment : {"mean", "sd"}, optional
-        For runs: perturb only the mean of x over the steps, or only its standard deviation.
+        For a simulation: perturb only the mean of x over the steps, or only its standard deviation.
     **options
         For many models, ``steps``, ``seed``, ``checks``, ``errata``, ``jobs``, ``executor`` and ``progress``, as in
         ``analyze``.
@@ -155,9 +166,10 @@ def elasticity(
     Returns
     -------
     Surface, Surfaces, Series or DataFrame
-        For one model, a Surface for "kernel", a Series for "parameters", and else Surfaces by name. For many, a row
-        for each entry, level and ``parameter`` or ``name``, with its ``process``, its sum over sizes, and the
-        ``verdict``, ``flags`` and ``note`` of ``analyze``.
+        One model gives a Surface for ``to="kernel"``, a Series for "parameters", and otherwise Surfaces, which holds a
+        Surface for each name. Many models give a DataFrame with a row for each entry, level and ``parameter`` or
+        ``name``. Each row has its ``process``, the value summed over sizes, and the ``verdict``, ``flags`` and ``note``
+        of ``analyze``.
 
     Examples
     --------

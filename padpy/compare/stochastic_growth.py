@@ -32,8 +32,8 @@ def why_no_run(proto: ProtoIPM, levels: Sequence[str]) -> str:
             "give their weights to padpy.simulate (padpy simulate ID --weight LEVEL=WEIGHT)"
         )
     if others := [index for index in proto.indices if not counts_years(index) and len(index.values) > 1]:
-        return f"its levels differ in {index_names(others)}, not in their year"
-    return "the model has neither several years nor random variables"
+        return f"the model varies by {index_names(others)}, but not from year to year"
+    return "the model does not vary from year to year"
 
 
 def add_run_traits(

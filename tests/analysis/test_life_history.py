@@ -132,7 +132,7 @@ def test_a_matrix_by_process_and_by_cohort():
 def test_an_immortal_state_that_nobody_reaches():
     history = padpy.life_history(stages([[0.5, 0], [0, 1]], [[0.7, 0], [0, 0]]))
     assert (history.life_expectancy, history.R0, history.longevity) == pytest.approx((2, 1.4, 7))
-    with pytest.raises(UndefinedError, match="never decays"):
+    with pytest.raises(UndefinedError, match="never die"):
         _ = history.life_expectancy_by_size
 
 

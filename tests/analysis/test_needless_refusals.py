@@ -21,10 +21,10 @@ def test_longevity_needs_only_that_few_live_for_ever():
 
     few = history([[0.2, 0], [0.002, 1]])  # l_x = 0.0025 + 0.9975·0.2ˣ
     assert few.longevity == 4
-    with pytest.raises(UndefinedError, match="never decays"):
+    with pytest.raises(UndefinedError, match="never die"):
         _ = few.life_expectancy
     for survival in ([[0.2, 0], [0.02, 1]], [[0.2, 0], [0.002, 1.1]]):  # too many, or they multiply again
-        with pytest.raises(UndefinedError, match="never decays"):
+        with pytest.raises(UndefinedError, match="never die"):
             _ = history(survival).longevity
 
 

@@ -22,7 +22,7 @@ def test_failed_draws_are_counted_and_shown():
         result = padpy.uncertainty(LINEAR, ["lambda", "R0"], draws=pd.DataFrame({"s": [0.3, 1.5, -1, np.nan]}))
     assert result.summary["failed"].to_dict() == {"lambda": 2, "R0": 3}
     assert result.values.iloc[0].tolist() == pytest.approx([1, 1])
-    assert "never decays" in repr(result)
+    assert "never die" in repr(result)
 
 
 def test_sensitivities_and_contributions():

@@ -49,7 +49,7 @@ def test_capping_survival(release):
 @pytest.mark.parametrize(
     ("s", "f", "empty", "given", "reason"),
     [
-        (1.01, 1, "life_expectancy", "lambda", "never decays"),
+        (1.01, 1, "life_expectancy", "lambda", "never die"),
         (0.5, 0, "generation_time", "R0", "no reproduction"),
         (0.5, 0.5, "generation_time", "R0", "λ is 1"),
     ],

@@ -126,8 +126,8 @@ def test_sites_do_not_follow_one_another():
     ("index", "values", "says"),
     [
         ("yr", ["dry", "wet"], "kinds of year (dry, wet)"),
-        ("altitude", [1800, 2000], "differ in altitude, not in their year"),
-        ("yr", [2001], "neither several years nor random variables"),
+        ("altitude", [1800, 2000], "varies by altitude, but not from year to year"),
+        ("yr", [2001], "does not vary from year to year"),
         ("t", [2001, 2002], "drawn with equal chances"),
         ("year", [1, 2], "drawn with equal chances"),
     ],

@@ -71,7 +71,7 @@ class AgeMeasures:
         log_alive, recruits = self._cohort.schedule(int(self.longevity))
         alive = np.isfinite(log_alive)
         if alive.sum() < 3:
-            raise UndefinedError("a cohort is gone within two steps, which is too few for a shape")
+            raise UndefinedError("a cohort is gone within two steps, which is too short to measure a trend with age")
         return log_alive[alive], recruits[alive]
 
     @remembered

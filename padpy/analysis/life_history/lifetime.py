@@ -41,8 +41,8 @@ class Lifetime:
         # The solution is positive exactly if the series converges.
         if not (self.expectancy.min() > 0.5 and self.expectancy.max() < _LONGEST_LIFE):
             raise UndefinedError(
-                f"survival never decays (its spectral radius is {eigen.dominant(survival)[0]:.7g}), so lifetimes are "
-                f"infinite; {cap_advice(0.98)}",
+                f"some individuals never die (their long-run survival is {eigen.dominant(survival)[0]:.7g}), so "
+                f"lifetimes are infinite; {cap_advice(0.98)}",
                 "immortal",
             )
         if not self._smooth and size <= eigen.LARGEST_DENSE and self._factors[1].tolist() != [*range(size)]:

@@ -69,14 +69,14 @@ class _Decomposition:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LTRE(_Decomposition):
-    """The difference in λ between two models, split by cause. Get one from ``padpy.ltre``.
+    """The difference in λ between two models, split by cause. ``padpy.ltre`` returns it.
 
     Attributes
     ----------
     contributions : Series
-        By name.
+        How much each parameter, vital rate or kernel contributes to the difference.
     difference : float
-        λ of the first less λ of the second.
+        λ of the first model minus λ of the second.
     surfaces : Surfaces
         The contributions by size; empty for parameters.
 
@@ -96,14 +96,14 @@ class LTRE(_Decomposition):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RandomLTRE(_Decomposition):
-    """The variance of λ among models, split by cause. Get one from ``padpy.random_ltre``.
+    """The variance of λ among models, split by cause. ``padpy.random_ltre`` returns it.
 
     Attributes
     ----------
     contributions : Series
-        The row sums of ``covariances``.
+        How much each parameter, vital rate or kernel contributes to the variance: the row sums of ``covariances``.
     covariances : DataFrame
-        The contribution of each pair.
+        The contribution of each pair of them, through their covariance.
     variance : float
         The sample variance of λ.
 
@@ -138,16 +138,17 @@ def ltre(
     Parameters
     ----------
     first, second : ProtoIPM or IPM
-        The two models. Without a second, the first is compared at two ``levels``.
+        The two models. To compare two ``levels`` of one model, leave the second out.
     to : {"parameters", "predictions", "vital_rates", "subkernels", "kernel"}
-        What x is.
+        The parts of the model among which the difference is split, as in ``sensitivity``.
     levels : pair
-        The level of each model.
+        The site, year or treatment of each model.
     level : str, number or mapping, optional
         One level for both models.
     method : {"midway", "exact"}
-        "midway" takes the derivatives in the model that averages the two at the level ``to`` (Griffith's Table A4).
-        "exact" averages them along the straight line from one to the other, so contributions sum to the difference.
+        "midway" takes the derivatives in a model whose parts, as chosen by ``to``, are halfway between the two
+        (Griffith's Table A4). "exact" averages the derivatives along the straight line from one model to the other, so
+        that the contributions sum to the difference in λ.
 
     Returns
     -------
@@ -260,9 +261,9 @@ def random_ltre(
     Parameters
     ----------
     models : ProtoIPM, or iterable of ProtoIPM or IPM
-        A model with a parameter set, or several models.
+        A model with several levels, or several models.
     to : {"parameters", "predictions", "vital_rates", "subkernels", "kernel"}
-        What x and y are.
+        The parts of the model among which the variance is split, as in ``sensitivity``.
     level : str, number or mapping, optional
         The level at which each of several models is built.
 

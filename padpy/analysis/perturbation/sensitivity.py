@@ -116,7 +116,9 @@ def perturb_with_caveats(
         result = _by_size(cells_of(ipm, v, w, to, compensation), ipm.lambda_, to, quantity)
         caveats = size_jumps_left_out(ipm, rate_nodes(ipm.program, to), (v, w))
     else:
-        raise PadpyError('Other traits than λ are perturbed with to="parameters" (--to parameters).')
+        raise PadpyError(
+            'For a trait other than λ, only parameters can be perturbed. Add to="parameters" (--to parameters).'
+        )
     if ipm.settled:
         caveats += jumps_moved_by_population(ipm, any_result(ipm, ipm.settled.total * ipm.settled.shares))
     return result, caveats

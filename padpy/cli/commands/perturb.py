@@ -72,7 +72,7 @@ def perturb(
     workers: WorkerOptions,
     out: OutputOptions,
 ) -> None:
-    """Give the sensitivities and elasticities of λ, for one entry or for many.
+    """Give sensitivities and elasticities, for one entry or many.
 
     Example: padpy perturb carpo1 --to vital_rates
     """

@@ -43,7 +43,7 @@ def phylogeny(
     caption: bool = True,
     **options: Any,
 ) -> np.ndarray:
-    """The tree, and beside it a panel for each trait, with a point level with each species' tip.
+    """Draw a phylogenetic tree, and beside it a panel for each trait with a point for each species.
 
     A species with no usable value of any of the traits is not drawn. The axis of a positive trait that spans more than
     a factor of 50 is logarithmic. Where the names would be too small to read, only some tips are named.
@@ -63,9 +63,9 @@ def phylogeny(
     suspect : {"omit", "mark"}
         Whether suspect values are left out or drawn as crosses.
     caption : bool
-        Whether a caption counts the rows that are left out, as suspect or without a value.
+        Whether a caption says how many rows were left out because they are suspect or have no value.
     **options
-        With models in place of a table: any option of ``padpy.analyze``, such as ``years`` or ``level``.
+        If you give models in place of a table: any option of ``padpy.analyze``, such as ``years`` or ``level``.
 
     Returns
     -------

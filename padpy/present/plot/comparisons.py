@@ -45,13 +45,13 @@ def bars(
     level: Level = None,
     caption: bool = True,
 ) -> Axes:
-    """The largest elasticities, sensitivities or LTRE contributions, as bars.
+    """Draw the largest elasticities, sensitivities or LTRE contributions as bars.
 
     Parameters
     ----------
     result : Series, Surfaces, LTRE, RandomLTRE, Uncertainty, IPM or ProtoIPM
-        Values by name. A result of ``uncertainty`` adds its intervals. Of a model, the elasticities of λ to its
-        parameters are drawn.
+        The values to draw, by name. A result of ``uncertainty`` is drawn with its intervals. For a model, the
+        elasticities of λ to its parameters are drawn.
     ax : Axes, optional
         Where to draw; by default a new figure.
     most : int
@@ -59,9 +59,9 @@ def bars(
     quantity : str, optional
         The label of the axis.
     title : str, optional
-        A line above the quantity, such as the species. A model brings its own.
+        A line above the quantity, such as the species. For a model, the default is its species and id.
     level : str, optional
-        The level of a ProtoIPM that has several.
+        The site, year or treatment to draw, if a ProtoIPM has several.
     caption : bool
         Whether a caption says why the quantity drawn is suspect, if it is.
 
@@ -145,7 +145,7 @@ def traits(
     caption: bool = True,
     **options: Any,
 ) -> Axes:
-    """One trait across species, or two against each other.
+    """Plot one trait for each species, or two traits against each other.
 
     Parameters
     ----------
@@ -162,11 +162,12 @@ def traits(
     suspect : {"omit", "mark"}
         Whether rows with the verdict suspect are left out or drawn as crosses.
     labels : bool, str or list of str
-        True names each point by its species, a list names only those species, and a column's name gives its values.
+        True names each point by its species, a list names only those species, and a column's name labels each point
+        with its value in that column.
     caption : bool
-        Whether a caption counts the rows that are left out, as suspect or without a value.
+        Whether a caption says how many rows were left out because they are suspect or have no value.
     **options
-        With models in place of a table: any option of ``padpy.analyze``, such as ``years`` or ``level``.
+        If you give models in place of a table: any option of ``padpy.analyze``, such as ``years`` or ``level``.
 
     Returns
     -------

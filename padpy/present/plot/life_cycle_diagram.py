@@ -52,19 +52,20 @@ class _Arrow(NamedTuple):
 
 
 def life_cycle(model: IPM | ProtoIPM, ax: Axes | None = None, *, level: Level = None) -> Axes:
-    """A circle for each state and an arrow for each kernel, drawn by its role.
+    """Draw the life cycle, with a circle for each state and an arrow for each kernel.
 
-    Arrows carry their kernels' names, or a matrix model's elements. Continuous states are shaded, and one that is
-    only passed through within a step has a dashed edge.
+    An arrow's style shows the kernel's role. Its label is the kernel's name or, in a matrix model, the element's value.
+    Continuous states are shaded, and a state that is only passed through within a step has a dashed edge.
 
     Parameters
     ----------
     model : IPM or ProtoIPM
-        Any model. It needs no environment or density, since all share one life cycle.
+        Any model. You need not build it first, since the life cycle is the same in every environment and at every
+        density.
     ax : Axes, optional
         Where to draw; by default a new figure.
     level : str, optional
-        The level of a ProtoIPM. Only a series of matrices needs one, since its arrows carry numbers.
+        The level of a ProtoIPM. Only a series of matrices needs a level, since its arrows carry numbers.
 
     Returns
     -------

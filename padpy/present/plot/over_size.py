@@ -100,18 +100,18 @@ def _classes(ipm: IPM) -> list[str]:
 def stable_distribution(
     ipm: IPM | ProtoIPM, ax: Axes | None = None, *, level: Level = None, zoom: bool = True, caption: bool = True
 ) -> Axes:
-    """The stable population by size, as a density. The share of each discrete state is in the legend.
+    """Plot the stable size distribution, as a density. The share of each discrete state is in the legend.
 
     Parameters
     ----------
     ipm : IPM or ProtoIPM
-        The model. One with random variables or density dependence has to be built first.
+        The model. If it has random variables or density dependence, build it first with ``padpy.build``.
     ax : Axes, optional
         Where to draw; by default a new figure.
     level : str, optional
-        The level of a ProtoIPM that has several.
+        The site, year or treatment to draw, if a ProtoIPM has several.
     zoom : bool
-        Whether to narrow the view to where the values are.
+        Whether to leave out the sizes at which the values are negligible.
     caption : bool
         Whether a caption says why the quantity drawn is suspect, if it is.
 
@@ -144,16 +144,16 @@ def stable_distribution(
 def reproductive_value(
     ipm: IPM | ProtoIPM, ax: Axes | None = None, *, level: Level = None, caption: bool = True
 ) -> Axes:
-    """Reproductive value by size, scaled to a mean of 1 in the stable population.
+    """Plot reproductive value by size, scaled to a mean of 1 in the stable population.
 
     Parameters
     ----------
     ipm : IPM or ProtoIPM
-        The model. One with random variables or density dependence has to be built first.
+        The model. If it has random variables or density dependence, build it first with ``padpy.build``.
     ax : Axes, optional
         Where to draw; by default a new figure.
     level : str, optional
-        The level of a ProtoIPM that has several.
+        The site, year or treatment to draw, if a ProtoIPM has several.
     caption : bool
         Whether a caption says why the quantity drawn is suspect, if it is.
 
@@ -179,18 +179,18 @@ def life_expectancy(
     years: bool = False,
     caption: bool = True,
 ) -> Axes:
-    """The time that an individual can expect to live, by its present size.
+    """Plot how long an individual can expect to live, by its present size.
 
     Parameters
     ----------
     ipm : IPM or ProtoIPM
-        The model. One with random variables or density dependence has to be built first.
+        The model. If it has random variables or density dependence, build it first with ``padpy.build``.
     ax : Axes, optional
         Where to draw; by default a new figure.
     level : str, optional
-        The level of a ProtoIPM that has several.
+        The site, year or treatment to draw, if a ProtoIPM has several.
     cap_survival : float, optional
-        Scale survival down wherever it is above this.
+        The highest survival to allow, such as 0.99. Survival is scaled down to it wherever it is higher.
     years : bool
         Whether to give times in years, not steps.
     caption : bool
@@ -219,18 +219,18 @@ def lifetime_recruits(
     cap_survival: float | None = None,
     caption: bool = True,
 ) -> Axes:
-    """The recruits that an individual can expect in the rest of its life, by its present size.
+    """Plot how many recruits an individual can expect in the rest of its life, by its present size.
 
     Parameters
     ----------
     ipm : IPM or ProtoIPM
-        The model. One with random variables or density dependence has to be built first.
+        The model. If it has random variables or density dependence, build it first with ``padpy.build``.
     ax : Axes, optional
         Where to draw; by default a new figure.
     level : str, optional
-        The level of a ProtoIPM that has several.
+        The site, year or treatment to draw, if a ProtoIPM has several.
     cap_survival : float, optional
-        Scale survival down wherever it is above this.
+        The highest survival to allow, such as 0.99. Survival is scaled down to it wherever it is higher.
     caption : bool
         Whether a caption says why the quantity drawn is suspect, if it is.
 
@@ -257,20 +257,20 @@ def size_at_death(
     cap_survival: float | None = None,
     caption: bool = True,
 ) -> Axes:
-    """The mean size at death by present size, with the 1:1 line.
+    """Plot the mean size at death by present size, with the 1:1 line.
 
     Parameters
     ----------
     ipm : IPM or ProtoIPM
-        The model. One with random variables or density dependence has to be built first.
+        The model. If it has random variables or density dependence, build it first with ``padpy.build``.
     ax : Axes, optional
         Where to draw; by default a new figure.
     state : str, optional
         The continuous state, if the model has several.
     level : str, optional
-        The level of a ProtoIPM that has several.
+        The site, year or treatment to draw, if a ProtoIPM has several.
     cap_survival : float, optional
-        Scale survival down wherever it is above this.
+        The highest survival to allow, such as 0.99. Survival is scaled down to it wherever it is higher.
     caption : bool
         Whether a caption says why the quantity drawn is suspect, if it is.
 
@@ -296,18 +296,20 @@ def size_at_death(
 def eviction(
     ipm: IPM | ProtoIPM, ax: Axes | None = None, *, state: str | None = None, level: Level = None, caption: bool = True
 ) -> Axes:
-    """Survival as the vital rates give it, against the survival kernels' column sums. A gap is eviction.
+    """Plot survival by size as the vital rates give it, and as the kernels hold it, to show eviction.
+
+    A gap between the two curves is eviction: individuals that are lost because their next size is outside the domain.
 
     Parameters
     ----------
     ipm : IPM or ProtoIPM
-        The model. One with random variables or density dependence has to be built first.
+        The model. If it has random variables or density dependence, build it first with ``padpy.build``.
     ax : Axes, optional
         Where to draw; by default a new figure.
     state : str, optional
         The continuous state, if the model has several.
     level : str, optional
-        The level of a ProtoIPM that has several.
+        The site, year or treatment to draw, if a ProtoIPM has several.
     caption : bool
         Whether a caption says why the quantity drawn is suspect, if it is.
 

@@ -53,7 +53,7 @@ def life_table(
     years: bool = False,
     caption: bool = True,
 ) -> np.ndarray:
-    """Survivorship, fecundity and hazard by age, in three panels.
+    """Plot survivorship, fecundity and the hazard of death by age, in three panels.
 
     Parameters
     ----------
@@ -62,11 +62,11 @@ def life_table(
     axes : sequence of Axes, optional
         Where to draw; by default a new figure.
     level : str, optional
-        The level of a ProtoIPM that has several.
+        The site, year or treatment to draw, if a ProtoIPM has several.
     newborns : str, array or mapping, optional
-        The cohort to follow, as in ``padpy.life_table``.
+        The individuals whose lives are followed, as in ``padpy.life_table``.
     cap_survival : float, optional
-        Scale survival down wherever it is above this.
+        The highest survival to allow, such as 0.99. Survival is scaled down to it wherever it is higher.
     years : bool
         Whether to give ages in years, not steps.
     caption : bool
@@ -138,7 +138,7 @@ def _described(ax: Axes, own_figure: bool, runs: list[Run], quantity: str, title
 
 
 def trajectory(result: Simulated, ax: Axes | None = None, *, level: Level = None, caption: bool = True) -> Axes:
-    """Population size through time, on a logarithmic scale if it varies widely. Replicates get their median.
+    """Plot the population's size through time, on a logarithmic scale if it varies widely. Replicates get their median.
 
     Parameters
     ----------
@@ -147,7 +147,7 @@ def trajectory(result: Simulated, ax: Axes | None = None, *, level: Level = None
     ax : Axes, optional
         Where to draw; by default a new figure.
     level : str, optional
-        The level at which a ProtoIPM is simulated.
+        The site, year or treatment to use in every step, if padpy has to simulate a ProtoIPM.
     caption : bool
         Whether a caption says why the quantity drawn is suspect, if it is.
 
@@ -180,7 +180,9 @@ def trajectory(result: Simulated, ax: Axes | None = None, *, level: Level = None
 
 
 def convergence(result: Simulated, ax: Axes | None = None, *, level: Level = None, caption: bool = True) -> Axes:
-    """Growth in each step, and its geometric mean since the burn-in.
+    """Plot a simulation's growth in each step, with the running geometric mean, to see whether λ_s has settled.
+
+    The mean starts after the burn-in.
 
     Parameters
     ----------
@@ -189,7 +191,7 @@ def convergence(result: Simulated, ax: Axes | None = None, *, level: Level = Non
     ax : Axes, optional
         Where to draw; by default a new figure.
     level : str, optional
-        The level at which a ProtoIPM is simulated.
+        The site, year or treatment to use in every step, if padpy has to simulate a ProtoIPM.
     caption : bool
         Whether a caption says why the quantity drawn is suspect, if it is.
 

@@ -42,7 +42,9 @@ def triangle(
     caption: bool = True,
     **options: Any,
 ) -> Axes:
-    """The shares of survival, growth and fecundity in the elasticity of λ: the nearer a corner, the larger its share.
+    """Plot how the elasticity of λ is shared among survival, growth and fecundity, as points in a triangle.
+
+    The nearer a point is to a corner, the larger the share of that corner's process.
 
     Survival is ``elasticity_stasis`` and ``elasticity_shrinkage``, growth is ``elasticity_growth`` and
     ``elasticity_transition``, and fecundity is ``elasticity_fecundity`` and ``elasticity_clonal``. A species' medians
@@ -59,11 +61,12 @@ def triangle(
     suspect : {"omit", "mark"}
         Whether rows with the verdict suspect are left out or drawn as crosses.
     labels : bool, str or list of str
-        True names each point by its species, a list names only those species, and a column's name gives its values.
+        True names each point by its species, a list names only those species, and a column's name labels each point
+        with its value in that column.
     caption : bool
-        Whether a caption counts the rows that are left out, as suspect or without a value.
+        Whether a caption says how many rows were left out because they are suspect or have no value.
     **options
-        With models in place of a table: any option of ``padpy.analyze``, such as ``years`` or ``level``.
+        If you give models in place of a table: any option of ``padpy.analyze``, such as ``years`` or ``level``.
 
     Returns
     -------
@@ -228,26 +231,28 @@ def principal_components(
     tree: Phylogeny | None = None,
     **options: Any,
 ) -> Components:
-    """The numbers that ``pca`` draws: the eigenvectors of the traits' correlation matrix.
+    """Compute the principal components that ``pca`` draws: the eigenvectors of the traits' correlation matrix.
 
     Rows that are suspect or lack a trait are left out. Nothing is imputed.
 
-    With a tree, the correlations are those of (X − a)'V⁻¹(X − a), where a holds the traits' estimates at the root, and
-    V is the species' covariance under one Pagel's λ for all traits, fitted by maximum likelihood (Revell 2009,
-    Evolution 63: 3258). That is ``phyl.pca(method = "lambda", mode = "corr")`` of the R package phytools.
+    With a tree, the correlations come from (X − a)'V⁻¹(X − a), where X holds the traits, a holds the traits' estimates
+    at the root, and V is the species' covariance under one Pagel's λ for all traits, fitted by maximum likelihood
+    (Revell 2009, Evolution 63: 3258). The method is the same as ``phyl.pca(method = "lambda", mode = "corr")`` of the R
+    package phytools.
 
     Parameters
     ----------
     table : DataFrame, Database, ProtoIPM or IPM
         A table from ``padpy.analyze(..., flags=True)``, or models to analyse.
     traits : list of str
-        The columns to use. If a table lacks some of the default ones, its own traits are used.
+        The columns to use. If the table lacks some of the default traits, the traits that it has are used.
     log : list of str, optional
-        Those whose logarithms are taken; by default all that are positive and span more than a factor of 50.
+        The traits to log-transform. The default is every trait whose values are positive and span more than a factor of
+        50.
     tree : Phylogeny, optional
         A result of ``padpy.phylogeny``, to allow for kinship. The table then needs a row for each species.
     **options
-        With models in place of a table: any option of ``padpy.analyze``, such as ``years`` or ``level``.
+        If you give models in place of a table: any option of ``padpy.analyze``, such as ``years`` or ``level``.
 
     Returns
     -------
@@ -276,7 +281,7 @@ def pca(
     caption: bool = True,
     **options: Any,
 ) -> Axes:
-    """The first two principal components of some traits, with an arrow for each trait's loadings.
+    """Plot the first two principal components of some traits, with an arrow for each trait's loadings.
 
     The arrows share one scale, chosen to fit. ``principal_components`` gives the numbers.
 
@@ -285,11 +290,12 @@ def pca(
     table : DataFrame, Database, ProtoIPM or IPM
         A table from ``padpy.analyze(..., flags=True)``, or models to analyse.
     traits : list of str
-        The columns to use. If a table lacks some of the default ones, its own traits are used.
+        The columns to use. If the table lacks some of the default traits, the traits that it has are used.
     ax : Axes, optional
         Where to draw; by default a new figure.
     log : list of str, optional
-        Those whose logarithms are taken; by default all that are positive and span more than a factor of 50.
+        The traits to log-transform. The default is every trait whose values are positive and span more than a factor of
+        50.
     tree : Phylogeny, optional
         A result of ``padpy.phylogeny``, to allow for kinship. The table then needs a row for each species.
     color : str, optional
@@ -297,11 +303,12 @@ def pca(
     suspect : {"omit", "mark"}
         Whether rows with the verdict suspect are left out or drawn as crosses.
     labels : bool, str or list of str
-        True names each point by its species, a list names only those species, and a column's name gives its values.
+        True names each point by its species, a list names only those species, and a column's name labels each point
+        with its value in that column.
     caption : bool
-        Whether a caption counts the rows that are left out, as suspect or without a value.
+        Whether a caption says how many rows were left out because they are suspect or have no value.
     **options
-        With models in place of a table: any option of ``padpy.analyze``, such as ``years`` or ``level``.
+        If you give models in place of a table: any option of ``padpy.analyze``, such as ``years`` or ``level``.
 
     Returns
     -------

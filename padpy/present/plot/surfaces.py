@@ -124,7 +124,9 @@ def surface(
     zoom: bool = True,
     caption: bool = True,
 ) -> Axes:
-    """One surface over the sizes now and next, as a density. Signed values get a diverging scale.
+    """Draw one result of ``sensitivity``, ``elasticity`` or ``ltre`` by present and next size.
+
+    The values are per unit of size. If they have both signs, each sign gets its own colour.
 
     Parameters
     ----------
@@ -133,11 +135,11 @@ def surface(
     ax : Axes, optional
         Where to draw; by default a new figure.
     title : str, optional
-        A line above the quantity, such as the species. A model brings its own.
+        A line above the quantity, such as the species. For a model, the default is its species and id.
     level : str, optional
-        The level of a ProtoIPM that has several.
+        The site, year or treatment to draw, if a ProtoIPM has several.
     zoom : bool
-        Whether to narrow the view to where the values are.
+        Whether to leave out the sizes at which the values are negligible.
     caption : bool
         Whether a caption says why the quantity drawn is suspect, if it is.
 
@@ -172,7 +174,9 @@ def surfaces(
     zoom: bool = True,
     caption: bool = True,
 ) -> np.ndarray:
-    """A panel for each surface. Of many ages three are shown; ``surface`` draws any other.
+    """Draw sensitivities, elasticities or LTRE contributions by size, in a panel for each kernel or vital rate.
+
+    If the model has many ages, three are shown. ``surface`` draws any other age.
 
     Parameters
     ----------
@@ -181,11 +185,11 @@ def surfaces(
     axes : sequence of Axes, optional
         Where to draw; by default a new figure.
     title : str, optional
-        A line above the quantity, such as the species. A model brings its own.
+        A line above the quantity, such as the species. For a model, the default is its species and id.
     level : str, optional
-        The level of a ProtoIPM that has several.
+        The site, year or treatment to draw, if a ProtoIPM has several.
     zoom : bool
-        Whether to narrow the view to where the values are.
+        Whether to leave out the sizes at which the values are negligible.
     caption : bool
         Whether a caption says why the quantity drawn is suspect, if it is.
 
@@ -235,22 +239,24 @@ def kernel(
     zoom: bool = True,
     caption: bool = True,
 ) -> Axes:
-    """One kernel per unit of the next size, with the 1:1 line.
+    """Draw one kernel as a heat map of present against next size, with the 1:1 line.
+
+    The values are per unit of the next size, so they do not depend on the bins.
 
     The whole kernel is never zoomed, and has a logarithmic scale if fecundity would otherwise hide survival.
 
     Parameters
     ----------
     ipm : IPM or ProtoIPM
-        The model. One with random variables or density dependence has to be built first.
+        The model. If it has random variables or density dependence, build it first with ``padpy.build``.
     name : str, optional
-        A sub-kernel; by default the sum of all.
+        The kernel to draw, such as "P". By default the sum of all kernels is drawn.
     ax : Axes, optional
         Where to draw; by default a new figure.
     level : str, optional
-        The level of a ProtoIPM that has several.
+        The site, year or treatment to draw, if a ProtoIPM has several.
     zoom : bool
-        Whether to narrow the view to where the values are.
+        Whether to leave out the sizes at which the values are negligible.
     caption : bool
         Whether a caption says why the quantity drawn is suspect, if it is.
 
@@ -276,20 +282,20 @@ def kernel(
 def kernels(
     ipm: IPM | ProtoIPM, axes: Panels | None = None, *, level: Level = None, zoom: bool = True, caption: bool = True
 ) -> np.ndarray:
-    """A panel for each sub-kernel. One between discrete states is a labelled number.
+    """Draw each kernel, such as P and F, in its own panel. A kernel between discrete states is shown as a number.
 
-    Of many ages three are shown; ``kernel`` draws any other.
+    If the model has many ages, three are shown. ``kernel`` draws the kernel of any other age.
 
     Parameters
     ----------
     ipm : IPM or ProtoIPM
-        The model. One with random variables or density dependence has to be built first.
+        The model. If it has random variables or density dependence, build it first with ``padpy.build``.
     axes : sequence of Axes, optional
         Where to draw; by default a new figure.
     level : str, optional
-        The level of a ProtoIPM that has several.
+        The site, year or treatment to draw, if a ProtoIPM has several.
     zoom : bool
-        Whether to narrow the view to where the values are.
+        Whether to leave out the sizes at which the values are negligible.
     caption : bool
         Whether a caption says why the quantity drawn is suspect, if it is.
 
@@ -322,20 +328,21 @@ def sensitivity(
     zoom: bool = True,
     caption: bool = True,
 ) -> np.ndarray:
-    """The sensitivity of λ over the sizes, as ``padpy.sensitivity`` gives it, under the model's name.
+    """Plot the sensitivity of λ at each size, as ``padpy.sensitivity`` computes it.
 
     Parameters
     ----------
     ipm : IPM or ProtoIPM
-        The model. One with random variables or density dependence has to be built first.
+        The model. If it has random variables or density dependence, build it first with ``padpy.build``.
     axes : sequence of Axes, optional
         Where to draw; by default a new figure.
     to : {"kernel", "subkernels", "vital_rates", "predictions"}, optional
-        What is perturbed: by default the whole kernel of a simple model, and else its sub-kernels.
+        Which parts of the model to perturb. The default is the whole kernel if the model has one state and no ages, and
+        otherwise its sub-kernels.
     level : str, optional
-        The level of a ProtoIPM that has several.
+        The site, year or treatment to draw, if a ProtoIPM has several.
     zoom : bool
-        Whether to narrow the view to where the values are.
+        Whether to leave out the sizes at which the values are negligible.
     caption : bool
         Whether a caption says why the quantity drawn is suspect, if it is.
 
@@ -359,20 +366,21 @@ def elasticity(
     zoom: bool = True,
     caption: bool = True,
 ) -> np.ndarray:
-    """The elasticity of λ over the sizes, as ``padpy.elasticity`` gives it, under the model's name.
+    """Plot the elasticity of λ at each size, as ``padpy.elasticity`` computes it.
 
     Parameters
     ----------
     ipm : IPM or ProtoIPM
-        The model. One with random variables or density dependence has to be built first.
+        The model. If it has random variables or density dependence, build it first with ``padpy.build``.
     axes : sequence of Axes, optional
         Where to draw; by default a new figure.
     to : {"kernel", "subkernels", "vital_rates", "predictions"}, optional
-        What is perturbed: by default the whole kernel of a simple model, and else its sub-kernels.
+        Which parts of the model to perturb. The default is the whole kernel if the model has one state and no ages, and
+        otherwise its sub-kernels.
     level : str, optional
-        The level of a ProtoIPM that has several.
+        The site, year or treatment to draw, if a ProtoIPM has several.
     zoom : bool
-        Whether to narrow the view to where the values are.
+        Whether to leave out the sizes at which the values are negligible.
     caption : bool
         Whether a caption says why the quantity drawn is suspect, if it is.
 

@@ -27,18 +27,20 @@ _MOST_MASS = 1.5  # of a density, allowing for a coarse mesh
 def vital_rates(
     ipm: IPM | ProtoIPM, axes: Panels | None = None, *, level: Level = None, zoom: bool = True, caption: bool = True
 ) -> np.ndarray:
-    """A panel for each rate that a kernel uses directly and that varies with size. Ages share a panel.
+    """Plot the vital rates against size, each in its own panel.
+
+    A rate is drawn if a kernel's formula names it and it varies with size. All ages of a rate share one panel.
 
     Parameters
     ----------
     ipm : IPM or ProtoIPM
-        The model. One with random variables or density dependence has to be built first.
+        The model. If it has random variables or density dependence, build it first with ``padpy.build``.
     axes : sequence of Axes, optional
         Where to draw; by default a new figure.
     level : str, optional
-        The level of a ProtoIPM that has several.
+        The site, year or treatment to draw, if a ProtoIPM has several.
     zoom : bool
-        Whether to narrow the view to where the values are.
+        Whether to leave out the sizes at which the values are negligible.
     caption : bool
         Whether a caption says why the quantity drawn is suspect, if it is.
 
