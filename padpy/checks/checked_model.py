@@ -6,7 +6,6 @@ import math
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from itertools import chain, repeat
 
 import numpy as np
@@ -14,6 +13,7 @@ import numpy as np
 from padpy.analysis.life_history.history import LifeHistory
 from padpy.analysis.life_history.mean_kernel import mean_ipm
 from padpy.analysis.life_history.traits import TRAITS, Trait
+from padpy.caching import cached_property
 from padpy.checks.finding import Finding
 from padpy.dynamics.environments import Planner, Regime
 from padpy.dynamics.plans import Plan, Step
@@ -97,7 +97,8 @@ class Case:
         if self.known:
             return self.known
         found = self.measure(self.traits)
-        return replace(found, values={name: found.values[name] for name in self.traits if name in found.values})
+        values = {name: found.values[name] for name in self.traits if name in found.values}
+        return Measured(values, found.gaps, found.faults)
 
     @cached_property
     def _so_far(self) -> Measured:
@@ -123,8 +124,9 @@ class Case:
 
     def value_of(self, kind: str) -> float | None:
         """One of padpy's own traits, whether or not it was asked for. None if it has no value."""
-        if names := self.called([kind]):
-            return self.measure(names).values.get(names[0])
+        for name, trait in self.traits.items():
+            if trait.name == kind:
+                return self.measure([name]).values.get(name)
         with suppress(PadpyError):
             return TRAITS[kind].compute(self.history)
         return None
@@ -153,10 +155,9 @@ class Case:
         """0 if it is unknown."""
         return years_a_step(self.proto.metadata)
 
-    def called(self, kinds: Iterable[str]) -> list[str]:
+    def called(self, kinds: Collection[str]) -> list[str]:
         """The columns that hold these of padpy's own traits."""
-        wanted = set(kinds)
-        return [name for name, trait in self.traits.items() if trait.name in wanted]
+        return [name for name, trait in self.traits.items() if trait.name in kinds]
 
     def describe_changes(self, other: Case, names: Iterable[str]) -> str:
         """Such as "lambda goes from 1.2 to 1.1, R0 from 3 to 2"."""

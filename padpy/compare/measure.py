@@ -23,7 +23,6 @@ from padpy.compare.stochastic_growth import add_run_traits, precision, why_no_ru
 from padpy.dynamics.plans import Step
 from padpy.dynamics.run import Run
 from padpy.engine.build import as_proto
-from padpy.engine.constant_matrices import built_from_arrays
 from padpy.engine.ipm import IPM
 from padpy.engine.levels import built_together
 from padpy.errors import PadpyError, UndefinedError
@@ -69,10 +68,10 @@ def _level_rows(request: Request, item: Item, levels: Sequence[str], mean: bool)
     return [measure_row(request, item, level) for level in levels]
 
 
-def measure_row(request: Request, item: Item, level: str | None, built: IPM | None = None) -> Row:
+def measure_row(request: Request, item: Item, level: str | None, built: IPM | Case | None = None) -> Row:
     """A ``level`` of None is the mean kernel over all, with no question whether they make one population.
 
-    ``built`` is that level, if it is at hand.
+    ``built`` is that level, or its case, if it is at hand.
     """
     levels, built = item.levels if level is None else [level], item.model if isinstance(item.model, IPM) else built
 
@@ -109,7 +108,9 @@ def _row(request: Request, item: Item, level: str, fill: Callable[[Row, ProtoIPM
     return row
 
 
-def _fill(row: Row, request: Request, proto: ProtoIPM, built: IPM | None, levels: Sequence[str], mean: bool) -> Review:
+def _fill(
+    row: Row, request: Request, proto: ProtoIPM, built: IPM | Case | None, levels: Sequence[str], mean: bool
+) -> Review:
     traits = {name: trait for name, trait in request.traits.items() if trait.name not in RUN_TRAITS}
     of_runs = [name for name in request.traits if name not in traits]
     if of_runs and (reason := why_no_run(proto, levels)):
@@ -117,7 +118,7 @@ def _fill(row: Row, request: Request, proto: ProtoIPM, built: IPM | None, levels
     growth = next((name for name, trait in traits.items() if trait.name == "lambda"), _UNASKED_GROWTH)
     if of_runs:
         traits = {growth: TRAITS["lambda"]} | traits
-    case = _case(row, request, proto, built, levels, traits, mean)
+    case = built if isinstance(built, Case) else _case(row, request, proto, built, levels, traits, mean)
     converge = request.mesh == "converged"
     options = Options(request.thresholds, request.checks, request.checks, mean, request.steps, request.seed, converge)
     found = review(proto, case, options)
@@ -141,6 +142,20 @@ def _fill(row: Row, request: Request, proto: ProtoIPM, built: IPM | None, levels
     return found
 
 
+def case_of(
+    request: Request, proto: ProtoIPM, levels: Sequence[str], traits: dict[str, Trait], built: IPM | None
+) -> Case:
+    return Case(
+        proto if request.eviction is None else proto.with_eviction(request.eviction),
+        [Step(level, {}) for level in levels],
+        traits,
+        cap_survival=request.cap_survival,
+        newborns=request.newborns,
+        years=request.years,
+        built=built if request.eviction is None else None,
+    )
+
+
 def _case(
     row: Row,
     request: Request,
@@ -151,21 +166,7 @@ def _case(
     mean: bool,
 ) -> Case:
     """With those of the traits that this model can have. The others become gaps in the row."""
-    if request.eviction is not None:
-        proto, built = proto.with_eviction(request.eviction), None
-    # A user's own trait may ask for the parameters, which a model that is built from arrays lacks.
-    from_arrays = None if built or not all(each.name for each in traits.values()) else built_from_arrays(proto)
-    case = Case(
-        proto,
-        [Step(level, {}) for level in levels],
-        traits,
-        cap_survival=request.cap_survival,
-        newborns=request.newborns,
-        years=request.years,
-        built=built or from_arrays,
-    )
-    if from_arrays:
-        return case
+    case = case_of(request, proto, levels, traits, built)
     row.gaps |= (lost := lost_to_gaps(case))
     if lost or lacks_only_reproduction(case.proto):
         # A matrix whose gaps are all in reproduction still gives the survival of a cohort that is named.

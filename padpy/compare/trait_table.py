@@ -11,7 +11,7 @@ from padpy.analysis.life_history.life_cycle import NEWBORNS, cohort_names
 from padpy.analysis.life_history.traits import Traits
 from padpy.compare.chosen_levels import Levels, at_level, require_levels
 from padpy.compare.given_models import GivenModels, Models
-from padpy.compare.measure import measure_item
+from padpy.compare.matrix_groups import Groups, measure_group
 from padpy.compare.request import Request
 from padpy.compare.views import Comparison, columns_of
 from padpy.dynamics.simulation import DEFAULT_STEPS
@@ -164,7 +164,9 @@ def compare(
         request = replace(request, levels=at_level(given, request.levels, level))
     require_levels(given, request.levels)
     with progress_bar("Analysing", progress) as report:
-        parts = run_tasks(partial(measure_item, request), given, workers, report)
+        groups = Groups(given, request)
+        by_model = (lambda done, total: report(groups.models_in_first[done], total)) if report else None
+        parts = run_tasks(partial(measure_group, request), groups, workers, by_model)
         return Comparison(request, [row for part in parts for row in part], given.versions())
 
 

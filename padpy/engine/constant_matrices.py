@@ -17,7 +17,7 @@ class _ArrayBlock(Block):
     """Its rows and columns are all 1, so that it needs no multiplying to be joined with other blocks."""
 
     def dense(self) -> np.ndarray:
-        return self.product.whole.value
+        return np.asarray(self.middle)
 
     def scaled(self, factor: np.ndarray) -> Block:
         return Block(self.product, self.rows, self.middle, factor, self.factored)

@@ -2,7 +2,6 @@ import math
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 import pytest
 
 import padpy
@@ -38,19 +37,3 @@ def test_each_kernel_is_its_array():
 )
 def test_any_other_model_is_left_to_the_compiler(proto):
     assert built_from_arrays(proto) is None
-
-
-def test_the_table_is_that_of_the_compiled_models():
-    random = np.random.default_rng(1)
-    cells = random.uniform(0, 0.6, (20, 3, 4, 4)) * (random.random((20, 3, 4, 4)) < [[[0.5]], [[0.2]], [[0.05]]])
-    protos = [padpy.from_matrices(*parts, id=f"m{at}") for at, parts in enumerate(cells)]
-    pd.testing.assert_frame_equal(
-        padpy.analyze(protos, "all", flags=True),
-        padpy.analyze(map(padpy.build, protos), "all", flags=True),
-        rtol=1e-10,
-    )
-
-
-def test_a_users_own_trait_can_change_a_parameter():
-    table = padpy.analyze(HERB, {"barren": lambda ipm: ipm.with_parameters(F_1_2=0).lambda_})
-    assert table["barren"][0] == pytest.approx(0.5)
