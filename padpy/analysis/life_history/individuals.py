@@ -81,7 +81,7 @@ class IndividualMeasures:
         Examples
         --------
         >>> padpy.life_history(padpy.examples().proto("sheep1")).assumption_behind("extinction_probability")
-        'litter size is assumed to be Poisson; to say how individuals breed, use with_breeding'
+        'litter size is assumed to be Poisson; to say how individuals breed, use with_breeding in Python'
         """
         breedings = self._fates.breedings if trait in BREEDING_TRAITS else []
         return max((each.assumption(trait in _OF_MATURITY) for each in breedings), key=len, default="")
