@@ -31,5 +31,6 @@ autodoc_default_options = {
     "inherited-members": "tuple, Sequence, Mapping, BaseException",
 }
 autodoc_typehints = "none"
+napoleon_google_docstring = False
 napoleon_use_ivar = True
 toc_object_entries_show_parents = "hide"

@@ -93,7 +93,14 @@ def is_hidden(app: Sphinx, what: str, name: str, member: object, skipped: bool, 
     return skipped or without_example or name in BETWEEN_FOLDERS
 
 
+def keep_first_line(app: Sphinx, what: str, name: str, member: object, options: object, lines: list[str]) -> None:
+    """Napoleon takes what stands before a colon in an attribute's first line for its type, so it gets an empty one."""
+    if what in ("attribute", "property") and lines and ": " in lines[0]:
+        lines[0] = f": {lines[0]}"
+
+
 def setup(app: Sphinx) -> dict[str, bool]:
     app.connect("builder-inited", write_reference)
     app.connect("autodoc-skip-member", is_hidden)
+    app.connect("autodoc-process-docstring", keep_first_line, priority=400)  # before Napoleon's own
     return {"parallel_read_safe": True}
