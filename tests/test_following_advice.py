@@ -63,6 +63,7 @@ COMMANDS = [
     ("analyze sites --levels wet", "--levels ID=wet", "analyze sites --levels sites=wet"),
     ("analyze sites --levels mean", "--levels sites=LEVEL", "analyze sites --levels sites=wet"),
     ("analyze plain slow --by species --no-checks", "--years"),
+    ("species timeless --no-checks --form long", "--no-years"),
     ("validate coarse", "--mesh converged", "analyze coarse --mesh converged --traits lambda"),
     ("ltre low high", "--to subkernels and --method exact", "ltre low high --to subkernels --method exact"),
     ("ltre far --to kernel", "padpy ltre FIRST SECOND", "ltre far:a far:b --to subkernels --method exact"),
@@ -191,6 +192,7 @@ def models():
     return [
         named("plain", plant(20)),
         named("slow", plant(20), periodicity=5),
+        named("timeless", plant(20), periodicity=None),
         named("held", plant(20), species_accepted="Zea_mays", **{".embargo": True}),
         named("coarse", plant(5).eviction("rescale_columns")),
         replace(named("missed", plant(20)), targets=FrozenMap({"lambda": 2.0})),

@@ -127,8 +127,8 @@ def _cap_factor(survival: Projection, cap: float) -> np.ndarray:
 def cap_advice(cap: float) -> str:
     """It names where the option is, since a perturbation, for one, has no cap."""
     return (
-        f"cap it with cap_survival={cap} (--cap-survival {cap}) in analyze, life_history or a plot, or with pmin() in "
-        "its formula"
+        f"cap survival with cap_survival={cap} (--cap-survival {cap}) in analyze, life_history or a plot, or with "
+        "pmin() in its formula"
     )
 
 

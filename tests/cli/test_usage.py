@@ -82,7 +82,8 @@ def test_the_examples_after_a_download(run, examples, tmp_path, monkeypatch):
 @pytest.mark.parametrize("reader", ["ecologist", "demographer"])
 def test_a_tutorial_does_not_depend_on_a_download(reader):
     text = (Path(__file__).parents[2] / "docs" / f"tutorial-{reader}.md").read_text("utf-8")
-    lines = [shlex.split(line) for line in re.findall(r"^padpy (?!download|convert|.*--list-traits).*", text, re.M)]
+    code = "".join(re.findall(r"^```(?:bash|sh)\n(.*?)^```", text, re.M | re.S))
+    lines = [shlex.split(line) for line in re.findall(r"^padpy (?!download|convert|.*--list-traits).*", code, re.M)]
     assert lines
     assert all("--db" in line for line in lines)
 
