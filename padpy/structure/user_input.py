@@ -105,10 +105,10 @@ def check_periodicity(metadata: Mapping[str, Cell]) -> None:
     try:
         years = float(metadata.get("periodicity", 1))
     except (TypeError, ValueError):
-        years = 0
-    if math.isnan(years):  # as an empty cell of a DataFrame is
-        warn("periodicity is NaN, so the length of a step is unknown, and the model has no results in years.")
-    elif not 0 < years < math.inf:
+        years = math.inf
+    if not years > 0:  # released versions took these for unknown, and NaN is an empty cell of a DataFrame
+        warn(f"periodicity is {years:g}, so the length of a step is unknown, and the model has no results in years.")
+    elif years == math.inf:
         raise PadpyError(
             f"periodicity must be the years in one step, not {metadata['periodicity']!r}. Give a number above 0, or "
             "leave it out if it is unknown."

@@ -125,7 +125,7 @@ def test_a_huge_range_is_refused_before_it_fills_the_memory(given):
         padpy.from_matrices(**given)
 
 
-@pytest.mark.parametrize("years", [0, -1, math.inf, "0"])
+@pytest.mark.parametrize("years", [math.inf, "yearly"])
 def test_a_step_must_have_a_length(years):
     for make in (
         lambda: from_matrices(A=[[1.0]], periodicity=years),
@@ -136,9 +136,10 @@ def test_a_step_must_have_a_length(years):
             make()
 
 
-def test_a_step_of_nan_years_is_unknown():
+@pytest.mark.parametrize("years", [math.nan, 0, -1, "0"])
+def test_a_step_without_a_length_is_unknown(years):
     with pytest.warns(padpy.PadpyWarning, match="the length of a step is unknown"):
-        proto = from_matrices(A=[[2.0]], periodicity=math.nan)
+        proto = from_matrices(A=[[2.0]], periodicity=years)
     assert padpy.analyze(proto, "lambda")["lambda"][0] == pytest.approx(2)
     assert math.isnan(padpy.analyze(proto, "lambda", years=True)["lambda"][0])
 
