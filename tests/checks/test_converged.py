@@ -240,3 +240,12 @@ def test_survival_above_1_in_the_formula_is_faulty_on_any_mesh():
     for mesh in ("published", "converged"):
         cell = padpy.analyze(faulty, "lambda", by="species", form="long", mesh=mesh).iloc[0]
         assert cell["n_left_out"] == 1 and "miscount growth" not in cell["note"]
+
+
+@pytest.mark.parametrize("spread", [0.0068, 0.0075])
+def test_a_slight_miscount_on_the_first_finer_mesh_does_not_make_a_model_faulty(spread):
+    model = plant(300, s="s_yr", g=f"Norm(1 + 0.7137 * z_1, {spread})", f="0.2").index("yr", [2001, 2002])
+    row = converged(model.parameters(s_2001=0.9995, s_2002=0.8005), levels="mean")
+    assert row["lambda"] == pytest.approx(0.9 + 0.2 * norm.cdf(2.5), rel=1e-3)
+    assert "survival-range" not in row["flags"]
+    assert "only because the published bins" in padpy.analyze(model.proto(), "lambda")["note"][0]

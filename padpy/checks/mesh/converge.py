@@ -9,6 +9,7 @@ from typing import NamedTuple
 from padpy.checks.changed_traits import allowance, comparable
 from padpy.checks.checked_model import Case, Measured
 from padpy.checks.finding import Finding, note, warning
+from padpy.checks.life_cycle import check_survival
 from padpy.checks.mesh.findings import verdict_on, with_sizes
 from padpy.checks.mesh.limits import Estimate, Measure, Refinement, measure_of
 from padpy.checks.thresholds import Thresholds
@@ -104,12 +105,26 @@ def converge(
     checked = case
     if not sample.ladder.counts_rightly or sample.ladder.jumps_inside_a_bin:
         with suppress(PadpyError):
-            checked = whole.on(sample.ladder.for_checks(growth.estimate.rung if growth.estimate else 0))
+            checked = whole.on(rung_for_checks(sample, growth.estimate.rung if growth.estimate else 0, thresholds))
     findings = list(_unconverged(replace(case, known=measured), settled, thresholds))
     finest = whole.on(growth.estimate.rung) if growth.estimate and growth.source != _AS_PUBLISHED else case
     for_runs = (lambda: finest) if growth_of_run else partial(_cheapest, whole, finest, growth.value or 0)
     by_trait = {name: _remark({name: each}) for name, each in settled.items() if not each.failure}
     return Converged(measured, growth.value or 0, checked, for_runs, _remark(settled), by_trait, findings)
+
+
+def rung_for_checks(refinement: Refinement, reached: int, thresholds: Thresholds) -> int:
+    """Where a miscounted model is checked: on a rung that was ``reached``, if possible no finer than published."""
+    first = refinement.ladder.rungs[0]
+    rung = max(first, min(reached, 0))
+    # The first rung may still miscount by a little, which is enough to lift a high survival above 1.
+    if rung == first and survives_too_well(refinement.on(rung), thresholds):
+        return rung if survives_too_well(refinement.on(rung + 1), thresholds) else rung + 1
+    return rung
+
+
+def survives_too_well(case: Case, thresholds: Thresholds) -> bool:
+    return any(check_survival(case, thresholds, rebuild=False))
 
 
 def _cheapest(refinement: Refinement, finest: Case, limit: float) -> Case:

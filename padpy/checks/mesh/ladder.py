@@ -198,10 +198,6 @@ class Ladder:
         """Whether the published bins are fine enough for the midpoint rule."""
         return self.rule == "midpoint" and self._choice[1] <= max(self._coarsest, 0)
 
-    def for_checks(self, reached: int) -> int:
-        """The rung to check a miscounted model on: one that was reached, but no finer than published if it can be."""
-        return max(self.rungs[0], min(reached, 0))
-
     def _mesh(self, rung: int) -> tuple[State, ...]:
         if rung not in self._meshes:
             self._meshes[rung] = tuple(self._state(state, rung, self.rule) for state in self._case.proto.states)

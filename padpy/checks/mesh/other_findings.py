@@ -8,7 +8,7 @@ from dataclasses import replace
 from padpy.checks.checked_model import Case
 from padpy.checks.finding import Finding, Inexact
 from padpy.checks.life_cycle import check_survival
-from padpy.checks.mesh.converge import LAMBDA_WITHIN, Converged
+from padpy.checks.mesh.converge import LAMBDA_WITHIN, Converged, rung_for_checks, survives_too_well
 from padpy.checks.mesh.limits import Refinement
 from padpy.checks.thresholds import Thresholds
 from padpy.errors import PadpyError
@@ -38,11 +38,8 @@ def with_miscounted_survival(
 def _is_cured_by_bins(refinement: Refinement, thresholds: Thresholds) -> bool:
     with suppress(PadpyError):
         if not refinement.ladder.counts_rightly:
-            return not any(
-                check_survival(
-                    refinement.on(refinement.ladder.for_checks(refinement.ladder.rungs[1])), thresholds, False
-                )
-            )
+            rung = rung_for_checks(refinement, refinement.ladder.rungs[1], thresholds)
+            return not survives_too_well(refinement.on(rung), thresholds)
     return False
 
 
