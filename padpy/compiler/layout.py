@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
 
 from padpy.errors import ModelError, Place, listing, suggest
-from padpy.structure.levels import at_max_age, belongs, has_part, looks_spelled_out, spell
+from padpy.structure.levels import at_max_age, belongs, has_part, spell
 from padpy.structure.model_structure import Structure
 from padpy.structure.parts import Kernel, State
 
@@ -50,14 +50,6 @@ def place_kernels(
     proto: Structure, values: dict[str, str], problems: list[ModelError], notes: list[ModelError]
 ) -> list[Placement]:
     slots = {name: state for state in proto.states for name in slot_names(proto, state)}
-    for index in proto.indices:
-        if spelled := [kernel for kernel in proto.kernels if looks_spelled_out(kernel, index)]:
-            message = (
-                f"Kernels {listing(each.name for each in spelled)} look as if each were meant for one value of "
-                f"'{index.name}', but count at every level. To confine one, multiply its formula by "
-                f"({index.name} == {index.values[0]}) or the like, or list its indexed name in ParSetIndices."
-            )
-            notes.append(ModelError(message, "level-kernel", _cell(spelled[0], "kernel_id"), index.name))
     placements = []
     for kernel in (each for each in proto.kernels if belongs(each, values)):
         for age, start, end in _moves(proto, kernel):

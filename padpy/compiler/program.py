@@ -10,6 +10,7 @@ import numpy as np
 from padpy.caching import cached_property
 from padpy.compiler.kernel_scope import KernelScope
 from padpy.compiler.layout import Placement, make_slots, place_kernels
+from padpy.compiler.level_kernels import unconfined_kernels
 from padpy.compiler.level_scope import LevelScope
 from padpy.compiler.mesh import mesh_of
 from padpy.compiler.mesh_nodes import WITHIN, WITHIN_POINTS, averaged_within
@@ -73,6 +74,7 @@ class Program:
                 ModelError("A time lag cannot be combined with states that are passed through.", "wrong-state")
             )
         limits.check("max_cells", max(self.cells(self.products), self.size), "The cells of all kernels")
+        self.notes += unconfined_kernels(scope)
 
     @staticmethod
     def cells(products: Iterable[Product]) -> int:

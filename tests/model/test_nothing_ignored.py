@@ -135,3 +135,38 @@ def test_kernels_spelled_out_for_a_level_count_there_alone(release):
         assert [ipm.lambda_ for ipm in built] == pytest.approx([1.7986602, 0.9856489], abs=1e-7)
         assert [list(ipm.kernels) for ipm in built] == [["P_1", "F_1"], ["P_2", "F_2"]]
         assert not built[0].warnings
+
+
+def with_a_mast_year(formula, years=(2003, 2004), **parameters):
+    return plant().index("yr", years).kernel(f"F_{years[1]}", formula).parameters(parameters).proto()
+
+
+@pytest.mark.parametrize(
+    ("formula", "years", "parameters"),
+    [
+        ("f * d * (yr == 2004)", (2003, 2004), {}),
+        ("ifelse(yr > 2003, f, 0) * d", (2003, 2004), {}),
+        ("only_yr * f * d", ("dry", "wet"), {"only_dry": 0, "only_wet": 1}),
+    ],
+)
+def test_a_kernel_that_is_confined_to_its_level_gets_no_warning(formula, years, parameters):
+    proto = with_a_mast_year(formula, years, **parameters)
+    built = [padpy.build(proto, level) for level in proto.levels]
+    survival, fecundity = plant_kernels()
+    assert [ipm.lambda_ for ipm in built] == pytest.approx([radius(survival + n * fecundity) for n in (1, 2)])
+    assert not any(ipm.warnings for ipm in built)
+    assert "level-kernel" not in set(padpy.validate(proto).findings.code)
+
+
+@pytest.mark.parametrize(
+    ("formula", "years", "advice"),
+    [
+        ("f * d", (2003, 2004), r"by \(yr == 2004\)"),
+        ("f * d * (yr > 2000)", (2003, 2004), r"by \(yr == 2004\)"),
+        ("f * d", ("dry", "wet"), "only_yr that is 1 for wet"),
+    ],
+)
+def test_a_kernel_that_is_only_named_for_a_level_gets_advice_that_fits(formula, years, advice):
+    for level in years:
+        with pytest.warns(PadpyWarning, match=f"count at other levels too.*{advice}"):
+            padpy.build(with_a_mast_year(formula, years), level)
