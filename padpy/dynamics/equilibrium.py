@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from padpy.engine import eigen, jacobian
-from padpy.engine.build import as_proto, assemble
+from padpy.engine.build import as_proto, assemble, warn_of_wrong_end
 from padpy.engine.frequencies import ANY_TOTAL, total_for_shares
 from padpy.engine.ipm import IPM, read_only
 from padpy.engine.operators import Composed, irregular_vector, reachable
@@ -152,6 +152,7 @@ def equilibrium(
                     found = other if other.stable or other.neutral else found
     except PadpyError as error:
         raise error.within(proto.id) from error.__cause__
+    warn_of_wrong_end(found.ipm, " at the equilibrium")
     if is_one_of_many(found) and found.size:
         warn(
             f"{proto.id}: The equilibrium is neutral: some disturbance neither grows nor dies away. There may be "

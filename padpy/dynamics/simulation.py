@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
 from typing import Any, TypedDict, Unpack, overload
@@ -12,12 +13,14 @@ import numpy as np
 from padpy.dynamics.autocorrelation import Autocorrelation
 from padpy.dynamics.environments import Environments, Planner, Regime, redrawn
 from padpy.dynamics.level_choice import Transitions, Weights
+from padpy.dynamics.plans import Step
 from padpy.dynamics.projector import Projector
 from padpy.dynamics.run import Course, Replicates, Run
 from padpy.dynamics.stepping import project
-from padpy.engine.build import as_proto
+from padpy.engine.build import as_proto, assemble, warn_of_wrong_end
 from padpy.engine.ipm import IPM
 from padpy.engine.user_input import Population, binned_sizes, population_vector
+from padpy.engine.wrong_end import names_extrema
 from padpy.errors import PadpyError, is_single, listing, require_count, warn
 from padpy.model.fixed import fixed_environment
 from padpy.model.matrix_elements import with_elements
@@ -201,7 +204,24 @@ def simulate(
         messages[f"Individuals were drawn on an assumption: {assumption}."] = None
     for message in messages:
         warn(f"{proto.id}: {message}")
+    if names_extrema(proto):
+        _warn_of_wrong_end(proto, runs)
     return runs[0] if replicates is None else Replicates(tuple(runs))
+
+
+def _warn_of_wrong_end(proto: ProtoIPM, runs: list[Run]) -> None:
+    """The warning of ``build``, once. Each level is tried in the first environment that it met, without crowding."""
+    firsts: dict[str, Step] = {}
+    for run in runs:
+        for t in np.sort(np.unique(run.plan.positions, return_index=True)[1]).tolist():
+            firsts.setdefault(run.plan[t].level, run.plan[t])
+    for level, step in firsts.items():
+        where = f" at the level {level}" if level else ""
+        where += " in one step's environment" if step.values else ""
+        where += " without crowding" if proto.density_dependent else ""
+        with suppress(PadpyError):
+            if warn_of_wrong_end(assemble(proto, level or None, step.values, 0), where):
+                return
 
 
 def _runs_a_task(proto: ProtoIPM, replicates: int) -> int:

@@ -107,19 +107,23 @@ def build(
         warn(f"{name}: {message}")
     if population is not None and not ipm.program.scope.censuses and population_vector(ipm.program, population).any():
         warn(f"{name}: No kernel depends on the population, so population= (--population) has no effect.")
-    if under_extrema(ipm.program):
-        _warn_of_wrong_end(ipm)
+    warn_of_wrong_end(ipm)
     return ipm
 
 
-def _warn_of_wrong_end(ipm: IPM) -> None:
+def warn_of_wrong_end(ipm: IPM, where: str = "") -> bool:
+    """Warn, and return True, if λ differs between discrete_extrema and nearest_bin. ``where`` says which λ that is."""
+    if not under_extrema(ipm.program):
+        return False
     with suppress(PadpyError):
         growth, nearest = ipm.lambda_, assemble(with_nearest_bins(ipm.proto)).lambda_
         if abs(nearest - growth) > _MOVES_LAMBDA * growth:
             warn(
-                f"{ipm.proto.id}: {CAUSE}. That gives λ = {growth:.5g}, as in Rpadrino. The correction nearest_bin "
-                f"returns each to the end at which it left, and gives λ = {nearest:.5g}."
+                f"{ipm.proto.id}: {CAUSE}. That gives λ = {growth:.5g}{where}, as in Rpadrino. The correction "
+                f"nearest_bin returns each to the end at which it left, and gives λ = {nearest:.5g}."
             )
+            return True
+    return False
 
 
 def as_proto(model: IPM | ProtoIPM | SplitMatrices) -> ProtoIPM:

@@ -13,6 +13,12 @@ def under_extrema(program: Program) -> list[Density]:
     return [each for each in program.scope.densities.values() if each.method == "discrete_extrema"]
 
 
+def names_extrema(proto: ProtoIPM) -> bool:
+    """Whether the model asks for discrete_extrema anywhere, which needs no level to be compiled."""
+    methods = [each.eviction for each in proto.kernels] + [each.eviction for each in proto.vital_rates]
+    return "discrete_extrema" in (proto.eviction, *methods)
+
+
 def with_nearest_bins(proto: ProtoIPM) -> ProtoIPM:
     """The model with nearest_bin wherever it has discrete_extrema. Its other corrections stay."""
     old, new = "discrete_extrema", "nearest_bin"

@@ -11,10 +11,10 @@ from scipy.stats import norm
 import padpy
 
 
-def model(recruits=0.8, bins=400):
+def model(recruits=0.8, bins=400, **changed):
     rates = {"s": "plogis(-1.5 + 0.5 * z_1)", "g": "Norm(1 + 0.85 * z_1, 0.7)", "b": "exp(-3 + 0.5 * z_1)"}
     builder = padpy.Model("plant1").state("z", 0, 10, bins).kernel("P", "s * g").kernel("F", "b * c")
-    return builder.vital_rates(rates, c="Norm(born, 0.6)").parameters(born=recruits)
+    return builder.vital_rates(rates | {"c": "Norm(born, 0.6)"} | changed).parameters(born=recruits)
 
 
 def nearest_bin_by_numpy(recruits=0.8):
@@ -84,3 +84,36 @@ def test_figures_beside_a_converged_value_name_their_mesh():
     assert f"lambda goes from {published['lambda']:.5g} to " in converged["note"]
     assert "; these figures are from the published mesh" in converged["note"]
     assert "these figures" not in published["note"]
+
+
+def warnings_of(function, builder, **options):
+    with warnings.catch_warnings(record=True, action="always", category=padpy.PadpyWarning) as caught:
+        function(builder.eviction("discrete_extrema").proto(), **options)
+    return [str(each.message) for each in caught]
+
+
+@pytest.mark.parametrize("options", [{}, {"replicates": 3}, {"demographic": True, "initial": 20}])
+def test_a_simulation_warns_once_as_a_build_does(options):
+    assert warnings_of(padpy.simulate, model(bins=50), steps=3, **options)[-1:] == warnings_of(
+        padpy.build, model(bins=50)
+    )
+    assert not [each for each in warnings_of(padpy.simulate, model(4, 50), steps=3, **options) if "wrong end" in each]
+
+
+def test_a_simulation_names_the_level_or_environment_with_the_wrong_end():
+    sites = model(bins=50, c="Norm(born + up_site, 0.6)").index("site", ["a", "b", "c"])
+    [said] = warnings_of(padpy.simulate, sites.parameters(up_a=3, up_b=0, up_c=0), sequence=["a", "b", "c"])
+    assert "at the level b" in said
+    random = model(bins=50, c="Norm(born + up, 0.6)").environment(up="Norm(0, 0.1)")
+    [said] = warnings_of(padpy.simulate, random, steps=3, seed=1)
+    assert "in one step's environment" in said
+
+
+def test_an_equilibrium_warns_of_the_wrong_end():
+    def crowded(recruits):
+        return model(recruits, 50, b="exp(-2 + 0.5 * z_1) / (1 + 0.01 * sum(n_z_t))")
+
+    [said] = warnings_of(padpy.equilibrium, crowded(0.8))
+    assert "That gives λ = 1 at the equilibrium" in said
+    assert "without crowding" in warnings_of(padpy.simulate, crowded(0.8), steps=3)[0]
+    assert not warnings_of(padpy.equilibrium, crowded(4))
