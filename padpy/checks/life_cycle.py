@@ -241,7 +241,7 @@ def _last_age(case: Case, thresholds: Thresholds, rebuild: bool) -> Iterator[Fin
     if rebuild:
         changed = replace(proto, ages=proto.ages[:-1], max_age=last)
         kept = _with_effect(case, finding, changed, "if that age kept its survivors", thresholds)
-    if (finding := kept or finding.caution(case.traits if share > thresholds.eviction else ())).traits:
+    if (finding := kept or finding.caution(case.traits if share > thresholds.last_age else ())).traits:
         yield finding
 
 

@@ -33,6 +33,7 @@ class Thresholds:
     seeds: float = 0.5
     target: float | None = None
     """None leaves it to the precision of each published value."""
+    last_age: float = 0.05
 
 
 def choose_thresholds(given: Mapping[str, float] | None) -> Thresholds:

@@ -117,7 +117,8 @@ def test_a_cohort_that_vanishes_at_the_last_age():
     assert (row["verdict"], row["flags"]) == ("caution", "last-age")
     assert "72.9% of newborns reach the last age" in row["note"]
     assert "life_expectancy goes from 3.439 to 10" in row["note"]
-    assert judged(aged(), "life_expectancy", checks=False)["flags"] == "last-age"
+    for thresholds, flags in (({}, "last-age"), ({"eviction": 0.8}, "last-age"), ({"last_age": 0.8}, "")):
+        assert judged(aged(), "life_expectancy", checks=False, thresholds=thresholds)["flags"] == flags
 
 
 @pytest.mark.parametrize("model", [aged(0.4, 12), aged("0.9 * (age < 3)")])
