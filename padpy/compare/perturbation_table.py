@@ -12,7 +12,7 @@ import pandas as pd
 from padpy.analysis.life_history.traits import Traits, choose_traits
 from padpy.analysis.perturbation.cell_derivatives import COMPENSATIONS
 from padpy.analysis.perturbation.moving_jumps import Caveat
-from padpy.analysis.perturbation.perturbed_rates import check_level
+from padpy.analysis.perturbation.perturbed_rates import check_parts
 from padpy.analysis.perturbation.run_derivatives import MOMENTS
 from padpy.analysis.perturbation.sensitivity import Perturbed, perturb, perturb_with_caveats
 from padpy.analysis.perturbation.surfaces import Surface, Surfaces
@@ -99,7 +99,7 @@ def perturb_many(
     errata: bool = False,
     level: Level = None,
 ) -> pd.DataFrame:
-    asked = replace(asked, to=check_level(asked.to))
+    asked = replace(asked, to=check_parts(asked.to))
     require_choice("compensation", asked.compensation or "none", COMPENSATIONS)
     if asked.moment is not None:
         require_choice("moment", asked.moment, MOMENTS)

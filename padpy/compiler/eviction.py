@@ -22,6 +22,7 @@ class Masses(Protocol):
     def inside(self, node: Node) -> Node: ...
     def outside(self, node: Node, below: bool) -> Node: ...
     def total(self, node: Node) -> Node | None: ...
+    def has_mass(self, node: Node, expected: Node) -> bool: ...
 
 
 @dataclass(frozen=True)
@@ -43,15 +44,16 @@ class Density:
     stated_total: Node | None = None
 
     @cached_property
-    def _total(self) -> Node | None:
+    def total(self) -> Node | None:
+        """The integral over all sizes, if it is finite."""
         return self.stated_total or self.masses.total(self.shape)
 
     @cached_property
     def _share_inside(self) -> Node:
         inside = self.masses.inside(self.shape)
-        if self._total is None or self._total is self.graph.one:
-            return inside if self._total else self.graph.constant(np.nan)
-        return self.graph.expand("ifelse(total == 0, 1, inside / total)", {"inside": inside, "total": self._total})
+        if self.total is None or self.total is self.graph.one:
+            return inside if self.total else self.graph.constant(np.nan)
+        return self.graph.expand("ifelse(total == 0, 1, inside / total)", {"inside": inside, "total": self.total})
 
     def loss(self, values: Evaluation) -> np.ndarray:
         """The share outside the domain by current size; the worst over earlier sizes, if they matter.
@@ -65,11 +67,11 @@ class Density:
     def corrected(self) -> Node:
         graph, state = self.graph, self.placement.end_state
         density = self.masses.on_mesh(self.shape)
-        if self.method == "none" or self._total is None:
+        if self.method == "none" or self.total is None:
             return density
         if self.method == "truncated_distributions":
             return graph.apply("/", density, self._share_inside)
-        values = {"g": density, "kept": self.masses.column_mass(density), "total": self._total}
+        values = {"g": density, "kept": self.masses.column_mass(density), "total": self.total}
         if self.method == "rescale_columns":
             return graph.expand("g / ((kept + (kept == 0)) / total)", values)
         if self.method == "nearest_bin":

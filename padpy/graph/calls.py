@@ -29,7 +29,7 @@ NOT_IN_R = (
 
 
 class Scope:
-    """Compiles expressions without names. Subclasses give meaning to names and to densities over a trait."""
+    """Compiles expressions without names. Subclasses give meaning to names and to densities over a size."""
 
     def __init__(self, graph: Graph, functions: Mapping[str, Foreign]) -> None:
         self.graph = graph

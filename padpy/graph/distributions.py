@@ -149,7 +149,7 @@ def _settle_further(call: Call, distribution: Distribution, bound: dict[str, Exp
 def require_density(distribution: Distribution) -> None:
     if not distribution.density:
         message = f"{distribution.name} gives several numbers at once, so it can be drawn as an environmental variable"
-        raise ModelError(f"{message} but is no density over one trait.", "arguments")
+        raise ModelError(f"{message} but is no density over the sizes of one state.", "arguments")
 
 
 def pick_one(rng: np.random.Generator, values: Any, weights: Any = None) -> Any:

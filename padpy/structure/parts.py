@@ -59,7 +59,7 @@ class FrozenMap(Mapping[str, V], Generic[V]):
 
 @dataclass(frozen=True)
 class State:
-    """A continuous trait if it has bounds, else a discrete stage.
+    """A continuous state if it has bounds, else a discrete stage.
 
     An ``aged`` state has one vector for each age. A ``passing`` one has none: it is entered and left within a step.
     ``cuts`` are sizes at which an even bin is split in two, and ``bins`` counts both parts. Only the meshes on which

@@ -5,17 +5,17 @@ from fits import around, individuals
 from helpers import plant, stages
 
 import padpy
-from padpy.analysis.perturbation.perturbed_rates import LEVELS
+from padpy.analysis.perturbation.perturbed_rates import PARTS
 
 
-@pytest.mark.parametrize("to", LEVELS)
+@pytest.mark.parametrize("to", PARTS)
 def test_lupinus(examples, to):
     result = padpy.ltre(examples.proto("lupin1"), levels=("southern", "central"), to=to)
     assert result.difference == pytest.approx(1.5715 - 0.8192, abs=1e-4)
     assert result.total == pytest.approx(result.difference, rel=0.25)
 
 
-@pytest.mark.parametrize("to", LEVELS)
+@pytest.mark.parametrize("to", PARTS)
 @pytest.mark.parametrize("ipm_id", ["carpo1", "bank01", "sheep1"])
 def test_nearby_models_add_up(examples, ipm_id, to):
     proto = examples.proto(ipm_id).with_domain(bins=30)
@@ -53,7 +53,7 @@ def test_refusals(other, reason):
         padpy.ltre(plant().proto(), other.proto())
 
 
-@pytest.mark.parametrize("to", LEVELS)
+@pytest.mark.parametrize("to", PARTS)
 def test_exact_contributions_sum_to_a_large_difference(examples, to):
     lupin = examples.proto("lupin1").with_domain(bins=40)
     result = padpy.ltre(lupin, levels=("southern", "central"), to=to, method="exact")

@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 from helpers import WIDTH, Z, plant, plant_kernels, radius
 from scipy.special import expit
@@ -127,3 +128,61 @@ def test_the_stochastic_growth_rate(examples):
 def test_a_threshold_is_pointed_out():
     with pytest.warns(padpy.PadpyWarning, match="mature moves a size"):
         padpy.sensitivity(plant(f="ifelse(z_1 > mature, 1, 0)").parameters(mature=3).proto(), "parameters")
+
+
+def with_survival_inside(growth, **rates):
+    rates = {"s": "plogis(-0.8 + 0.5 * z_1)", "mu": "1 + 0.75 * z_1", "f": "exp(-1.5 + 0.3 * z_1)", **rates}
+    model = padpy.Model("plant").state("z", 0, 8, 40).kernel("P", "g").kernel("F", "f * d")
+    return model.vital_rates(rates, g=growth, d="Norm(1.5, 0.6)")
+
+
+@pytest.mark.parametrize("eviction", ["none", "truncated_distributions", "nearest_bin"])
+@pytest.mark.parametrize(
+    "growth",
+    [
+        "s * Norm(mu, 0.7)",
+        "s * exp(-(z_2 - mu)^2 / 0.98) / sqrt(0.98 * 3.14159)",
+        "s * 0.3 * Norm(mu, 0.7) + s * 0.7 * Norm(mu, 1)",
+        "ifelse(z_1 < 3, s * Norm(mu, 0.7), s * Norm(mu, 1))",
+    ],
+)
+def test_survival_inside_a_growth_rate_has_its_own_elasticity(growth, eviction):
+    model = with_survival_inside(growth)
+    ipm = padpy.build((model if eviction == "none" else model.eviction(eviction)).proto())
+    sums = padpy.elasticity(ipm, to="vital_rates").sums()
+    survival, fecundity = ipm.kernels["P"], ipm.kernels["F"]
+    above, below = (np.log(radius(np.exp(step) * survival + fecundity)) for step in (1e-5, -1e-5))
+    assert list(sums.index) == ["g", "f", "d", "s"]
+    assert sums["s"] == pytest.approx((above - below) / 2e-5, rel=1e-6)
+
+
+def test_a_rate_that_holds_survival_keeps_its_own_row():
+    inside, apart = with_survival_inside("s * Norm(mu, 0.7)").proto(), plant().proto()
+    for compensation in ("proportional", "stasis", "none"):
+        one, other = (padpy.elasticity(each, to="vital_rates", compensation=compensation) for each in (inside, apart))
+        assert one.sums().to_dict() == pytest.approx(other.sums().to_dict())
+    # An LTRE counts each difference once.
+    result = padpy.ltre(inside, inside.with_vital_rates(s="0.5"), to="vital_rates", method="exact")
+    assert result.contributions.to_dict() == pytest.approx({"g": result.difference, "f": 0, "d": 0}, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("growth", "scale"),
+    [
+        ("exp(-(z_2 - mu)^2 / 0.98) / k", "sqrt(0.98 * 3.14159)"),
+        ("Norm(mu, 0.7) / k", "pnorm(8, mu, 0.7) - pnorm(0, mu, 0.7)"),
+        ("k * Norm(mu, 0.7) + (1 - k) * Norm(mu, 1)", "0.3"),
+    ],
+)
+def test_what_only_makes_a_density_integrate_to_one_is_no_vital_rate(growth, scale):
+    proto = plant(g=growth, k=scale).proto()
+    assert list(padpy.elasticity(proto, to="vital_rates")) == ["s", "g", "f", "d"]
+
+
+def test_messages_use_level_and_trait_as_the_glossary_does():
+    with pytest.raises(padpy.PadpyError, match="part to perturb"):
+        padpy.elasticity(plant().proto(), to="rates")
+    with pytest.raises(padpy.UndefinedError, match="between the sizes of one state"):
+        _ = padpy.elasticity(plant().proto(), to="vital_rates")["s"].growth
+    with pytest.raises(padpy.PadpyError, match="compare their whole kernels"):
+        padpy.ltre(plant().proto(), plant().kernel("C", "0.1 * d").proto(), to="subkernels")

@@ -1,4 +1,4 @@
-"""Measures on the scale of the trait: size at death, time to reach a size, and the size approached."""
+"""Measures on the scale of size: size at death, time to reach a size, and the size approached."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -195,7 +195,7 @@ class SizeMeasures:
         for ipm in cycle.ipm.sources():
             for density in ipm.program.scope.densities.values():
                 placement = density.placement
-                # Between seasons, individuals are in states that stand for the trait on the same mesh.
+                # Between seasons, individuals are in states that stand for this one on the same mesh.
                 ends = (placement.start_state, placement.end_state)
                 within = all(each == trait or (each.passing and each.mesh_key == trait.mesh_key) for each in ends)
                 if within and ipm.roles.get(placement.name) == "survival":

@@ -57,7 +57,7 @@ def subkernel_surface(placement: Placement, name: str, quantity: str, values: Va
 
 
 def cells_of(ipm: IPM, v: np.ndarray, w: np.ndarray, to: str, compensation: str) -> Iterator[Cells]:
-    """All that there is to perturb at the level ``to``, which is any but "parameters"."""
+    """All that there is to perturb for any ``to`` but "parameters"."""
     if to == "kernel":
         require_dense(len(w))
         yield Cells("K", "K", ipm.matrix, np.outer(v, w), partial(kernel_surface, ipm.program))

@@ -11,7 +11,7 @@ import pandas as pd
 
 from padpy.analysis.perturbation.cell_derivatives import product_of
 from padpy.analysis.perturbation.model_mixtures import Between, Weights, between
-from padpy.analysis.perturbation.perturbed_rates import check_level
+from padpy.analysis.perturbation.perturbed_rates import check_parts
 from padpy.analysis.perturbation.surfaces import Surfaces, with_stage_names
 from padpy.analysis.result_record import record_of_result
 from padpy.engine.build import as_ipm
@@ -178,11 +178,11 @@ def ltre(
         with_stage_names(surface(name, "contribution", effects[name]), models[0].proto)
         for name, surface in compared.surfaces.items()
     )
-    record = record_of_result("ltre", models, to=check_level(to), method=method)
+    record = record_of_result("ltre", models, to=check_parts(to), method=method)
     result = LTRE(_contributions(contributions), models[0].lambda_ - models[1].lambda_, surfaces, record=record)
     rounding = _NOTABLE_REMAINDER * max(each.lambda_ for each in models)
     # The kernel is linear in its subkernels, so λ has no jump between them.
-    changes = [] if check_level(to) in ("kernel", "subkernels") else ["to='subkernels' (--to subkernels)"]
+    changes = [] if check_parts(to) in ("kernel", "subkernels") else ["to='subkernels' (--to subkernels)"]
     changes += [] if method == "exact" else ["method='exact' (--method exact)"]
     advice = f"For contributions that add up, use {' and '.join(changes)}." if changes else ""
     _check_sum(result, result.difference, rounding, 0 if method == "exact" else _POOR_APPROXIMATION, advice)
@@ -190,7 +190,7 @@ def ltre(
 
 
 def _compared(models: list[IPM], to: str) -> Between:
-    compared = between(models, check_level(to))
+    compared = between(models, check_parts(to))
     steps = sorted({step for each in models if isinstance(step := each.proto.metadata.get("periodicity"), int | float)})
     if steps and not math.isclose(steps[0], steps[-1], rel_tol=0.05):  # a month is published as 0.08 or 0.083
         warn(
@@ -295,7 +295,7 @@ def random_ltre(
     pairs = pd.DataFrame(effects).cov().rename_axis("name")
     lambdas = [each.lambda_ for each in built]
     contributions = _contributions(pairs.sum(axis=1, skipna=False))
-    record = record_of_result("random_ltre", built, to=check_level(to))
+    record = record_of_result("random_ltre", built, to=check_parts(to))
     result = RandomLTRE(contributions, pairs, float(np.var(lambdas, ddof=1)), record=record)
     advice = (
         "For contributions that add up, compare two at a time with padpy.ltre(first, second, to='subkernels', "

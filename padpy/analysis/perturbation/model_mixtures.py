@@ -42,7 +42,7 @@ class Between:
 
 
 def between(models: list[IPM], to: str) -> Between:
-    """Compare models at a level of perturbation, or say why they cannot be."""
+    """Compare the parts ``to`` of some models, or say why they cannot be compared."""
     models = _in_same_order(models)
     _require_same_layout(models)
     if to == "kernel":
@@ -95,7 +95,7 @@ def _require_same_layout(models: list[IPM]) -> None:
 def _require_same(kind: str, names: list[set[str]]) -> None:
     if odd := {name for own in names for name in own if not all(name in other for other in names)}:
         raise _refuse(
-            f"not all have the {kind} {listing(sorted(odd))}; compare them at a coarser level, such as "
+            f"not all have the {kind} {listing(sorted(odd))}; compare their whole kernels with "
             "to='kernel' (--to kernel)"
         )
 
@@ -142,7 +142,8 @@ def _named_nodes(ipm: IPM, to: str) -> dict[str, Node]:
     scope = ipm.program.scope
     if to == "parameters":
         return {scope.named[node].template: node for node in scope.inputs.values()}
-    return {target.template: target.node for targets in rate_targets(ipm.program, to).values() for target in targets}
+    groups = rate_targets(ipm.program, to, each_once=True)
+    return {target.template: target.node for targets in groups.values() for target in targets}
 
 
 def _of_named(models: list[IPM], to: str) -> Between:
@@ -150,7 +151,7 @@ def _of_named(models: list[IPM], to: str) -> Between:
     nodes = [_named_nodes(each, to) for each in models]
     _require_same(to.replace("_", " "), [set(each) for each in nodes])
     values = {name: [each.values[own[name]] for each, own in zip(models, nodes, strict=True)] for name in nodes[0]}
-    groups = {} if to == "parameters" else rate_targets(program, to)
+    groups = {} if to == "parameters" else rate_targets(program, to, each_once=True)
 
     def mixture(weights: Weights) -> IPM:
         mixed = {node: _mixed(values[name], weights) for name, node in nodes[0].items()}
@@ -191,7 +192,7 @@ def _of_named(models: list[IPM], to: str) -> Between:
         if not same:
             raise _refuse(
                 f"they differ in more than their {to.replace('_', ' ')} (in formulas, eviction or density); "
-                "compare them at a coarser level"
+                "compare their whole kernels with to='kernel' (--to kernel)"
             )
     surfaces = {target.template: target.surface for each in groups.values() for target in each}
     return Between(values, slopes, surfaces, across_jumps)

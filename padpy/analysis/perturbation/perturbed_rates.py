@@ -1,4 +1,4 @@
-"""The levels of perturbation (Griffith 2017), and finding the vital rates and predictions to perturb."""
+"""The parts of a model that can be perturbed (Griffith 2017), and finding its vital rates and predictions."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -7,19 +7,20 @@ import numpy as np
 
 from padpy.analysis.perturbation.surfaces import Axis, Surface, axis_of
 from padpy.compiler.layout import Placement
+from padpy.compiler.level_scope import LevelScope
 from padpy.compiler.program import Program
 from padpy.engine.ipm import IPM
 from padpy.errors import UndefinedError, unknown
 from padpy.graph.functions import Value
 from padpy.graph.nodes import NEXT, Node
 
-LEVELS = ("kernel", "subkernels", "vital_rates", "predictions", "parameters")
+PARTS = ("kernel", "subkernels", "vital_rates", "predictions", "parameters")
 
 
-def check_level(to: str) -> str:
-    """The level of perturbation that a user means."""
-    if (name := str(to).replace("-", "_")) not in LEVELS:
-        raise unknown("target of perturbation", to, LEVELS)
+def check_parts(to: str) -> str:
+    """The parts that a user means by ``to=``."""
+    if (name := str(to).replace("-", "_")) not in PARTS:
+        raise unknown("part to perturb", to, PARTS)
     return name
 
 
@@ -77,9 +78,44 @@ def _wraps_a_density(program: Program, node: Node) -> bool:
     return all(part in scope.named for part in factors)
 
 
-def rate_targets(program: Program, to: str) -> dict[str, list[Target]]:
-    """By start state, the first named values below each kernel: together they decide it, each once.
+def _multipliers(scope: LevelScope, node: Node, skipped: set[Node | None]) -> Iterator[Node]:
+    """The first named values in the factors that scale a function of the next size, as p does in p * Norm(mu, sd)."""
+    pending, seen = [(node, False)], set()
+    while pending:
+        if (step := pending.pop()) in seen or step[0] in skipped:
+            continue
+        seen.add(step)
+        part, is_factor = step
+        if part.axes & NEXT:
+            part = scope.densities[part].shape if part in scope.densities else part
+            if part.is_a("*", "/", "+", "-", "ifelse", "label"):
+                terms = part.arguments[1:] if part.is_a("ifelse") else part.arguments
+                pending += [(each, part.is_a("*", "/")) for each in reversed(terms)]
+        elif is_factor and part in scope.named:
+            yield part
+        elif is_factor:
+            pending += [(each, True) for each in reversed(part.arguments)]
 
+
+def _factors_beside_density(scope: LevelScope, rate: Node) -> list[Node]:
+    """Compensation keeps the total of a rate over the next size, so that rate alone would hide their effect.
+
+    Factors that only make the rate integrate to 1, such as the constant of a normal density written out, are left out.
+    """
+    if not rate.axes & NEXT:
+        return []
+    densities, one = [scope.densities[each] for each in (rate, *rate.plan) if each in scope.densities], scope.graph.one
+    truncations = {each.stated_total for each in densities}
+    if not (factors := list(_multipliers(scope, rate, truncations))):
+        return []
+    unscaled = next((each for each in densities if each.total is not one), None)
+    return [] if unscaled and unscaled.masses.has_mass(scope.rewriter.first_form(rate), one) else factors
+
+
+def rate_targets(program: Program, to: str, *, each_once: bool = False) -> dict[str, list[Target]]:
+    """By start state, the first named values below each kernel, and then the factors beside a density inside those.
+
+    With ``each_once`` those factors are left out, so that no target is part of another and their effects add up.
     For "predictions" the search goes on through everything that varies with the next size.
     """
     scope = program.scope
@@ -96,18 +132,24 @@ def rate_targets(program: Program, to: str) -> dict[str, list[Target]]:
                 found.setdefault((product.placement.start_state.name, node), product.placement)
             else:
                 pending += reversed(node.arguments)
+    outer = list(found)
+    for state, node in () if each_once else outer:
+        for factor in _factors_beside_density(scope, node):
+            found.setdefault((state, factor), found[state, node])
     labels = {}
     for key in found:
         if named_as := scope.named.get(key[1]):
             labels[key] = (named_as.name, named_as.template)
         else:
             labels[key] = (f"{scope.densities[key[1]].owner}.density", f"{scope.densities[key[1]].template}.density")
+    # A factor gives way, so that the other targets have the same names with and without ``each_once``.
     all_names = [name for name, _ in labels.values()]
+    outer_names = all_names[: len(outer)]
     groups: dict[str, list[Target]] = {}
     taken: dict[str, int] = {}
-    for key, placement in found.items():
+    for position, (key, placement) in enumerate(found.items()):
         name, template = labels[key]
-        if all_names.count(name) > 1:
+        if (outer_names if position < len(outer) else all_names).count(name) > 1:
             name, template = f"{name} in {placement.name}", f"{template} in {placement.template}"
         taken[name] = taken.get(name, 0) + 1
         suffix = f" ({taken[name]})" if taken[name] > 1 else ""

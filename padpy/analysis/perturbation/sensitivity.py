@@ -1,4 +1,4 @@
-"""Sensitivity and elasticity of one model, run or equilibrium, at the five levels of Griffith (2017)."""
+"""Sensitivity and elasticity of one model, run or equilibrium, to the five kinds of part of Griffith (2017)."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -18,7 +18,7 @@ from padpy.analysis.perturbation.moving_jumps import (
     size_jumps_left_out,
     slopes_across_jumps,
 )
-from padpy.analysis.perturbation.perturbed_rates import check_level
+from padpy.analysis.perturbation.perturbed_rates import check_parts
 from padpy.analysis.perturbation.run_derivatives import MOMENTS, parameters_of_run, surfaces_of_run
 from padpy.analysis.perturbation.surfaces import Surface, Surfaces, with_stage_names
 from padpy.analysis.result_record import record_of_result
@@ -49,7 +49,7 @@ def perturb(
     if isinstance(model, ProtoIPM) and moment is None:
         model, level = as_ipm(model, level), None
     result, caveats = perturb_with_caveats(quantity, model, to, of, compensation, moment, level)
-    proto = _proto_of(model)
+    proto = proto_of(model)
     for caveat in caveats:
         warn(f"{proto.id}: {caveat.message}")
     record = record_of_perturbation([quantity], model, to, of, compensation, moment)
@@ -74,13 +74,14 @@ def record_of_perturbation(
         of = next(iter(choose_traits({"result": of} if callable(of) else of).values())).name
     else:
         of = "log_lambda_s" if isinstance(model, Run) else "equilibrium"
-    options = {"quantities": quantities, "to": check_level(to), "of": of, "compensation": compensation}
+    options = {"quantities": quantities, "to": check_parts(to), "of": of, "compensation": compensation}
     subject = model.ipm if isinstance(model, Equilibrium) else model if isinstance(model, Run) else as_ipm(model)
     size = model.size if isinstance(model, Equilibrium) else None
     return record_of_result("perturbation", [subject], **options, moment=moment, size=size)
 
 
-def _proto_of(model: Perturbed) -> ProtoIPM:
+def proto_of(model: Perturbed) -> ProtoIPM:
+    """The description behind any result that can be perturbed."""
     if isinstance(model, Run):
         return model.projector.proto
     model = model.ipm if isinstance(model, Equilibrium) else model
@@ -91,7 +92,7 @@ def perturb_with_caveats(
     quantity: str, model: Perturbed, to: str, of: Traits, compensation: str | None, moment: str | None, level: Level
 ) -> tuple[Result, list[Caveat]]:
     """The same, with what there is to know about jumps given back instead of warned of."""
-    to = check_level(to)
+    to = check_parts(to)
     if not isinstance(model, IPM | ProtoIPM | Run | Equilibrium):
         advice = " Take one of the runs, as in runs[0]." if isinstance(model, Replicates) else ""
         raise PadpyError(f"{quantity} needs a ProtoIPM, an IPM, a Run or an Equilibrium, not {a_kind(model)}.{advice}")

@@ -28,7 +28,7 @@ class Axis:
     sizes: np.ndarray
     widths: np.ndarray
     traits: np.ndarray
-    """The name of the continuous trait that the size is on; empty for a discrete state."""
+    """The name of the continuous state that the size is on; empty for a discrete state."""
 
 
 def axis_of(parts: Iterable[tuple[str, State, int]]) -> Axis:
@@ -136,7 +136,7 @@ class Surface:
         rows, columns = self.rows, self.columns
         same = None if rows is None else (rows.traits[:, None] == columns.traits) & (columns.traits != "")
         if rows is None or same is None or not same.any():
-            raise UndefinedError(f"'{self.name}' is no move between sizes of one trait")
+            raise UndefinedError(f"'{self.name}' does not move individuals between the sizes of one state")
         return float(np.nansum(self._per_cell * (same & (np.sign(rows.sizes[:, None] - columns.sizes) == direction))))
 
     @property

@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 from padpy.analysis.life_history.traits import Traits, choose_traits
 from padpy.analysis.perturbation.coefficient_draws import by_parameter, draw_coefficients
 from padpy.analysis.perturbation.resampling import Measure, of_function, of_run, of_traits, repeat
+from padpy.analysis.perturbation.sensitivity import proto_of
 from padpy.dynamics.run import Run
 from padpy.dynamics.simulation import check_rerun, fresh_seed, simulate
 from padpy.engine.build import as_ipm
@@ -254,10 +255,6 @@ def _prepared(model: Uncertain, level: Level, simulated: bool, steps: int | None
     return model
 
 
-def _proto_of(model: IPM | Run) -> ProtoIPM:
-    return model.projector.proto if isinstance(model, Run) else model.proto
-
-
 def _measure(model: IPM | Run, of: Traits | Callable[..., object]) -> Measure:
     if callable(of):
         return Measure(partial(of_function, of))
@@ -279,7 +276,7 @@ def _measure(model: IPM | Run, of: Traits | Callable[..., object]) -> Measure:
 
 def _tables(models: list[IPM | Run], kind: str, given: Any, count: int, rng: np.random.Generator) -> list[pd.DataFrame]:
     if kind == "fits":
-        return draw_coefficients([_proto_of(each) for each in models], count, rng)
+        return draw_coefficients([proto_of(each) for each in models], count, rng)
     if isinstance(given, tuple):
         if len(given) != len(models):
             raise PadpyError(f"Give {kind} once, or once for each model.")
@@ -287,7 +284,7 @@ def _tables(models: list[IPM | Run], kind: str, given: Any, count: int, rng: np.
         if len({len(table) for table in tables}) > 1:
             raise PadpyError("The tables of draws must be equally long.")
         return tables
-    if any(_proto_of(each) != _proto_of(models[0]) for each in models):
+    if any(proto_of(each) != proto_of(models[0]) for each in models):
         raise PadpyError(f"Two different models each need their own {kind}: give a pair.")
     return [_table(models[0], kind, given, count, rng)] * len(models)
 
@@ -299,7 +296,7 @@ def _table(model: IPM | Run, kind: str, given: Any, count: int, rng: np.random.G
         require_distinct("the rows of covariance", given.index)
         if labels_of(given.index) is None and given.shape[0] == given.shape[1]:
             given = given.set_axis(given.columns)
-    given = by_parameter(_proto_of(model), kind, given)
+    given = by_parameter(proto_of(model), kind, given)
     require_distinct(kind, given.keys())
     try:
         table = pd.DataFrame([dict(given)] if kind == "se" else given).astype(float)
@@ -314,7 +311,7 @@ def _table(model: IPM | Run, kind: str, given: Any, count: int, rng: np.random.G
         model.check_parameters(dict.fromkeys(names, 0.0))
     if kind == "draws":
         return table
-    centre = [_proto_of(model).value_of(name) for name in names]
+    centre = [proto_of(model).value_of(name) for name in names]
     if kind == "se":
         if not (table >= 0).all(axis=None):
             raise PadpyError("Standard errors must not be negative or missing.")

@@ -29,7 +29,8 @@ def vital_rates(
 ) -> np.ndarray:
     """Plot the vital rates against size, each in its own panel.
 
-    A rate is drawn if a kernel's formula names it and it varies with size. All ages of a rate share one panel.
+    A rate is drawn if it varies with size, and a kernel's formula names it or it multiplies a density. All ages of a
+    rate share one panel.
 
     Parameters
     ----------
