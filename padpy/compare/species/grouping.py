@@ -1,6 +1,5 @@
 """Rows gathered into one for each species, so that much-studied species count no more than others."""
 
-import re
 from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
@@ -11,6 +10,7 @@ from padpy.compare.request import Request
 from padpy.compare.row import Row
 from padpy.compare.species.matrix_populations import MatrixPopulations
 from padpy.compare.species.median import Median, Source, median_of
+from padpy.model.study.reference import bare_doi
 from padpy.structure.model_structure import species_of
 from padpy.structure.parts import Cell
 
@@ -84,16 +84,16 @@ def _entries(rows: Sequence[Row]) -> dict[Row, Hashable]:
     return entries
 
 
-def _bare_doi(doi: Cell) -> str:
-    return re.sub(r"^(https?://)?((dx\.|www\.)?doi\.org/|doi:\s*)", "", str(doi).strip().casefold())
-
-
 def _publications(rows: Sequence[Row], entries: dict[Row, Hashable]) -> dict[Row, Hashable]:
-    """The publication of each row. An entry without a DOI joins one that has the same authors and year."""
+    """The publication of each row. An entry without a DOI joins one that has the same authors and year.
+
+    This joins more than the list of references does, since a thesis and its paper on one species are one study.
+    """
 
     def source(row: Row) -> Hashable:
         return (authors, row.metadata.get("pub_year")) if (authors := row.metadata.get("authors")) else entries[row]
 
-    dois = {row: _bare_doi(row.metadata["doi"]) for row in rows if row.metadata.get("doi")}
+    typed = {row: str(row.metadata["doi"]).strip() for row in rows if row.metadata.get("doi")}
+    dois = {row: (bare_doi(text) or text).casefold() for row, text in typed.items()}
     by_source = {source(row): dois[row] for row in rows if row in dois}
     return {row: dois.get(row) or by_source.get(source(row), source(row)) for row in rows}

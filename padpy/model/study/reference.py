@@ -21,6 +21,8 @@ _COMPACT_NAME = re.compile(r"([^,]+) ([A-Z]{1,3})\.?(?:, |$)")
 _OMISSION = re.compile(r",? ?(?:\.\.\.|\. \. \.|…|\bet al\b\.?),? ?")
 _LONGEST_ABBREVIATION = 9
 _CITED = ("apa_citation", "authors", "journal", "pub_year", "doi", "database", "SourceType", "DOI_ISBN")
+# By DOI, the initials that PADRINO's citation leaves out with "...", as the paper gives them.
+_OMITTED_INITIALS = {"10.1111/2041-210x.12146": {"Record": "S.", "Rees": "M.", "Salguero-Gomez": "R."}}
 
 
 class Author(NamedTuple):
@@ -70,10 +72,13 @@ def reference_of(metadata: Mapping[str, Cell]) -> Reference:
     kind, source = _thesis(parts.pop("thesis", "")) or kind, parts.pop("source", "")
     if not _thesis(kind) and (journal or "volume" in parts):
         kind, source = kind or "Article", _full_name(journal, source)
-    surnames = [Author(name.strip()) for name in re.split("[;,]", cell("authors")) if name.strip()]
+    doi = bare_doi(cell("doi")) or bare_doi(link).rstrip(".")
+    initials = _OMITTED_INITIALS.get(doi.lower(), {})
+    surnames = [
+        Author(name, initials.get(name, "")) for name in map(str.strip, re.split("[;,]", cell("authors"))) if name
+    ]
     authors = (year and _authors(citation[: year.start()], surnames)) or surnames
     address = re.search(r"https?://\S+", f"{cell('doi')} {link} {cell('DOI_ISBN')}")
-    doi = bare_doi(cell("doi")) or bare_doi(link).rstrip(".")
     return Reference(
         tuple(authors),
         cell("pub_year") or (year[1] if year else ""),
@@ -87,7 +92,7 @@ def reference_of(metadata: Mapping[str, Cell]) -> Reference:
 
 
 def _authors(text: str, surnames: list[Author]) -> list[Author]:
-    """Those of a citation. Any that it leaves out are filled in from the column of surnames, which has no initials."""
+    """Those of a citation. Any that it leaves out are filled in from the column of surnames."""
     before, *after = map(_names, _OMISSION.split(re.sub(r",? (?:&|and) ", ", ", text.strip()), maxsplit=1))
     if not before or not after:
         return before

@@ -128,3 +128,14 @@ def test_works_of_the_same_authors_and_year_get_letters(examples):
 @pytest.mark.parametrize("style", ["apa", "bibtex"])
 def test_padpy_is_cited_with_its_version(examples, style):
     assert re.search(rf"padpy.*Version {padpy.__version__}", examples.subset("carpo1").cite(style)[-2], re.DOTALL)
+
+
+def test_the_authors_that_the_release_leaves_out_of_a_citation_have_their_initials(release):
+    authors = "Jongejans, E. and Record, S. and Rees, M. and Salguero-Gomez, R. and McMahon, S. M."
+    assert authors in release.subset("aaa323").cite("bibtex")[0]
+
+
+def test_a_doi_is_read_alike_for_references_and_for_medians(examples):
+    database = edited(examples.subset(["draco1", "draco5"]), "Metadata", "draco1", doi="DOI 10.1111/2041-210x.12146")
+    assert padpy.analyze(database, "lambda", by="species", checks=False)["n_publications"].tolist() == [1]
+    assert sum("Merow" in each for each in database.cite()) == 1
