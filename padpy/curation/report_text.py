@@ -1,7 +1,6 @@
 """The validator's report as text. A finding that several entries of one publication share is shown once."""
 
 import re
-import textwrap
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 
@@ -10,6 +9,7 @@ from padpy.curation.located_findings import Listed
 from padpy.database.citations.references import publications
 from padpy.database.tables.table import Tables
 from padpy.errors import counted, listing
+from padpy.terminal import wrapped
 
 # These give an entry's own figures, and still have one cause wherever they name the same rates.
 _MEASURED = (
@@ -54,7 +54,7 @@ def report_text(findings: Sequence[Listed], verdicts: Mapping[str, str], tables:
     return "\n".join(lines)
 
 
-def wrapped(text: str, width: int) -> str:
+def fitted_report(text: str, width: int) -> str:
     """A report within a terminal's width. A formula is cut to the part around the mark that points into it."""
     fitted = []
     lines = text.split("\n")
@@ -64,8 +64,7 @@ def wrapped(text: str, width: int) -> str:
             start = max(0, min(len(formula) - width, len(mark) - width // 2))
             fitted.append(_INDENT + line[start + len(_INDENT) : start + width])
         else:
-            indent = line[: len(line) - len(line.lstrip())]
-            fitted.append(textwrap.fill(line, width, subsequent_indent=indent, break_on_hyphens=False))
+            fitted.append(wrapped(line, width, formulas=True))
     return "\n".join(fitted)
 
 

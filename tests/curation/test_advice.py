@@ -7,7 +7,7 @@ import pytest
 from helpers import edited, plant
 
 import padpy
-from padpy.curation.report_text import wrapped
+from padpy.curation.report_text import fitted_report
 
 IGNORED = ["mesh-dependence", "rpadrino", "suspect-cell"]
 
@@ -169,12 +169,12 @@ def test_a_finding_that_a_publication_shares_is_shown_once(examples):
     report = padpy.validate(padpy.Database._of(tables, "a test"), ignore=IGNORED)
     assert (len(report.rows), repr(report).count("[country]")) == (3, 2)
     assert "griffB: passes with warnings (see griffA)" in repr(report)
-    assert max(map(len, wrapped(repr(report), 60).splitlines())) <= 60
+    assert max(map(len, fitted_report(repr(report), 60).splitlines())) <= 60
 
 
 def test_a_narrow_terminal_keeps_the_mark_under_the_fault(examples):
     database = edited(examples.subset("carpo1"), "VitalRateExpr", "s = ", formula=f"s = {'s_int + ' * 20}1 ) + 2")
-    lines = wrapped(repr(padpy.validate(database)), 50).splitlines()
+    lines = fitted_report(repr(padpy.validate(database)), 50).splitlines()
     at = [line.strip() for line in lines].index("^")
     assert lines[at - 1][lines[at].index("^")] == ")"
     assert max(map(len, lines)) <= 50

@@ -65,7 +65,7 @@ def validate(
     Example: padpy validate my_entries.xlsx --annotate checked.xlsx
     """
     from padpy.curation.located_findings import Listed
-    from padpy.curation.report_text import wrapped
+    from padpy.curation.report_text import fitted_report
 
     if lambdas and rates and out.format in (Format.csv, Format.tsv):
         raise PadpyError(f"A {out.format} file holds one table. Choose --lambdas or --rates, or use --format json.")
@@ -85,7 +85,7 @@ def validate(
     tables = ({"lambdas": report.lambdas} if lambdas else {}) | ({"rates": report.rates} if rates else {})
     if out.format == Format.table:
         text = f"{report}\n"
-        text = wrapped(text, shutil.get_terminal_size().columns) if out.is_terminal_table else text
+        text = fitted_report(text, shutil.get_terminal_size().columns) if out.is_terminal_table else text
         shown = (f"\n{_TITLES[name]}\n{out.frame_as_text(frame)}" for name, frame in tables.items())
         write_text("".join([text, *shown]), out.output)
     else:
