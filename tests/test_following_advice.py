@@ -68,6 +68,7 @@ COMMANDS = [
     ("ltre low high", "--to subkernels and --method exact", "ltre low high --to subkernels --method exact"),
     ("ltre far --to kernel", "padpy ltre FIRST SECOND", "ltre far:a far:b --to subkernels --method exact"),
     ("ltre plain clonal --to subkernels", "--to kernel"),
+    ("ltre plain leaky --to parameters", "--to kernel"),
     ("simulate sexes --steps 2 --sizes 1,2", "--initial STATE=N", "simulate sexes --steps 2 --initial f=2,m=2"),
     (
         "simulate years --sequence 1,2 --autocorrelation 0.5",

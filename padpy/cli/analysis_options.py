@@ -46,7 +46,7 @@ class AnalysisOptions:
         str | None,
         typer.Option(
             metavar="COHORT",
-            help="The individuals whose lives are followed, in place of all offspring: established (past the seed "
+            help="The individuals whose lives are followed: all (offspring, from birth), established (past the seed "
             "bank), smallest, a stage's name, or counts as in A=1,B=3.",
         ),
     ] = None
@@ -76,7 +76,7 @@ class AnalysisOptions:
     def keywords(self) -> dict[str, Any]:
         """As the public functions take them."""
         metadata = [name for name in listed(self.metadata) or () if name]
-        newborns = name_or_counts("--newborns", self.newborns)
+        newborns = None if self.newborns == "all" else name_or_counts("--newborns", self.newborns)
         read = {"metadata": metadata, "newborns": newborns, "thresholds": assignments(self.thresholds)}
         return vars(self) | read | {"levels": _levels(self.levels)}
 

@@ -77,6 +77,20 @@ def report(
     ...     "Findings" in path.read_text("utf-8")
     True
     """
+    write_report(source, target, level, most_models, overwrite, Workers(jobs, executor), progress, options)
+
+
+def write_report(
+    source: Database | ProtoIPM | IPM,
+    target: Location,
+    level: Level,
+    most_models: int,
+    overwrite: bool,
+    workers: Workers,
+    progress: Progress | bool | None,
+    options: dict[str, Any],
+) -> Comparison:
+    """``report``, which also returns its first table: that of the species, or that of its one entry."""
     if isinstance(source, IPM):
         source, options = source.proto, {"cap_survival": source.survival_cap, **options}
     if not isinstance(source, Database | ProtoIPM) or (isinstance(source, Database) and not source.ids):
@@ -99,8 +113,7 @@ def report(
     request = Request.of(flags=True, **{"years": _steps_differ(source), **options})
     if request.errata:
         source = corrected(source) if isinstance(source, ProtoIPM) else source.with_errata()
-    workers = Workers(jobs, executor)
-    measured = compare(source, request, workers, progress, level)
+    measured, species = compare(source, request, workers, progress, level), None
     if isinstance(source, ProtoIPM):
         blocks = list(model_blocks(source.id, source, source, measured, ""))
     else:
@@ -118,6 +131,7 @@ def report(
         text = report_formats.html(_title(source), version, blocks, metadata)
     with new_file(path, overwrite) as scratch:
         scratch.write_text(text, encoding="utf-8")
+    return species[0] if species else measured
 
 
 def _embargoed(source: Database | ProtoIPM) -> list[str]:

@@ -1,5 +1,7 @@
 """``padpy plot``: one figure, of a model or of many."""
 
+import inspect
+from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from enum import StrEnum
 from pathlib import Path
@@ -11,7 +13,7 @@ import padpy
 from padpy.cli.analysis_options import AnalysisOptions
 from padpy.cli.entries import EntryOptions, built, changed_proto
 from padpy.cli.methods_file import MethodsFile, write_methods
-from padpy.cli.options import File, Fix, Level, Population
+from padpy.cli.options import File, Fix, Level, Population, listed
 from padpy.cli.output import remark
 from padpy.cli.workers import WorkerOptions
 from padpy.errors import PadpyError, joined, listing, warn
@@ -44,7 +46,8 @@ class Kind(StrEnum):
 
 _OF_TABLES = (Kind.traits, Kind.triangle, Kind.pca, Kind.phylogeny, Kind.locations)
 _OF_RUNS = (Kind.trajectory, Kind.convergence)
-_FLAGS = {"fix": "--set", "thresholds": "--threshold"}  # the others are spelt as their parameters
+# The others are spelt as their parameters.
+_FLAGS = {"fix": "--set", "thresholds": "--threshold", "caption": "--no-caption", "zoom": "--no-zoom"}
 _ALWAYS_USED = ("output", "kind", "errata", *(each.name for each in fields(EntryOptions)))
 
 
@@ -88,7 +91,6 @@ class PointOptions:
     labels: Annotated[
         str | None, typer.Option(metavar="COLUMN", help="Label the points by this column, such as species.")
     ] = None
-    caption: Annotated[bool, typer.Option(help="Say below the plot how many values were left out.")] = True
     mark_suspect: Annotated[bool, typer.Option("--mark-suspect", help="Draw suspect rows too, as crosses.")] = False
     tree: Annotated[
         str | None,
@@ -103,6 +105,37 @@ class PointOptions:
     ] = "exact"
 
 
+@dataclass(frozen=True)
+class DrawingOptions:
+    """Each field has the name of an argument of the plots that take it."""
+
+    caption: Annotated[bool, typer.Option(help="Say below the plot what is suspect or was left out.")] = True
+    zoom: Annotated[bool, typer.Option(help="Show only the sizes that matter, or the region of the sites.")] = True
+    state: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME", help="For eviction and size_at_death: the continuous state, if there are several."
+        ),
+    ] = None
+    to: Annotated[
+        str | None,
+        typer.Option(
+            metavar="PARTS", help="For sensitivity and elasticity: kernel, subkernels, vital_rates or predictions."
+        ),
+    ] = None
+    most: Annotated[int, typer.Option(metavar="N", min=1, help="For parameters and ltre: the number of bars.")] = 25
+    title: Annotated[str, typer.Option(metavar="TEXT", help="For parameters and ltre: the title.")] = ""
+    quantity: Annotated[
+        str | None, typer.Option(metavar="TEXT", help="For parameters and ltre: the label of the axis.")
+    ] = None
+    log: Annotated[
+        str | None,
+        typer.Option(
+            metavar="A,B", help="For pca: the traits to log-transform. Default: those that span over a factor of 50."
+        ),
+    ] = None
+
+
 def plot(
     context: typer.Context,
     output: File,
@@ -113,13 +146,8 @@ def plot(
     level: Level = None,
     fix: Fix = None,
     population: Population = None,
-    state: Annotated[
-        str | None,
-        typer.Option(
-            metavar="NAME", help="For eviction and size_at_death: the continuous state, if there are several."
-        ),
-    ] = None,
     *,
+    drawing: DrawingOptions,
     points: PointOptions,
     analysis: FigureAnalysis,
     workers: WorkerOptions,
@@ -138,9 +166,11 @@ def plot(
     _warn_of_unused(kind, given)
     database = replace(entries, ids=[name for name, _ in named]).open()
     named = [each for each in named if each[0] in database] or [(name, "") for name in database.ids]
+    values = analysis.keywords() | vars(drawing) | {"log": [name for name in listed(drawing.log) or () if name]}
+    own = {name: values[name] for name in _own_options(kind) if name in given}
     if kind in _OF_TABLES:
         options = {name: value for name, value in (analysis.keywords() | {"level": level}).items() if name in given}
-        _draw_many(kind, database, points, options, workers, methods)
+        _draw_many(kind, database, points, own, options, workers, methods)
     elif len(named) != (needed := 2 if kind == Kind.ltre else 1):
         raise PadpyError(
             f"--kind {kind} draws {'two models' if needed == 2 else 'one model'}, not {len(named)}. "
@@ -154,10 +184,10 @@ def plot(
             proto = changed_proto(database, named[0][0], fix)
             proto = proto.with_eviction(analysis.eviction) if analysis.eviction else proto
             run = padpy.simulate(proto, analysis.steps, seed=analysis.seed, level=named[0][1] or level)
-            getattr(padpy.plot, kind)(run)
+            _function(kind)(run, **own)
         else:
             models = [built(database, name, own or level, fix, population) for name, own in named]
-            _draw_models(kind, models, analysis, state)
+            _draw_models(kind, models, analysis, own)
     import matplotlib.pyplot as plt
 
     with new_file(output, overwrite=True) as scratch:
@@ -165,14 +195,15 @@ def plot(
     remark(f"Wrote {output}.")
 
 
+def _function(kind: Kind) -> Callable[..., object]:
+    draw: Callable[..., object] = getattr(padpy.plot, "bars" if kind in (Kind.parameters, Kind.ltre) else kind)
+    return draw
+
+
 def _own_options(kind: Kind) -> list[str]:
-    """What the function for this plot of one model takes."""
-    return {
-        Kind.life_table: ["years", "newborns"],
-        Kind.life_expectancy: ["years"],
-        Kind.eviction: ["state"],
-        Kind.size_at_death: ["state"],
-    }.get(kind, [])
+    """The options that go to the function for this plot as they are."""
+    taken = inspect.signature(_function(kind)).parameters
+    return [name for name in ("years", "newborns", *(each.name for each in fields(DrawingOptions))) if name in taken]
 
 
 def _warn_of_unused(kind: Kind, given: list[str]) -> None:
@@ -190,8 +221,8 @@ def _warn_of_unused(kind: Kind, given: list[str]) -> None:
     elif kind == Kind.life_cycle:
         used = ["level", "fix"]
     else:
-        used = ["level", "fix", "eviction", "population", "cap_survival", *_own_options(kind)]
-    if unused := [name for name in given if name not in (*used, *_ALWAYS_USED)]:
+        used = ["level", "fix", "eviction", "population", "cap_survival"]
+    if unused := [name for name in given if name not in (*used, *_own_options(kind), *_ALWAYS_USED)]:
         flags = [_FLAGS.get(name) or f"--{name.replace('_', '-')}" for name in unused]
         warn(f"--kind {kind} makes no use of {listing(flags)}.")
 
@@ -200,6 +231,7 @@ def _draw_many(
     kind: Kind,
     database: "padpy.Database",
     points: PointOptions,
+    own: dict[str, Any],
     options: dict[str, Any],
     workers: WorkerOptions,
     methods: Path | None,
@@ -207,8 +239,7 @@ def _draw_many(
     """``options`` are those of ``analyze`` that the user gave, so that the others have its defaults."""
     from padpy.present.plot.table_points import as_table
 
-    style: dict[str, Any] = {"color": points.color, "caption": points.caption}
-    style["suspect"] = "mark" if points.mark_suspect else "omit"
+    style: dict[str, Any] = own | {"color": points.color, "suspect": "mark" if points.mark_suspect else "omit"}
     names, related = _traits(kind, options.pop("traits", "lambda")), None
     if kind == Kind.locations and not options and not methods:
         padpy.plot.locations(database, labels=points.labels, **style)
@@ -225,7 +256,7 @@ def _draw_many(
     elif kind == Kind.traits:
         padpy.plot.traits(table, names[0], names[1] if names[1:] else None, labels=points.labels, **style)
     else:
-        getattr(padpy.plot, kind)(table, labels=points.labels, **style)
+        _function(kind)(table, labels=points.labels, **style)
     if methods:
         write_methods(padpy.methods(table), methods)
 
@@ -244,7 +275,7 @@ def _traits(kind: Kind, given: str) -> list[str]:
     return names
 
 
-def _draw_models(kind: Kind, models: "list[padpy.IPM]", analysis: AnalysisOptions, state: str | None) -> None:
+def _draw_models(kind: Kind, models: "list[padpy.IPM]", analysis: AnalysisOptions, own: dict[str, Any]) -> None:
     from padpy.present.plot.canvas import add_caption, subject
     from padpy.present.plot.doubts import doubts
 
@@ -254,9 +285,9 @@ def _draw_models(kind: Kind, models: "list[padpy.IPM]", analysis: AnalysisOption
         models = [each.with_survival_cap(analysis.cap_survival) for each in models]
     if kind == Kind.ltre:
         first, second = models
-        ax = padpy.plot.bars(padpy.ltre(first, second), title=f"{subject(first)} against {subject(second)}")
-        add_caption(ax, True, *(f"{subject(each)}. {doubt}" for each in models if (doubt := doubts(each))))
+        own = {"title": f"{subject(first)} against {subject(second)}"} | own
+        ax = padpy.plot.bars(padpy.ltre(first, second), **own)
+        if own.get("caption", True):
+            add_caption(ax, True, *(f"{subject(each)}. {doubt}" for each in models if (doubt := doubts(each))))
     else:
-        values = analysis.keywords() | {"state": state}
-        draw = getattr(padpy.plot, "bars" if kind == Kind.parameters else kind)
-        draw(models[0], **{name: values[name] for name in _own_options(kind)})
+        _function(kind)(models[0], **own)
