@@ -122,7 +122,7 @@ def test_the_figures_are_of_the_model_in_the_table(examples, tmp_path, monkeypat
 
 def test_the_command_passes_on_only_the_options_that_were_given(tmp_path, monkeypatch):
     given = {}
-    monkeypatch.setattr(padpy, "report", lambda database, target, **options: given.update(options))
+    monkeypatch.setattr("padpy.present.report.write_report", lambda *_, options, **others: given.update(options))
     line = f"report carpo1 --db padpy:examples -o {tmp_path / 'a.md'} --mesh published --threshold max_R0=9 --by entry"
     assert CliRunner().invoke(app, line, catch_exceptions=False).exit_code == 0
     assert (given["mesh"], given["thresholds"], given["by"]) == ("published", {"max_R0": 9}, "entry")
