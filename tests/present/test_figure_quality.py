@@ -124,6 +124,10 @@ def test_a_category_keeps_its_colour():
     every = colours(["tree", "tree", "shrub", "wet", "dry"])
     assert colours(["dry", "dry", "shrub"]).items() <= every.items()
     assert every["tree"] != every["shrub"]
+    kinds = ["annual", "bryophyte", "succulent", "liana"]
+    for groups in (["COMPADRE", "PADRINO", "own"], ["Tree", "tree"], [*kinds, *(f"site {n}" for n in range(24))]):
+        assert len(set(colours(groups).values())) == len(groups)
+    assert colours(kinds).items() <= colours([*kinds, *"abcdefghijkl"]).items()
 
 
 @pytest.mark.parametrize("form", ["wide", "long"])
