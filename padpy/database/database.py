@@ -33,12 +33,15 @@ from padpy.database.tables.fields import EMBARGOED, REPRODUCTION, require_field
 from padpy.database.tables.ids_and_masks import picked_ids
 from padpy.database.tables.model_kinds import derive
 from padpy.database.tables.provenance import (
+    PYTHON_SOURCE,
+    SUBSET,
     Provenance,
     Record,
     after_changes,
     as_facts,
     record_facts,
     records_in,
+    subset_fact,
     today,
     version_of,
     without_values_of,
@@ -142,7 +145,7 @@ class Database(ModelCollection):
         several = isinstance(protos, Iterable) and not isinstance(protos, str)
         given = [_proto_of(each) for each in (protos if several else [protos])]  # type: ignore[union-attr]
         _refuse_clashes([proto.id for proto in given])
-        return cls._of(written_tables(given), "models written in Python")
+        return cls._of(written_tables(given), PYTHON_SOURCE)
 
     def _read(self, ids: list[str] | None, only: str | None = None) -> Tables:
         if isinstance(self._source, dict):
@@ -410,7 +413,7 @@ class Database(ModelCollection):
 
     def data_version(self) -> DataVersion:
         """The provenance as a table of results records it."""
-        return version_of(self.provenance, self.ids)
+        return version_of(self.provenance, self.ids)._replace(subset=SUBSET in self.facts)
 
     def entries(self) -> Iterator[Entry]:
         """Go through the entries one by one, including any that are too faulty to give a model.
@@ -501,7 +504,8 @@ class Database(ModelCollection):
         warn_of_unknown_reproduction(of_values, lambda: self._reproduction)
         if one_per_species:
             ids = query.first_of_each_species(ids, self._records)
-        return Database(self._source, ids, self.facts, whole=False)
+        facts = self.facts if len(ids) == len(self._ids) else {**self.facts, SUBSET: "yes"}
+        return Database(self._source, ids, facts, whole=False)
 
     def search(self, words: str) -> pd.DataFrame:
         """Find the entries that contain all these words. ``db.subset(db.search(words))`` keeps only the matches.
@@ -584,7 +588,7 @@ class Database(ModelCollection):
         """
         from padpy.database.series import GATHERED, gathered_series
 
-        tables, facts = gathered_series(self._each_entry()), as_facts(self.provenance)
+        tables, facts = gathered_series(self._each_entry()), as_facts(self.provenance) | subset_fact(self.facts)
         return Database(
             tables, entry_ids(tables), facts | {"source": facts["source"].removesuffix(GATHERED) + GATHERED}
         )
@@ -621,6 +625,7 @@ class Database(ModelCollection):
         joined = self._of(concatenate(part.content.tables for part in parts), sources, records)
         if sources == self.facts["source"] and len({part.provenance.content_hash for part in parts}) == 1:
             joined.facts = as_facts(self.provenance) | record_facts(records)
+        joined.facts = {**joined.facts, **subset_fact(*(part.facts for part in parts))}
         return joined
 
     def __add__(self, other: Database) -> Database:
@@ -660,7 +665,7 @@ class Database(ModelCollection):
     def _changed(self, changes: list[Change], skip_conflicts: bool) -> Database:
         tables, records = patched(self._tables, changes, skip_conflicts)
         provenance = after_changes(self.provenance, records, content_hash(tables)) if records else self.provenance
-        return Database(tables, entry_ids(tables), as_facts(provenance))
+        return Database(tables, entry_ids(tables), as_facts(provenance) | subset_fact(self.facts))
 
     def errata(self) -> pd.DataFrame:
         """The corrections that padpy proposes for these entries, and the formulas that it doubts but cannot correct.

@@ -30,6 +30,8 @@ class DataVersion(NamedTuple):
     """Whether each entry was "changed", "added" or "removed", other than by the errata."""
     ids: list[str]
     in_a_line: str
+    subset: bool = False
+    """Whether the entries were chosen from more."""
 
 
 class ModelCollection(ABC):

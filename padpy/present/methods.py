@@ -1,6 +1,7 @@
 """``methods``: a paragraph for a paper on how a result was made, and the references to give."""
 
 import json
+import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict
 from itertools import chain
@@ -8,7 +9,8 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from padpy.analysis.life_history.traits import TRAITS
+from padpy import __version__
+from padpy.analysis.life_history.traits import STEP_BOUND_TRAITS, TRAITS
 from padpy.analysis.perturbation.ltre import LTRE, RandomLTRE
 from padpy.analysis.perturbation.surfaces import Surface, Surfaces
 from padpy.analysis.result_record import Facts, record_of_runs
@@ -18,9 +20,12 @@ from padpy.compare.recorded_entries import RecordedEntry, held_entries, values_i
 from padpy.compare.species.note import trait_in_words
 from padpy.database.citations.references import cite, publications
 from padpy.database.database import Database
+from padpy.database.formats.choose_format import EXAMPLES_SOURCE
+from padpy.database.tables.provenance import PYTHON_SOURCE
 from padpy.database.tables.table import Row
 from padpy.dynamics.run import Replicates, Run
 from padpy.errors import PadpyError, a_kind, counted, joined
+from padpy.kinship.regression import Regression
 from padpy.model.collection import DataVersion
 from padpy.present.methods_of_models import changes, conditions, density, simulation, with_level
 from padpy.structure.errata import UNCONFIRMED
@@ -36,6 +41,8 @@ _TRAIT_NAMES = {
     "R0": "the net reproductive rate (R0)",
     "generation_time": "generation time (log R0 / log λ)",
     "longevity": "longevity (the age at which 1% of a cohort is left)",
+    **{name: f"the {trait_in_words(name).replace(' to ', ' of λ to ')}" for name in TRAITS if "elasticity_" in name},
+    "elasticity_variation": "the elasticity of λ_s to variation",
 }
 _PARTS = {
     "kernel": "the whole kernel",
@@ -49,9 +56,13 @@ _COMPENSATIONS = {
     "stasis": "by the individuals that keep their size",
     "none": "by no other size",
 }
+_POPULATIONS_ONCE = (
+    "Among matrices, each population counted once. We used its series of years, or else its mean, pooled or yearly "
+    "matrices in that order, and left out a mean over populations if at least two of them had values of their own."
+)
 
 
-def methods(table: pd.DataFrame | Result, database: Database | None = None) -> str:
+def methods(table: pd.DataFrame | Result | Regression, database: Database | None = None) -> str:
     """Write the paragraph for a paper's methods that describes how a result was made, followed by its references.
 
     The paragraph gives the data's version and hash, any changes and errata, padpy's version, and every option that
@@ -60,11 +71,11 @@ def methods(table: pd.DataFrame | Result, database: Database | None = None) -> s
 
     Parameters
     ----------
-    table : DataFrame, Run, Replicates, LTRE, RandomLTRE, Surface, Surfaces or Series
+    table : DataFrame, Run, Replicates, LTRE, RandomLTRE, Surface, Surfaces, Series or Regression
         The result of ``analyze``, ``species_table``, ``simulate``, ``ltre``, ``random_ltre``, ``sensitivity`` or
-        ``elasticity``.
+        ``elasticity``. That of a tree's ``regress`` or ``signal`` gives sentences to add to the paragraph on its table.
     database : Database, optional
-        For any result but a DataFrame: the database that its models came from. The paragraph then gives the data's
+        For a result of single models: the database that its models came from. The paragraph then gives the data's
         version, and says what you changed in each model.
 
     Returns
@@ -80,21 +91,50 @@ def methods(table: pd.DataFrame | Result, database: Database | None = None) -> s
     >>> "50 time steps with seed 1" in padpy.methods(padpy.simulate(db.proto("rain01"), 50, seed=1), db)
     True
     """
+    if isinstance(table, Regression) or (isinstance(table, pd.DataFrame) and "tree" in table.attrs):
+        if database is not None:
+            raise PadpyError("An analysis on a tree needs no database, so leave out the second argument.")
+        return _on_a_tree(table)
     if not isinstance(table, pd.DataFrame):
         return methods_of_result(record_in(table), database)
     entries, versions = held_entries(table)
     if database is not None:
         raise PadpyError("A table of many models records its own database, so leave out the second argument.")
     ids, options = {each.id for each in entries}, table.attrs["options"]
+    is_subset = any(each.subset or not ids.issuperset(each.ids) for each in versions)
     sentences = [
+        "We used a subset of these data. [Give the filters by which you chose it.]" if is_subset else "",
         *_errata(table.attrs["errata"], ids, options["errata"]),
         f"With padpy {table.attrs['padpy']} we rebuilt each model and computed {_computed(table)}.",
         *_levels(options["levels"], ids),
         *(sentence(options) for sentence in (_PERTURBATION if "to" in options else _ANALYSIS)),
+        _POPULATIONS_ONCE if options["by"] and any("database" in each.publication for each in entries) else "",
+        _not_converted(table),
     ]
     if failed := sorted(ids.intersection(table.attrs["failed"])):
         sentences.append(f"Some or all values could not be computed for {joined(failed)}.")
     return _text(entries, versions, sentences, table.attrs["padpy"])
+
+
+def _on_a_tree(result: Regression | pd.DataFrame) -> str:
+    pagel = "Pagel's λ (Pagel 1999, Nature 401: 877)"
+    if isinstance(result, Regression):
+        residuals = f"estimated {pagel} of the residuals by maximum likelihood, between 0 and 1"
+        if result.model == "brownian":
+            residuals = "took the residuals to evolve by Brownian motion"
+        species, _, tree = result.note.partition(". On ")
+        done = (
+            f"fitted {result.formula} by phylogenetic generalized least squares, and {residuals}. The fit used "
+            f"{species}. Kinship came from {tree}"
+        )
+    else:
+        counts = joined([f"{trait} ({count} species)" for trait, count in result["n_species"].items()])
+        done = (
+            f"measured the phylogenetic signal in {counts} as {pagel}, by maximum likelihood, and as Blomberg's K "
+            f"(Blomberg, Garland and Ives 2003, Evolution 57: 717). Kinship came from {result.attrs['tree']}."
+        )
+    blanks = "[Give the tree's source, and any species that were attached to relatives. Describe the traits too.]"
+    return "\n\n".join([f"With padpy {__version__} we {done} {blanks}", "References", *cite([], "apa", "")]) + "\n"
 
 
 def record_in(result: object) -> str:
@@ -193,16 +233,18 @@ def _text(
     )
     opening += f", from {counted(studies, 'publication')}." if studies else "."
     paragraph = " ".join(filter(None, [opening, *_data(entries, versions), *sentences]))
-    data = " | ".join(dict.fromkeys(f"{each.source}, content hash {each.content_hash}" for each in versions))
+    data = " | ".join(
+        dict.fromkeys(f"{_without_folders(each.source)}, content hash {each.content_hash}" for each in versions)
+    )
     return "\n\n".join([paragraph, "References", *cite(rows, "apa", data, padpy_version)]) + "\n"
 
 
 def _data(entries: Sequence[RecordedEntry], versions: Sequence[DataVersion]) -> Iterator[str]:
     ids, sentences = {each.id for each in entries}, []
+    yield from _databases(entries, versions)
     for version in versions:
-        sentences.append(
-            f"The data were read on {version.date} from {version.source} (content hash {version.content_hash})."
-        )
+        source = _without_folders(version.source)
+        sentences.append(f"The data were read on {version.date} from {source} (content hash {version.content_hash}).")
         for verb in ("changed", "added"):
             if altered := [ipm_id for ipm_id in version.ids if ipm_id in ids and version.changes.get(ipm_id) == verb]:
                 sentences.append(f"Before the analysis we {verb} {_entries(altered)}.")
@@ -211,13 +253,32 @@ def _data(entries: Sequence[RecordedEntry], versions: Sequence[DataVersion]) -> 
         if version.changed_hash:
             sentences.append(f"With all changes and corrections, the tables have content hash {version.changed_hash}.")
     yield from dict.fromkeys(sentences)
-    if editions := sorted({str(each.publication.get("database", "")) for each in entries} - {""}):
-        yield f"The matrices are those of {joined(editions)}."
     if loose := sorted(ids.difference(*(each.ids for each in versions))):
         yield (
             f"No version of the data is recorded for {joined(loose)}, which we gave to padpy directly. [Say where "
             "each such model came from, and what you changed in it.]"
         )
+
+
+def _databases(entries: Sequence[RecordedEntry], versions: Sequence[DataVersion]) -> Iterator[str]:
+    """COMPADRE's entries name their release. PADRINO's cannot be told from others that were typed in its format."""
+    from_files = {
+        ipm_id
+        for each in versions
+        if not {*each.source.split(" + ")} <= {PYTHON_SOURCE, EXAMPLES_SOURCE}
+        for ipm_id in each.ids
+    }
+    names = sorted({str(each.publication["database"]) for each in entries if "database" in each.publication})
+    if any(each.id in from_files and each.publication and "database" not in each.publication for each in entries):
+        names.insert(0, "PADRINO [give its release, or say whose tables these are]")
+    if names:
+        yield f"The published models came from {joined(names)}."
+
+
+def _without_folders(source: str) -> str:
+    """A path on the author's computer tells a reader nothing, but an address does."""
+    local = re.compile(r"^(?!\w{2,}://).*[/\\](?=.)")
+    return " + ".join(local.sub("the local copy ", part) for part in source.split(" + "))
 
 
 def _entries(ids: Sequence[str]) -> str:
@@ -240,10 +301,22 @@ def _errata(
         yield "None of these models needed a correction from padpy's errata."
 
 
-def _computed(table: pd.DataFrame) -> str:
+def _held_traits(table: pd.DataFrame) -> list[str]:
     options = table.attrs["options"]
     held = values_in(table, "trait") if options["form"] == "long" else None
-    names = [name for name in options["traits"] if name in (held or table)] or options["traits"]
+    return [name for name in options["traits"] if name in (held or table)] or options["traits"]
+
+
+def _not_converted(table: pd.DataFrame) -> str:
+    options, own_names = table.attrs["options"], table.attrs["trait_names"]
+    bound = [_trait(name, own_names[name]) for name in _held_traits(table) if own_names[name] in STEP_BOUND_TRAITS]
+    if not bound or not options["years"] or table.attrs.get("annual"):
+        return ""
+    return f"The values of {joined(bound)} refer to each model's own time step, and cannot be converted to years."
+
+
+def _computed(table: pd.DataFrame) -> str:
+    options, names = table.attrs["options"], _held_traits(table)
     if "to" not in options:
         return joined([_trait(name, table.attrs["trait_names"][name]) for name in names])
     quantities = [name for name in options["quantities"] if name in table] or options["quantities"]

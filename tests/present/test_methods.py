@@ -217,3 +217,40 @@ def test_the_errata_of_a_simulated_entry(release):
         text = padpy.methods(padpy.simulate(database.proto("aaa340"), 2), database)
         assert words in text
         assert "we set" not in text
+
+
+def test_a_subset_is_said_to_be_one_whatever_was_made_of_it(examples, tmp_path):
+    def says_so(database, rows=slice(None)):
+        return "Give the filters" in padpy.methods(padpy.analyze(database, "lambda", checks=False)[rows])
+
+    whole = padpy.Database.from_protos([examples.proto("carpo1"), examples.proto("draco1")])
+    part = whole.subset("draco1")
+    part.save(tmp_path / "part.sqlite")
+    changes = pd.DataFrame([{"ipm_id": "draco1", "row": "g_sd", "old": 0.884998, "new": 0.9}])
+    made = [
+        part,
+        (part + padpy.Database.from_protos(SITES)).with_changes(changes),
+        padpy.load(tmp_path / "part.sqlite"),
+    ]
+    assert all(map(says_so, made)) and says_so(whole, slice(1))
+    assert not says_so(whole) and not says_so(whole.subset(whole.ids))
+
+
+def test_the_databases_are_named_and_local_folders_are_not(release):
+    cells = {"database": "COMPADRE 6", "authors": "Ash", "periodicity": 2}
+    matrices = padpy.Database.from_protos(padpy.from_matrices([[0.5]], [[0.6]], **cells))
+    options = {"traits": "elasticity_survival", "mesh": "published", "checks": False}
+    text = padpy.methods(padpy.species_table(release.subset("aaa340") + matrices, **options))
+    phrases = ["came from PADRINO [", "and COMPADRE 6.", "the local copy release", "each population counted once"]
+    assert [each for each in [*phrases, "elasticity of λ to survival refer to"] if each not in text] == []
+    assert release.provenance.source not in text
+    assert "came from COMPADRE 6." in padpy.methods(padpy.species_table(matrices, **options))
+
+
+def test_analyses_on_a_tree():
+    table = pd.DataFrame({"x": [0, 1, 0, 2, None], "y": [1, 2, 4, 7, 3]}, list("abcde"))
+    tree = padpy.phylogeny(table, "((a:1,b:1):1,(c:1,d:1):1,e:2);")
+    text = padpy.methods(tree.regress(table, "y ~ x"))
+    assert all(words in text for words in ("fitted y ~ x", "estimated Pagel's λ", "4 of 5 species", "the given tree."))
+    assert "Brownian motion" in padpy.methods(tree.regress(table, "y ~ x", model="brownian"))
+    assert "signal in x (4 species) and y (5 species)" in padpy.methods(tree.signal(table, ["x", "y"]))

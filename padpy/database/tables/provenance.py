@@ -17,6 +17,11 @@ Record = dict[str, str]
 WITH_ADDITIONS = ", with additions"
 """What ``add`` puts after the name of a store's source."""
 
+PYTHON_SOURCE = "models written in Python"
+
+SUBSET = "subset"
+"""The fact that some of the source's entries were left out."""
+
 _RECORDS = "applied_changes"
 _WITHOUT_VALUES = ("ipm_id", "change", "applied_on", "applied_to")
 
@@ -93,6 +98,11 @@ def as_facts(provenance: Provenance) -> dict[str, str]:
     """As a store keeps it, in names and texts."""
     facts = {"source": provenance.source, "date": provenance.date, "content_hash": provenance.content_hash}
     return facts | record_facts(provenance.changes)
+
+
+def subset_fact(*earlier: Mapping[str, str]) -> dict[str, str]:
+    """What is made from a subset is a subset too."""
+    return {SUBSET: "yes"} if any(SUBSET in facts for facts in earlier) else {}
 
 
 def after_changes(earlier: Provenance, records: Iterable[Record], content_hash: str) -> Provenance:
