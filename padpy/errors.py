@@ -9,6 +9,8 @@ from typing import NamedTuple
 from padpy.credentials import masked
 from padpy.terminal import escaped
 
+_MOST_LISTED = 12
+
 
 class Place(NamedTuple):
     """A cell, row or table, with rows numbered as a spreadsheet does."""
@@ -135,7 +137,7 @@ def suggest(name: str, known: Iterable[str]) -> str:
     return f" Did you mean '{by_lower_case[nearest[0]]}'?" if nearest else ""
 
 
-def listing(names: Iterable[object], most: int = 12) -> str:
+def listing(names: Iterable[object], most: int = _MOST_LISTED) -> str:
     texts = [str(name) for name in names]
     return ", ".join(texts[:most]) + (f" and {len(texts) - most} more" if len(texts) > most else "")
 
@@ -155,17 +157,20 @@ def a_kind(value: object) -> str:
     return "None" if value is None else f"{'an' if name[0] in 'aeioAEIO' or name == 'LTRE' else 'a'} {name}"
 
 
-def unknown(kind: str, name: object, known: Iterable[str]) -> PadpyError:
+def unknown(kind: str, name: object, known: Iterable[str], whole_list: str = "") -> PadpyError:
+    """``whole_list`` is a sentence on where to find all the choices, for when they are too many to show."""
     choices = list(known)
     offer = f" Choose from {listing(choices)}." if choices else ""
+    if whole_list and len(choices) > _MOST_LISTED:
+        offer += f" {whole_list}"
     if not isinstance(name, str | int | float | None):
         return PadpyError(f"The {kind} must be given by its name, not as {a_kind(name)}.{offer}")
     return PadpyError(f"There is no {kind} '{name}'.{suggest(str(name), choices)}{offer}")
 
 
-def require_choice(kind: str, name: object, known: Collection[str]) -> str:
+def require_choice(kind: str, name: object, known: Collection[str], whole_list: str = "") -> str:
     if not isinstance(name, str) or name not in known:
-        raise unknown(kind, name, known)
+        raise unknown(kind, name, known, whole_list)
     return name
 
 

@@ -87,7 +87,7 @@ CODES = {
     "matrix-seasonal": "A matrix describes one season, not a whole step",
     "matrix-no-fecundity": "A matrix's fecundity was not measured",
     "matrix-unreachable": "No newborn reaches some stage of a matrix",
-    "step-length": "The length of a matrix's step is ambiguous",
+    "step-length": "The length of a step is ambiguous, or keeps a trait from being converted to years",
     "old-parents": "A matrix declines so that the parents of its stable population are far older than a cohort's",
     "implausible-damping": "A matrix's second eigenvalue is too near 0 for its damping ratio to be known",
 }

@@ -37,7 +37,7 @@ def check_matrix(proto: ProtoIPM, case: Case) -> Iterator[Finding]:
         if (doubt.code, doubt.verdict) != ("matrix-no-fecundity", "caution"):
             found = warning(doubt.message, doubt.code, proto.kernels[0].place, doubt.message)
             verdict = "ok" if doubt.verdict == "undefined" else doubt.verdict
-            yield replace(found, verdict=verdict, traits=touched[doubt.touches])
+            yield replace(found, verdict=verdict, traits=touched[doubt.touches], summary=doubt.summary)
 
 
 def lost_to_gaps(case: Case) -> dict[str, str]:
@@ -64,6 +64,7 @@ class Doubt(NamedTuple):
     message: str
     touches: Literal["all", "split", "reproduction", "years"]
     verdict: Literal["undefined", "suspect", "caution"]
+    summary: str = ""
 
 
 def matrix_doubts(
@@ -177,7 +178,8 @@ def _recorded(metadata: Mapping[str, Cell]) -> Iterable[Doubt]:
     if is_seasonal(metadata):
         message = "The matrix describes one season, which is repeated here as if it were the whole year."
         yield Doubt("matrix-seasonal", message, "all", "suspect")
+    ambiguous = "the length of a matrix's step is ambiguous"
     if doubt := inverted_step(metadata) or metadata.get("step_doubt"):
-        yield Doubt("step-length", str(doubt), "years", "suspect")
+        yield Doubt("step-length", str(doubt), "years", "suspect", ambiguous)
     elif remark := metadata.get("step_remark"):
-        yield Doubt("step-length", str(remark), "years", "caution")
+        yield Doubt("step-length", str(remark), "years", "caution", ambiguous)

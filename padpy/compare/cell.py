@@ -49,6 +49,8 @@ class TraitCell(Doubted):
     """The findings that lower its verdict."""
     remarks: tuple[Remark, ...] = ()
     reason: str = ""
+    error: float = 0
+    """The standard error of a simulated growth rate, in the cell's unit."""
 
     @property
     def note(self) -> str:

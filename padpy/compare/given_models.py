@@ -15,6 +15,9 @@ from padpy.structure.parts import Cell
 Source = ModelCollection | ProtoIPM | IPM
 Models = Source | SplitMatrices | Iterable[Source | SplitMatrices]
 
+MODEL_KIND = "model_kind"
+"""Asked for like a column of Metadata, but derived from the model."""
+
 
 class Item(NamedTuple):
     """``model`` is the reason that there is none, if the entry's rows are too faulty to give one."""
@@ -22,6 +25,13 @@ class Item(NamedTuple):
     id: str
     metadata: Mapping[str, Cell]
     model: ProtoIPM | IPM | PadpyError
+
+    @property
+    def kind(self) -> str:
+        if isinstance(self.model, PadpyError):
+            return "matrix" if "stages" in self.metadata or "matrix_fault" in self.metadata else "IPM"
+        sizes = any(state.continuous for state in as_proto(self.model).states)
+        return "IPM" if sizes else "matrix"
 
     @property
     def levels(self) -> list[str]:
@@ -70,7 +80,7 @@ class GivenModels:
         return [each.data_version() for each in self._sources if isinstance(each, ModelCollection)]
 
     def metadata_columns(self) -> set[str]:
-        known: set[str] = set()
+        known = {MODEL_KIND}
         for source in self._sources:
             known.update(
                 source.metadata_columns() if isinstance(source, ModelCollection) else as_proto(source).metadata

@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import cache
 
 from padpy.analysis.life_history.matrix_gaps import lacks_only_reproduction
-from padpy.analysis.life_history.traits import RUN_TRAITS, TRAITS, Trait
+from padpy.analysis.life_history.traits import RUN_TRAITS, STEP_BOUND_TRAITS, TRAITS, Trait
 from padpy.checks.checked_model import Case, is_crowded, is_random
 from padpy.checks.finding import Finding
 from padpy.checks.matrices import lost_to_gaps
@@ -16,7 +16,7 @@ from padpy.checks.review import Options, Review, review
 from padpy.compare.cell import Remark
 from padpy.compare.chosen_levels import MEAN, levels_for
 from padpy.compare.errata import measured_with_errata
-from padpy.compare.given_models import Item
+from padpy.compare.given_models import MODEL_KIND, Item
 from padpy.compare.request import Request
 from padpy.compare.row import Row
 from padpy.compare.stochastic_growth import add_run_traits, precision, why_no_run
@@ -94,7 +94,7 @@ def _mean_row(request: Request, item: Item, levels: Sequence[str]) -> Row:
 
 
 def _row(request: Request, item: Item, level: str, fill: Callable[[Row, ProtoIPM], None]) -> Row:
-    row = Row(item.id, dict(item.metadata), level, request.units)
+    row = Row(item.id, {MODEL_KIND: item.kind, **item.metadata}, level, request.units)
     try:
         if isinstance(item.model, PadpyError):
             raise item.model
@@ -227,9 +227,13 @@ def _what_lambda_is(request: Request, case: Case, run: Run) -> str:
 
 
 def _to_years(row: Row, request: Request, years_a_step: float) -> None:
-    if years_a_step not in (0, 1):
-        units = "; times and rates are in years" if request.years else ""
-        row.remark(f"a step is {years_a_step:g} years{units}")
+    step = f"a step is {years_a_step:g} years" if years_a_step else "the length of a step is unknown"
+    bound = [name for name, trait in request.traits.items() if request.years and trait.name in STEP_BOUND_TRAITS]
+    if bound and years_a_step != 1:
+        message = f"{step}, and such a value depends on the step but cannot be converted to years"
+        row.findings.append(Finding("note", "step-length", message, summary=message).caution(bound))
+    if years_a_step not in (0, 1) and (others := [name for name in request.traits if name not in bound]):
+        row.remark(step + ("; times and rates are in years" if request.years else ""), others)
     timed = {name: trait for name, trait in request.traits.items() if request.years and trait.unit}
     for name in [name for name in timed if name in row.values]:
         if not years_a_step:

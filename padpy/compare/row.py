@@ -23,6 +23,8 @@ class Row(Doubted):
     values: dict[str, float] = field(default_factory=dict)
     gaps: dict[str, str] = field(default_factory=dict)
     """Why each undefined trait is so."""
+    errors: dict[str, float] = field(default_factory=dict)
+    """The standard error of each simulated growth rate, in its unit."""
     findings: list[Finding] = field(default_factory=list)
     remarks: list[Remark] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -39,7 +41,7 @@ class Row(Doubted):
         remarks = [each.about(name) for each in self.remarks if each.traits is None or name in each.traits]
         remarks += [Remark(each.message, detail=True) for each in found if each.verdict == "ok"]
         doubts = tuple(each for each in found if each.verdict != "ok")
-        return TraitCell(self.values[name], self.units[name], doubts, tuple(remarks))
+        return TraitCell(self.values[name], self.units[name], doubts, tuple(remarks), error=self.errors.get(name, 0))
 
     def remark(self, text: str, traits: Iterable[str] | None = None, detail: bool = False) -> None:
         self.remarks.append(Remark(text, None if traits is None else tuple(traits), detail))
@@ -70,6 +72,7 @@ class Row(Doubted):
             units={**self.units, **other.units},
             values=self.values | other.values,
             gaps=self.gaps | other.gaps,
+            errors=self.errors | other.errors,
             findings=[replace(each, traits=own(row, each.traits)) for row in (self, other) for each in row.findings],
             remarks=[each._replace(traits=own(row, each.traits)) for row in (self, other) for each in row.remarks],
         )

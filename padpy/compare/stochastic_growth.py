@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from statistics import median
 
@@ -60,6 +61,8 @@ def add_run_traits(
     rates = [name for name in names if request.traits[name].name == "lambda_s" and name in row.values]
     if rates:
         row.remark(precision(runs, case), rates, detail=True)
+        with suppress(UndefinedError):
+            row.errors |= dict.fromkeys(rates, _standard_error(runs, case))
     row.findings = [_also_for(each, row, growth, names) for each in row.findings]
     if all(each.code != "implausible-lambda" for each in row.findings):
         for name in rates:
@@ -103,14 +106,18 @@ def _method(proto: ProtoIPM, levels: Sequence[str], runs: int) -> str:
     return text
 
 
+def _standard_error(runs: Sequence[Run], case: Case) -> float:
+    per_unit = case.years_a_step if case.years and case.years_a_step else 1
+    errors = [case.in_units(TRAITS["lambda"], math.exp(run.log_lambda_s)) * run.standard_error for run in runs]
+    return median(errors) / per_unit
+
+
 def precision(runs: Sequence[Run], case: Case) -> str:
     """The standard error of λ_s in the table's unit, and whether the runs were long enough."""
-    per_unit = case.years_a_step if case.years and case.years_a_step else 1
     try:
-        errors = [case.in_units(TRAITS["lambda"], math.exp(run.log_lambda_s)) * run.standard_error for run in runs]
+        text = f"standard error {_standard_error(runs, case):.3g}"
     except UndefinedError as reason:
         return f"{reason.message}; raise steps"
-    text = f"standard error {median(errors) / per_unit:.3g}"
     return text if all(run.converged for run in runs) else f"{text}; the simulation has not converged, so raise steps"
 
 

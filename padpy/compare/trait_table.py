@@ -63,7 +63,7 @@ def analyze(
         A mapping gives the columns other names. The default is λ, R0, generation time, mean parent age, life
         expectancy, lifespan variance, longevity and the damping ratio.
     metadata : str or iterable of str, optional
-        Metadata columns to include.
+        Metadata columns to include. "model_kind" adds a column that says "IPM" or "matrix".
     cap_survival : float, optional
         The highest survival to allow, such as 0.99. Survival is scaled down to it wherever it is higher.
     years : bool, default False
@@ -155,7 +155,7 @@ def compare(
     given, columns = GivenModels(models, request.errata), columns_of(request)
     known = sorted(given.metadata_columns()) if request.metadata else []
     for column in request.metadata:
-        require_choice("Metadata column", column, known)
+        require_choice("Metadata column", column, known, "In Python, db.metadata_columns() lists them.")
     for column in columns:
         if columns.count(column) > 1:
             raise PadpyError(f"The table would have two columns called '{column}'.")

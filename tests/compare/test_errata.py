@@ -178,7 +178,7 @@ def test_the_species_table_of_the_release(release):
         return values.groupby("trait").size()[["lambda", "R0", "generation_time", "life_expectancy"]].tolist()
 
     corrected = usable(padpy.species_table(release, errata=True, form="long"))
-    assert counts(corrected) == [40, 34, 32, 40]  # as the README says
+    assert counts(corrected) == [40, 34, 32, 39]  # as the README says
     expected = {"Esox_lucius": 1.023, "Ivesia_lycopodioides_var_scandularis": 1.11, "Carpobrotus_spp": 0.98}
     assert corrected["lambda"][list(expected)].tolist() == pytest.approx(list(expected.values()), abs=0.003)
     assert corrected["lambda_s"][["Carlina_vulgaris", "Berberis_thunbergii"]].tolist() == pytest.approx(
@@ -187,5 +187,5 @@ def test_the_species_table_of_the_release(release):
     listed = release.errata()
     published = padpy.species_table(release.subset(listed[listed["state"] == "pending"]), form="long")
     others = corrected.drop(published["species"].unique(), level="species", errors="ignore")
-    assert counts(pd.concat([others, usable(published)])) == [38, 33, 31, 39]
+    assert counts(pd.concat([others, usable(published)])) == [38, 33, 31, 38]
     assert published.attrs["summary"][-1].startswith("Errata would change 5 species")

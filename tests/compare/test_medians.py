@@ -34,7 +34,48 @@ def test_extreme_values_stay_in_and_the_limits_judge_the_median():
     assert "2 of the 5 values are extreme" in found["note"]
     found = median([matrix(growth) for growth in (1.1, 8, 9)])
     assert (found["value"], found["verdict"], found["flags"]) == (pytest.approx(8), "suspect", "implausible-lambda")
-    assert median([matrix(1.1), matrix(6)])["verdict"] == "caution"
+
+
+def test_a_median_takes_the_verdict_of_the_values_that_make_it():
+    for others in ([], [matrix(1.2, doi="10.1/b")]):
+        assert median([matrix(1.1), matrix(6), *others])["verdict"] == "suspect"
+    assert median([matrix(1.1), matrix(1.2), matrix(1.3), matrix(6)])["verdict"] == "ok"
+    note = median([matrix(0.5 + 4e-7), matrix(0.5 + 5e-7, "b")], "generation_time")["note"]
+    assert "in both matrices, for example in " in note and "both values are extreme" in note
+
+
+@pytest.mark.parametrize("step", [0.08, 10, None])
+def test_what_cannot_be_converted_to_years_gets_a_caution(step):
+    cells = padpy.species_table(matrix(1.01, periodicity=step), ["R0", "elasticity_survival"], form="long")
+    assert cells[["verdict", "flags"]].to_numpy().tolist() == [["ok", ""], ["caution", "step-length"]]
+    assert "cannot be converted" in cells["note"][1] and "are in years" not in cells["note"][1]
+    assert median(matrix(1.01, periodicity=step), "elasticity_survival")["verdict"] == "ok"
+    assert median(matrix(1.01), "elasticity_survival", years=True)["verdict"] == "ok"
+
+
+def test_the_short_note_gives_a_standard_error_that_matters():
+    def note(low, high, copies=1):
+        years = padpy.series({2001: matrix(low), 2002: matrix(high)})
+        return padpy.species_table([of_poa(years, name) for name in "ab"[:copies]], "lambda_s")["note"][0]
+
+    # Log growth is ±a with equal chances, so 900 steps give an error of about λ_s · a / 30.
+    for copies in (1, 2):
+        start, _, rest = note(0.8, 1.25, copies).partition(", too large to tell growth from decline.")
+        assert float(start.removeprefix("λ_s has a standard error of ")) == pytest.approx(np.log(1.25) / 30, rel=0.4)
+    assert "standard error" in note(1, 2) and "decline" not in note(1, 2)
+    assert "standard error" not in note(1.2, 1.21)
+
+
+def test_a_column_tells_ipms_from_matrices():
+    models = [matrix(1.1), of_poa(plant(10).proto(), "ipm")]
+    options = {"metadata": "model_kind", "checks": False}
+    assert padpy.analyze(models, "lambda", **options)["model_kind"].tolist() == ["matrix", "IPM"]
+    assert median(models, **options)["model_kind"] == "matrix; IPM"
+
+
+def test_a_matrix_without_reproduction_is_not_asked_for_its_roles():
+    note = padpy.analyze(matrix(0.5), "life_expectancy", form="long")["note"][0]
+    assert note.startswith("no value: the model has no reproduction; to follow survival alone, give a cohort")
 
 
 def test_a_value_within_its_own_limits_can_be_extreme():
@@ -113,3 +154,12 @@ def test_survival_above_1_from_wide_bins_stays_in_the_median():
     found = median(models)
     assert (found["n_rows"], found["n_left_out"], found["flags"].split(";")[0]) == (2, 0, "mesh-dependence")
     assert "(survival-range;mesh-dependence), but kept in the median" in found["note"]
+
+
+def test_the_metadata_of_some_entries_does_not_pass_for_that_of_all():
+    cells = {"country": "FIN", "duration": 4, "kingdom": "Plantae"}
+    for form in ("wide", "long"):
+        models = [matrix(1.1, **cells), matrix(1.2, "b")]
+        found = padpy.analyze(models, "lambda", by="species", metadata=list(cells), form=form).iloc[0]
+        assert found[list(cells)].tolist() == ["FIN; not recorded", 4, "Plantae"]
+        assert "column duration is recorded for only 1 of its 2 entries" in found["note"]

@@ -1,5 +1,6 @@
 """Rows gathered into one for each species, so that much-studied species count no more than others."""
 
+import re
 from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
@@ -15,6 +16,7 @@ from padpy.structure.model_structure import species_of
 from padpy.structure.parts import Cell
 
 COUNTS = ("n_publications", "n_entries", "n_rows", "n_left_out")
+_OF_THE_SPECIES = re.compile(r"tax_.*|species_accepted|kingdom|organism_type|dicot_monocot|angio_gymno")
 
 
 class Species:
@@ -27,25 +29,41 @@ class Species:
         }
         self.cells: dict[str, Median] = {}
         all_repeats: set[Row] = set()
+        partial = [Remark(text) for text in map(self._partly_recorded, request.metadata) if text]
         for name in request.traits:
             sources = [Source(row.cell(name), row, *places[row]) for row in rows]
             all_repeats |= (repeats := matrices.repeats(each.row for each in sources if each.is_usable))
             cell = median_of(name, [each for each in sources if each.row not in repeats], request)
             if account := matrices.account([each.row for each in cell.used], repeats):
                 cell = replace(cell, remarks=(*cell.remarks, Remark(account, detail=True)))
-            self.cells[name] = cell
+            self.cells[name] = replace(cell, remarks=(*cell.remarks, *partial)) if partial else cell
         self.account = matrices.account([each.row for cell in self.cells.values() for each in cell.used], all_repeats)
         """Which of its matrices were used, if not simply all."""
 
     def described(self, column: str) -> Cell | None:
-        """What the entries agree on; else the median of numbers, or all the different words."""
-        values = list({self._entry[row]: row.metadata[column] for row in self._rows if column in row.metadata}.values())
+        """What the entries agree on; else the median of numbers, or all the different words and any "not recorded"."""
+        values, lacking = self._recorded(column)
+        if lacking and any(isinstance(value, str) for value in values):
+            values.append("not recorded")
         distinct = list(dict.fromkeys(values))
         # The middle of two sites may be in the sea, so the first site stands for all.
         if len(distinct) <= 1 or column in ("lat", "lon"):
             return distinct[0] if distinct else None
         numbers = [value for value in values if isinstance(value, int | float) and not isinstance(value, bool)]
         return median(numbers) if len(numbers) == len(values) else "; ".join(map(str, distinct))
+
+    def _recorded(self, column: str) -> tuple[list[Cell], int]:
+        """The entries' values, and how many entries lack one. What describes the species holds for all its entries."""
+        values = {self._entry[row]: row.metadata[column] for row in self._rows if column in row.metadata}
+        lacking = 0 if _OF_THE_SPECIES.fullmatch(column) else len({*self._entry.values()} - values.keys())
+        return list(values.values()), lacking
+
+    def _partly_recorded(self, column: str) -> str:
+        """A column of numbers has no room for "not recorded", so the note says it."""
+        values, lacking = self._recorded(column)
+        if not lacking or not values or any(isinstance(value, str) for value in values):
+            return ""
+        return f"the column {column} is recorded for only {len(values)} of its {len(values) + lacking} entries"
 
 
 def by_species(rows: Iterable[Row], request: Request) -> list[Species]:

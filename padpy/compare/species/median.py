@@ -11,6 +11,7 @@ from padpy.checks.finding import Finding
 from padpy.checks.implausible_values import beyond_limits
 from padpy.checks.mesh.findings import verdict_on
 from padpy.compare.cell import Remark, TraitCell, join_codes, worst_first
+from padpy.compare.given_models import MODEL_KIND
 from padpy.compare.request import Request
 from padpy.compare.row import Row
 from padpy.structure.model_structure import years_a_step
@@ -70,16 +71,17 @@ def median_of(name: str, sources: Sequence[Source], request: Request) -> Median:
             used, reason = [each for each in used if each.step == 1], _NO_COMMON_STEP
             remarks.append(Remark(f"{name} is from the entries whose step is one year; {_STEP_MATTERS}"))
     if not used and left_out and not reason:
-        return Median(None, unit, tuple(_all_left_out(left_out, len(sources))), left_out=left_out)
+        return Median(None, unit, tuple(_all_left_out(left_out, sources)), left_out=left_out)
     if not used:
         return Median(None, unit, reason=reason or sources[0].cell.reason, left_out=left_out)
     if undefined := [each for each in sources if each.cell.reason]:
         which = "has no value, namely" if len(undefined) == 1 else "have no value, such as"
-        lacking = f"{len(undefined)} of the {len(sources)} rows {which} {_place(undefined[0])}"
+        lacking = f"{_so_many(len(undefined), len(sources), _noun(sources))} {which} {_place(undefined[0])}"
         remarks.append(Remark(f"{lacking}: {undefined[0].cell.reason}", detail=True))
     median = _of_several(trait, used, request) if len(used) > 1 else used[0].cell
-    doubts = (*median.doubts, *_some_left_out(left_out, len(sources)))
-    return Median(median.value, unit, doubts, (*median.remarks, *remarks), used=used, left_out=left_out)
+    doubts = (*median.doubts, *_some_left_out(left_out, sources))
+    remarks = [*median.remarks, *remarks]
+    return Median(median.value, unit, doubts, tuple(remarks), error=median.error, used=used, left_out=left_out)
 
 
 def _of_several(trait: Trait, used: Sequence[Source], request: Request) -> TraitCell:
@@ -88,15 +90,18 @@ def _of_several(trait: Trait, used: Sequence[Source], request: Request) -> Trait
     told = {each.code for each in doubts}
     doubts += [each for each in _extreme_middle(used, middle) if each.code not in told]
     doubts += _inexact(trait, value, used, request)
-    doubts += _examples(used, lambda each: each.doubts_of("faulty"), len(used))
+    doubts += _examples(used, lambda each: each.doubts_of("faulty"), used)
     texts = [{remark.text for remark in each.cell.remarks} for each in used]
     remarks = [remark for remark in used[0].cell.remarks if all(remark.text in each for each in texts)]
     for kind in ("extreme", "inexact"):
         if found := [each.doubts_of(kind) for each in used if each.doubts_of(kind)]:
             codes = join_codes(finding for each in found for finding in each)
             fate = f"{'is' if len(found) == 1 else 'are'} {kind} ({codes}), but kept in the median"
-            remarks.append(Remark(f"{len(found)} of the {len(used)} values {fate}", detail=True))
-    return TraitCell(value, used[0].cell.unit, tuple(doubts), tuple(remarks))
+            remarks.append(Remark(f"{_so_many(len(found), len(used), 'values')} {fate}", detail=True))
+    # The runs share their seed, so their errors need not cancel.
+    if error := max(each.cell.error for each in middle):
+        remarks.append(Remark(f"the median rests on a value with a standard error of {error:.3g}", detail=True))
+    return TraitCell(value, used[0].cell.unit, tuple(doubts), tuple(remarks), error=error)
 
 
 def _median(used: Sequence[Source], value_of: Callable[[Source], float]) -> tuple[float, list[Source]]:
@@ -119,16 +124,10 @@ def _middle(parts: list[tuple[float, list[Source]]]) -> tuple[float, list[Source
 
 
 def _extreme_middle(used: Sequence[Source], middle: Sequence[Source]) -> Iterator[Finding]:
-    """A value can be within its own limits and still extreme, as a generation time is where R0 is nearly 0."""
-    suspect_share, _ = _median(
-        used, lambda each: any(found.verdict == "suspect" for found in each.doubts_of("extreme"))
-    )
+    """The median takes the verdict of the values that make it, even if it is itself within the limits."""
     start = "the median rests on an extreme value"
-    for finding in _examples(middle, lambda each: each.doubts_of("extreme"), len(used)):
-        verdict = finding.verdict if suspect_share > 0.5 else "caution"
-        yield replace(
-            finding, verdict=verdict, message=f"{start}, {finding.message}", summary=f"{start}, since {finding.gist}"
-        )
+    for finding in _examples(middle, lambda each: each.doubts_of("extreme"), used):
+        yield replace(finding, message=f"{start}, {finding.message}", summary=f"{start}, since {finding.gist}")
 
 
 def _inexact(trait: Trait, value: float, used: Sequence[Source], request: Request) -> Iterator[Finding]:
@@ -156,17 +155,17 @@ def _inexact(trait: Trait, value: float, used: Sequence[Source], request: Reques
         yield replace(cause, verdict=verdict, message=message)
 
 
-def _all_left_out(left_out: Sequence[Source], rows: int) -> Iterator[Finding]:
+def _all_left_out(left_out: Sequence[Source], among: Sequence[Source]) -> Iterator[Finding]:
     """A species has failed only if none of its rows gave a value."""
-    found = list(_examples(left_out, lambda each: each.faults, rows))
+    found = list(_examples(left_out, lambda each: each.faults, among))
     verdict = "suspect" if any(each.verdict == "suspect" for each in found) else "failed"
     for finding in found:
         start = "every value was left out, since the model is faulty: " if finding is found[0] else ""
         yield replace(finding, verdict=verdict, message=start + finding.message)
 
 
-def _some_left_out(left_out: Sequence[Source], rows: int) -> Iterator[Finding]:
-    for finding in _examples(left_out, lambda each: each.faults, rows):
+def _some_left_out(left_out: Sequence[Source], among: Sequence[Source]) -> Iterator[Finding]:
+    for finding in _examples(left_out, lambda each: each.faults, among):
         yield replace(
             finding,
             verdict="caution",
@@ -176,9 +175,9 @@ def _some_left_out(left_out: Sequence[Source], rows: int) -> Iterator[Finding]:
 
 
 def _examples(
-    sources: Sequence[Source], findings_of: Callable[[Source], list[Finding]], rows: int
+    sources: Sequence[Source], findings_of: Callable[[Source], list[Finding]], among: Sequence[Source]
 ) -> Iterator[Finding]:
-    """The worst finding with each code, saying how many of so many rows have it, and whose it is."""
+    """The worst finding with each code, saying how many rows ``among`` these have it, and whose it is."""
     by_code: dict[str, dict[Finding, Source]] = {}
     counts: dict[str, set[Row]] = {}
     for source in sources:
@@ -187,12 +186,24 @@ def _examples(
             counts.setdefault(finding.code, set()).add(source.row)
     for code, found in by_code.items():
         finding = worst_first(found)[0]
-        if rows > 1:
+        if len(among) > 1:
             place, count = _place(found[finding]), len(counts[code])
-            where = f"in {place}" if count == 1 else f"in {count} of the {rows} rows, such as {place}"
+            several = f"in {_so_many(count, len(among), _noun(among))}, for example " if count > 1 else ""
             summary = f"{finding.gist} ({'as ' if count > 1 else ''}in {place})"
-            finding = replace(finding, message=f"{where}: {finding.message}", summary=summary)
+            finding = replace(finding, message=f"{several}in {place}: {finding.message}", summary=summary)
         yield finding
+
+
+def _so_many(count: int, total: int, noun: str) -> str:
+    if count < total:
+        return f"{count} of the {total} {noun}"
+    return f"both {noun}" if total == 2 else f"all {total} {noun}"
+
+
+def _noun(sources: Sequence[Source]) -> str:
+    if all(each.row.metadata.get(MODEL_KIND) == "matrix" for each in sources):
+        return "matrices"
+    return "entries" if len({each.entry for each in sources}) == len(sources) else "levels"
 
 
 def _place(source: Source) -> str:

@@ -10,9 +10,19 @@ from padpy.compare.cell import TraitCell, by_reason, one_line, worst_first
 from padpy.errors import joined
 
 MOST_CHARACTERS = 300
-_LONGEST_CAUSE, _LONGEST_NAME, _MOST_NAMED = 160, 24, 4
+_LONGEST_CAUSE, _LONGEST_NAME, _MOST_NAMED = 160, 34, 4
+_LARGE_ERROR = 0.005  # as a share of the value
 _CAUTION, _SEE_LONG_FORM = "Caution for", 'form="long" (--form long) says why'
-_SYMBOLS = {"lambda": "λ", "lambda_s": "λ_s"}
+_WORDS = {
+    "lambda": "λ",
+    "lambda_s": "λ_s",
+    **{name: name.replace("_", " to ") for name in TRAITS if name.startswith("elasticity_")},
+    "elasticity_clonal": "elasticity to clonal reproduction",
+    "shape_survival": "shape of survival",
+    "shape_reproduction": "shape of reproduction",
+    "inertia_lower": "lower inertia",
+    "keyfitz_entropy_discrete": "discrete keyfitz entropy",
+}
 
 Cells = Mapping[str, TraitCell]
 
@@ -45,7 +55,7 @@ def species_note(cells: Cells, account: str) -> str:
 
 
 def trait_in_words(name: str) -> str:
-    return _SYMBOLS.get(name) or name.replace("_", " ")
+    return _WORDS.get(name) or name.replace("_", " ")
 
 
 def _sentences(cells: Cells, account: str) -> Iterator[_Sentence]:
@@ -56,12 +66,13 @@ def _sentences(cells: Cells, account: str) -> Iterator[_Sentence]:
     yield from unusable
     if unusable and all(cell.value is None for cell in cells.values()):
         return
+    yield from _large_errors(cells)
     if account:
         yield _Sentence(account.capitalize())
     reasons = by_reason({name: _plain_reason(cell.reason) for name, cell in cells.items() if cell.reason})
     gaps = [_Sentence(_none_of(names, cells), reason) for reason, names in reasons.items()]
     # Most models have no λ_s, which says less of a species than anything else.
-    usual = [each for each in gaps if each.start == f"No {_SYMBOLS['lambda_s']}"]
+    usual = [each for each in gaps if each.start == f"No {_WORDS['lambda_s']}"]
     yield from (each for each in gaps if each not in usual)
     yield from _cautions(cells)
     for remark in (remark for cell in cells.values() for remark in cell.remarks if not remark.detail):
@@ -89,6 +100,16 @@ def _unusable(cells: Cells) -> Iterator[_Sentence]:
         yield _Sentence(f"Do not use {_among(names, with_values, 'or', 'these values')}", _cause(finding.gist))
     for finding, names in _by_code({name: first[name] for name in first if name not in with_values}):
         yield _Sentence(_none_of(names, cells), _cause(finding.gist))
+
+
+def _large_errors(cells: Cells) -> Iterator[_Sentence]:
+    for name, cell in cells.items():
+        if cell.error and cell.value is not None and cell.verdict != "suspect":
+            start = f"{_listed([name], 'and')} has a standard error of {cell.error:.2g}"
+            if abs(cell.value - 1) < 2 * cell.error:
+                yield _Sentence(f"{start}, too large to tell growth from decline")
+            elif cell.error > _LARGE_ERROR * cell.value:
+                yield _Sentence(start)
 
 
 def _cautions(cells: Cells) -> Iterator[_Sentence]:
