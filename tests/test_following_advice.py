@@ -56,6 +56,7 @@ COMMANDS = [
     ("plot above_one --kind size_at_death -o a.svg", "--cap-survival 1"),
     ("plot sexes --kind eviction -o a.svg", "--state NAME", "plot sexes --kind eviction --state f -o a.svg"),
     ("analyze leaky", "--eviction truncated_distributions"),
+    ("analyze plain --traits size", "padpy analyze --list-traits", "analyze --list-traits"),
     ("analyze barren", "--newborns smallest"),
     ("analyze bank01 --db padpy:examples --no-checks", "--newborns established"),
     ("analyze random --steps 20", "--levels mean"),

@@ -89,7 +89,7 @@ def build(
     population : number, array or mapping, optional
         For a density-dependent model, the population at which to compute the kernels. Give a total, a count for each
         bin, or a mapping with either for each state or stage. 0 means a population too small to be crowded. A model
-        that depends only on shares, such as a sex ratio, needs no population: it is built at the shares where the
+        that depends only on frequencies, such as a sex ratio, needs no population: it is built at those where the
         population settles.
 
     Returns

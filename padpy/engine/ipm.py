@@ -86,7 +86,7 @@ class IPM(Kernels):
     survival_cap : float, optional
         The cap on survival that has already been applied to the blocks.
     settled : Settled, optional
-        If the kernels depend on shares, such as a sex ratio: the shares at which the population settles.
+        If the kernels depend on frequencies, such as a sex ratio: those at which the population settles.
 
     Examples
     --------
@@ -126,9 +126,9 @@ class IPM(Kernels):
 
     @property
     def frequency_dependent(self) -> bool:
-        """Whether the kernel depends on shares of the population, such as a sex ratio, but not on its total size.
+        """Whether the kernel depends on frequencies, such as a sex ratio, but not on the population's size.
 
-        Such a model is built at the shares where the population settles.
+        Such a model is built at the frequencies where the population settles.
         """
         return self.settled is not None and self.settled.total == frequencies.ANY_TOTAL
 

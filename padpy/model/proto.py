@@ -9,7 +9,7 @@ import html
 import inspect
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
@@ -42,6 +42,11 @@ from padpy.terminal import printable_repr
 
 Formula = str | float | Callable[..., ArrayLike]
 
+_ONLY_WHEN_BUILT = frozenset(
+    {"lambda_", "stable_distribution", "reproductive_value", "matrix", "mesh", "weights", "eviction_loss"}
+    | {"frequency_dependent", "warnings", "by_state", "to_frame", "with_survival_cap"}
+)
+
 
 @dataclass(frozen=True, repr=False)
 class ProtoIPM(Structure):
@@ -70,6 +75,16 @@ class ProtoIPM(Structure):
     def __setstate__(self, state: dict[str, object]) -> None:
         super().__setstate__(state)
         self.__dict__["metadata"] = FrozenMap({name: as_its_number(name, cell) for name, cell in self.metadata.items()})
+
+    if not TYPE_CHECKING:  # a type checker would accept any attribute
+
+        def __getattr__(self, name: str) -> object:
+            if name in _ONLY_WHEN_BUILT:
+                raise AttributeError(
+                    f"A proto only describes a model, so it has no '{name}'. In Python, build it first: "
+                    f"padpy.build(proto).{name}"
+                )
+            return object.__getattribute__(self, name)
 
     @property
     def breeding(self) -> Breeding:

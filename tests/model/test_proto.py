@@ -104,3 +104,12 @@ def test_an_unclear_role_is_asked_for():
 def test_roles_of_the_release(release, reference):
     for row in reference_table(reference, "kernel_roles.csv").itertuples():
         assert release.proto(row.ipm_id).roles[row.kernel_id] == row.role, row
+
+
+def test_what_only_a_built_model_has_says_how_to_build(examples):
+    proto = examples.proto("carpo1")
+    for name in ("lambda_", "stable_distribution", "reproductive_value", "matrix", "mesh", "to_frame"):
+        with pytest.raises(AttributeError, match=rf"padpy.build\(proto\).{name}"):
+            getattr(proto, name)
+    with pytest.raises(AttributeError, match="has no attribute 'lamda'"):
+        _ = proto.lamda

@@ -170,10 +170,9 @@ class LifeCycle:
 
     def require_reproduction(self) -> None:
         if not self.most_recruits > 0:
-            raise UndefinedError(
-                "the model has no reproduction; check the kernels' roles with proto.roles (padpy show ID)",
-                "no-reproduction",
-            )
+            stated = all(kernel.role for kernel in self.ipm.program.proto.kernels)
+            advice = "" if stated else "; check the kernels' roles with proto.roles (padpy show ID)"
+            raise UndefinedError(f"the model has no reproduction{advice}", "no-reproduction")
 
     @remembered
     def breeders(self) -> Breeders | None:
@@ -227,7 +226,7 @@ class LifeCycle:
         except UndefinedError as reason:
             if reason.code != "no-reproduction":
                 raise
-            raise UndefinedError(f"{reason.message}, or {_GIVE_A_COHORT}", reason.code) from None
+            raise UndefinedError(f"{reason.message}; to follow survival alone, {_GIVE_A_COHORT}", reason.code) from None
         return self.established(births) if self._named == "established" else births
 
     @property

@@ -189,7 +189,7 @@ def choose_traits(given: Traits | None) -> dict[str, Trait]:
         named = item if isinstance(item, Mapping) else {getattr(item, "__name__", str(item)).strip("<>"): item}
         for name, trait in named.items():
             if not callable(trait):
-                require_choice("trait", trait, TRAITS)
+                require_choice("trait", trait, TRAITS, "The command padpy analyze --list-traits lists them all.")
             if callable(trait) and (name in chosen or name in TRAITS):
                 raise PadpyError(
                     f"The trait name '{name}' is taken. Name your function, as in {{'my_trait': function}}."
