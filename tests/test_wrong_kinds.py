@@ -84,7 +84,8 @@ def faults_of(message, function):
     takers = [each for each in (function, *named) if inspect.isroutine(each)]
     parameters = inspect.signature(function).parameters.values()
     takes_any = any(each.kind is each.VAR_KEYWORD and each.name != "options" for each in parameters)
-    advised = set() if takes_any else set(re.findall(r"(?<![\w(])(\w+)=(?!=)", message))
+    for_python = re.sub(r"\(--[^()]*\)", "", message)  # a flag's value may hold "=" too, as in (--levels ID=wet)
+    advised = set() if takes_any else set(re.findall(r"(?<![\w(])(\w+)=(?!=)", for_python))
     advised -= PROTO.parameters.keys()  # a message may quote the model that it was given
     wrong_articles = re.findall(r"\ba (?:int|object|ndarray|IPM|NoneType)\b", message)
     return [*(f"{name}= is refused" for name in advised.difference(*map(accepted, takers))), *wrong_articles]
