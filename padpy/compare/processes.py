@@ -1,7 +1,7 @@
 """The demographic process that each kernel, vital rate and parameter serves."""
 
 from padpy.compiler.program import Program
-from padpy.graph.nodes import Node
+from padpy.graph.nodes import NEXT, Node
 
 _ORDER = ("survival", "growth", "fecundity", "clonal")
 
@@ -30,7 +30,9 @@ def processes(program: Program) -> dict[str, str]:
         elif process == "survival" and any(each in scope.densities for each in (node, *labelled)):
             process = "growth"
         if named:
-            found.setdefault(named.name, set()).add(process)
+            # In g = p * Norm(mu, sd), the rate g gives the next size, although its factor p serves survival.
+            grows = node.axes & NEXT and named.stem not in stated and not scope.densities.keys().isdisjoint(node.plan)
+            found.setdefault(named.name, set()).add("growth" if grows and process == "survival" else process)
         pending += [(argument, process) for argument in node.arguments]
     return {name: ";".join(sorted(filter(None, kinds), key=_rank)) for name, kinds in found.items()}
 
@@ -42,4 +44,7 @@ def _rank(process: str) -> tuple[int, str]:
 def process_of(name: str, known: dict[str, str]) -> str:
     """Results call a rate "g", "g in P" or "g.density"."""
     stem = name.partition(" ")[0]
-    return known.get(name) or known.get(stem) or known.get(stem.rpartition(".")[0], "")
+    if process := known.get(name) or known.get(stem):
+        return process
+    of_owner = known.get(stem.rpartition(".")[0], "")
+    return "growth" if of_owner == "survival" else of_owner

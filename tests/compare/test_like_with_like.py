@@ -118,3 +118,9 @@ def test_the_options_are_flags():
     result = command("perturb", "carpo1", "lupin1", "--to", "subkernels", "--format", "csv")
     assert result.stdout.startswith("ipm_id,species,level,name,process,sensitivity,elasticity,")
     assert len(result.stdout.splitlines()) == 7
+
+
+def test_a_density_with_a_factor_or_without_a_name_serves_growth():
+    model = plant(g="p * Norm(mu, sd)").kernel("Q", "0.01 * dnorm(z_2, 4, 1)", role="survival").parameters(p=0.9)
+    rates = padpy.elasticity([model.proto()], to="vital_rates", checks=False).set_index("name")["process"]
+    assert rates[["s", "g", "p", "Q.density"]].tolist() == ["survival", "growth", "survival", "growth"]
