@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 
-from padpy.checks.checked_model import Case
+from padpy.checks.checked_model import Case, change
 from padpy.checks.finding import Finding
 from padpy.compiler.program import Product, Program
 from padpy.errors import PadpyError, listing
@@ -87,8 +87,10 @@ def check_discrete_widths(case: Case, rebuild: bool) -> Iterator[Finding]:
     with suppress(PadpyError):
         if rebuild:
             written, without = case.history.ipm.lambda_, _without_widths(case, scaled).history.ipm.lambda_
-            drawn = f"for the mean of {len(case.steps)} drawn kernels, " if case.drawn else ""
-            message += f"; {drawn}λ is {written:.5g} as written and {without:.5g} without {widths}"
+            if case.drawn:
+                message += case.estimated(f"; without {widths}, λ {change(written, without)}")
+            else:
+                message += f"; λ is {written:.5g} as written and {without:.5g} without {widths}"
             if abs(written - without) <= _SAME_GROWTH * written:
                 severity, advice = "note", ""
     summary = "a flow into seeds or another discrete stage is scaled by the width of the size bins"

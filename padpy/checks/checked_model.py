@@ -160,10 +160,18 @@ class Case:
         return [name for name, trait in self.traits.items() if trait.name in kinds]
 
     def describe_changes(self, other: Case, names: Iterable[str]) -> str:
-        """Such as "lambda goes from 1.2 to 1.1, R0 from 3 to 2"."""
+        """Such as "lambda goes from 1.2 to 1.1, R0 from 3 to 2".
+
+        The values of a few drawn kernels are not those of the table, so for them only the share is given.
+        """
+        if self.drawn:
+            before, after = self.measured.values, other.measured.values
+            return self.estimated(", ".join(f"{name} {change(before.get(name), after.get(name))}" for name in names))
         moves = [f"{name} from {self._shown(name)} to {other._shown(name)}" for name in names]
-        text = ", ".join(moves).replace(" from ", " goes from ", 1)
-        return f"for the mean of {len(self.steps)} drawn kernels, {text}" if self.drawn else text
+        return ", ".join(moves).replace(" from ", " goes from ", 1)
+
+    def estimated(self, text: str) -> str:
+        return f"{text} (estimated from {len(self.steps)} drawn kernels)"
 
     def with_changes(
         self, finding: Finding, other: Case, names: Sequence[str], before: str, after: str = ""
@@ -181,6 +189,22 @@ class Case:
         if (value := self.measured.values.get(name)) is None:
             return "no value"
         return f"{self.in_units(self.traits[name], value):.{5 if self.traits[name].name == 'lambda' else 4}g}"
+
+
+def change(before: float | None, after: float | None) -> str:
+    """Such as "rises by about 3%"."""
+    if after is None:
+        return "has no value"
+    if not before:
+        return "changes"
+    if math.isclose(before, after):
+        return "stays the same"
+    return f"{'rises' if after > before else 'falls'} by {rough_share(after / before - 1)}"
+
+
+def rough_share(share: float) -> str:
+    percent = 100 * abs(share)
+    return f"about {float(f'{percent:.{1 if percent < 10 else 2}g}'):,g}%"
 
 
 def as_it_stands(proto: ProtoIPM, level: str | None) -> IPM:

@@ -8,7 +8,7 @@ import numpy as np
 
 from padpy.analysis.life_history.breeders import SELDOM
 from padpy.analysis.life_history.traits import COHORT_TRAITS
-from padpy.checks.checked_model import Case
+from padpy.checks.checked_model import Case, rough_share
 from padpy.checks.finding import Finding, note, warning
 from padpy.checks.thresholds import Thresholds
 from padpy.engine import eigen
@@ -84,10 +84,13 @@ def _growth_of_survivors(case: Case, thresholds: Thresholds) -> Iterator[Finding
         weights = eigen.dominant(others)[1] * eigen.dominant(transposed(others))[1]
         lasting = group_of(others, int((weights if weights.any() else cycle.ipm.dominant[1]).argmax()))
         where = _places(cycle.ipm, lasting > 0)
+        of_all, of_breeders = f"λ = {cycle.ipm.lambda_:.5g} a step", f"λ = {breeders.growth:.5g}"
+        if case.drawn:
+            lower = rough_share(breeders.growth / cycle.ipm.lambda_ - 1)
+            of_all, of_breeders = "λ", case.estimated(f"a λ that is {lower} lower")
         cause = (
-            f"λ = {cycle.ipm.lambda_:.5g} a step is only the survival of individuals in {where}, who are past "
-            "breeding or otherwise outside the breeders' life cycle; the breeders by themselves have "
-            f"λ = {breeders.growth:.5g}"
+            f"{of_all} is only the survival of individuals in {where}, who are past breeding or otherwise outside "
+            f"the breeders' life cycle; the breeders by themselves have {of_breeders}"
         )
         advice = "Check that the model has all the reproduction and all the moves of its source."
         yield warning(cause, "post-breeding", place, advice=advice).suspect(distorted)

@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from padpy.analysis.life_history.traits import TRAITS
-from padpy.checks.checked_model import Case
+from padpy.checks.checked_model import Case, rough_share
 from padpy.checks.finding import Finding, note
 from padpy.checks.targets import allowed_miss, can_meet_targets, check_targets, targets_of
 from padpy.checks.thresholds import Thresholds
@@ -69,7 +69,10 @@ def check_averaged(case: Case, levels: Sequence[str], thresholds: Thresholds) ->
     if growth and max(growth) > (1 + thresholds.mixed_levels) * min(growth):
         low, high = (case.in_units(TRAITS["lambda"], each) for each in (min(growth), max(growth)))
         names = index_names(index for index in varying_indices(case.proto, levels) if not counts_years(index))
-        summary = f"the model averages populations that differ in {names}, with λ from {low:.3g} to {high:.3g}"
+        spread = f"with λ from {low:.3g} to {high:.3g}"
+        if case.drawn and low:
+            spread = f"and in λ by {rough_share(high / low - 1)} (estimated from a few drawn kernels of each)"
+        summary = f"the model averages populations that differ in {names}, {spread}"
         message = (
             f"{summary}. Decide which level suits your question ({listing(levels, 6)}), and give it to "
             f'analyze as LEVEL in levels={{"{case.proto.id}": "LEVEL"}} (--levels {case.proto.id}=LEVEL)'

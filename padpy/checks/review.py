@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 from padpy.analysis.life_history.mean_kernel import MeanIPM
 from padpy.checks.bin_widths import check_discrete_widths
-from padpy.checks.checked_model import SAMPLED_STEPS, Case, extreme_steps, is_random, seeded_plan, seeded_run
+from padpy.checks.checked_model import SAMPLED_STEPS, Case, Measured, extreme_steps, is_random, seeded_plan, seeded_run
 from padpy.checks.convergence import check_convergence
 from padpy.checks.eviction import check_eviction, check_wrong_end, under_nearest_bin
 from padpy.checks.finding import Finding
@@ -25,7 +25,12 @@ from padpy.checks.mesh.converge import Converged, converge
 from padpy.checks.mesh.findings import check_mesh
 from padpy.checks.mesh.ladder import Ladder
 from padpy.checks.mesh.limits import Refinement
-from padpy.checks.mesh.other_findings import cured_survival, with_mesh_of_figures, with_miscounted_survival
+from padpy.checks.mesh.other_findings import (
+    cured_survival,
+    for_whole_run,
+    with_mesh_of_figures,
+    with_miscounted_survival,
+)
 from padpy.checks.mesh.tied_terms import check_tied_terms
 from padpy.checks.negative_rates import with_likely_cause
 from padpy.checks.targets import Target, can_meet_targets, check_target_names, check_targets, target_name, targets_of
@@ -194,7 +199,11 @@ def _check_numbers(found: Review, options: Options, meets_target: bool) -> list[
             by_mesh = _check_mesh_under_nearest_bin(nearest, thresholds, by_wrong_end)
         else:
             by_mesh = list(check_mesh(refinement, thresholds, sample.measured.values))
-        findings = with_miscounted_survival(findings, by_mesh, checked, refinement, thresholds)
+        if found.run:
+            shown = replace(checked, known=Measured(dict.fromkeys(case.traits, found.growth or 0)))
+        if case.drawn:
+            by_mesh = [for_whole_run(each, sample, shown.measured.values) for each in by_mesh]
+        findings = with_miscounted_survival(findings, by_mesh, shown, refinement, thresholds)
     if refinement and rebuild and (terms := refinement.ladder.tied_terms):
         doubled = refinement.ladder.with_terms_doubled(sample.proto)
         by_mesh += check_tied_terms(sample, terms, doubled, meets_target, thresholds)

@@ -1,6 +1,7 @@
 """Mean kernels, chosen levels, and the stochastic growth rate over years or random variables."""
 
 import math
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -174,3 +175,21 @@ def test_means_of_the_release(release):
     assert "populations that differ in altitude and community" in growth["note"]["ccccc4"]
     home = cell(release.subset("ccccc4"), levels={"ccccc4": "2200_current"})
     assert home["value"] == pytest.approx(1.05, abs=0.005)
+
+
+@pytest.mark.parametrize("levels", ["each", "mean"])
+def test_notes_on_drawn_kernels_give_shares_and_not_values(levels):
+    leaky = plant(d="Norm(0, 1)", f="exp(c + 0.3 * z_1 + rain)").environment(rain="Norm(0, 0.5)").proto()
+    found, cured = (cell(leaky, levels=levels, steps=200, eviction=each) for each in (None, "truncated_distributions"))
+    share = re.search(r"lambda rises by about (\d+)% \(estimated from 20 drawn kernels\)", found["note"])[1]
+    assert int(share) / 100 == pytest.approx(cured["value"] / found["value"] - 1, rel=0.25)
+    assert "goes from" not in found["note"]
+
+
+@pytest.mark.parametrize("levels", ["each", "mean"])
+def test_the_limit_of_a_median_is_not_that_of_a_few_drawn_kernels(levels):
+    model = plant(10, d="Norm(1.5, 0.25)", f="exp(c + 0.3 * z_1 + rain)").environment(rain="Norm(0, 0.5)").proto()
+    twins = [replace(model, id=name, metadata={"species_accepted": "Poa_annua"}) for name in "ab"]
+    note = cell(twins, levels=levels, steps=200, by="species")["note"]
+    exact = cell(model.with_domain(bins=60), levels=levels, steps=200, checks=False)["value"]
+    assert float(re.search(r"the median goes from \S+ to (\S+)", note)[1]) == pytest.approx(exact, rel=0.01)

@@ -1,7 +1,7 @@
 """What the mesh means for the findings of other checks: which of them it causes, and whose figures it changes."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -15,6 +15,17 @@ from padpy.errors import PadpyError
 from padpy.structure.parts import FrozenMap
 
 _MISCOUNT = "only because the published bins miscount growth"
+
+
+def for_whole_run(finding: Finding, sample: Case, values: Mapping[str, float]) -> Finding:
+    """The limits that were found for a few drawn kernels, as the same shares of the ``values`` that the table shows."""
+    sampled = sample.measured.values
+    limits = {
+        name: each._replace(limit=each.limit * values[name] / sampled[name])
+        for name, each in finding.inexact.items()
+        if each.limit and sampled.get(name) and name in values
+    }
+    return replace(finding, inexact=FrozenMap({**finding.inexact, **limits}))
 
 
 def with_miscounted_survival(
@@ -61,7 +72,7 @@ def cured_survival(
 def with_mesh_of_figures(finding: Finding, published: Case, converged: Converged) -> Finding:
     """A check compares two models on one mesh, so the figure that it starts from may not be the converged one."""
     checked, shown = converged.case, converged.measured.values
-    if checked.drawn:  # its figures are said to be those of some drawn kernels
+    if checked.drawn:  # its message gives only shares
         return finding
     differing = [
         name
