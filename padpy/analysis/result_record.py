@@ -17,6 +17,7 @@ from padpy.model.describe import describe_eviction, describe_state
 from padpy.model.matrices import given_stage_names
 from padpy.model.proto import ProtoIPM
 from padpy.model.study.reference import citation_cells
+from padpy.model.study.simulated import remark_on_simulation
 
 Facts = dict[str, Any]
 
@@ -54,6 +55,7 @@ def _model(proto: ProtoIPM) -> Facts:
         "id": proto.id,
         "species": proto.species,
         "publication": citation_cells(proto.metadata),
+        "simulated": bool(remark_on_simulation(proto.metadata)),
         "errata": [each.state for each in proto.errata],
         "parts": parts_of(proto),
         "cap_survival": proto.survival_cap,

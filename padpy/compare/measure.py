@@ -28,6 +28,7 @@ from padpy.engine.levels import built_together
 from padpy.errors import PadpyError, UndefinedError
 from padpy.model.matrices import survival_only
 from padpy.model.proto import ProtoIPM
+from padpy.model.study.simulated import remark_on_simulation
 from padpy.structure.parts import FrozenMap
 from padpy.structure.years import index_names, populations, varying_indices
 
@@ -84,6 +85,7 @@ def measure_row(request: Request, item: Item, level: str | None, built: IPM | Ca
 def _mean_row(request: Request, item: Item, levels: Sequence[str]) -> Row:
     def fill(row: Row, proto: ProtoIPM) -> None:
         kept, findings = without_missed_levels(proto, levels, request.thresholds)
+        row.left_out = tuple(level for level in levels if level not in kept)
         found = _fill(row, request, proto, None, kept, mean=True)
         if findings:
             row.findings = [each for each in row.findings if each.code != "target-missed"] + findings
@@ -95,6 +97,8 @@ def _mean_row(request: Request, item: Item, levels: Sequence[str]) -> Row:
 
 def _row(request: Request, item: Item, level: str, fill: Callable[[Row, ProtoIPM], None]) -> Row:
     row = Row(item.id, {MODEL_KIND: item.kind, **item.metadata}, level, request.units)
+    if quote := remark_on_simulation(item.metadata):
+        row.remark(f'the data may be simulated, since the curator remarks "{quote}"')
     try:
         if isinstance(item.model, PadpyError):
             raise item.model
@@ -185,9 +189,11 @@ def _what_was_averaged(request: Request, proto: ProtoIPM, levels: Sequence[str])
 
 def _add_traits(row: Row, request: Request, found: Review) -> None:
     case = found.case
+    if case.proto.density_dependent and not is_crowded(case.proto):
+        row.when_rare = not next(iter(case.sampled_members())).frequency_dependent
     if found.run:
         row.values = dict.fromkeys(case.traits, found.growth or 0)
-        row.remark(_what_lambda_is(request, case, found.run), case.traits)
+        row.remark(_what_lambda_is(request, case, found.run, row.when_rare), case.traits)
     else:
         measured = found.converged.measured if found.converged else case.measured
         row.values, row.gaps = dict(measured.values), row.gaps | measured.gaps
@@ -220,8 +226,8 @@ def _at_which_population(case: Case) -> str:
     return "density dependent: these are the values when rare (population 0)"
 
 
-def _what_lambda_is(request: Request, case: Case, run: Run) -> str:
-    rate = "λ_s when rare" if case.proto.density_dependent and not next(case.members()).frequency_dependent else "λ_s"
+def _what_lambda_is(request: Request, case: Case, run: Run, when_rare: bool) -> str:
+    rate = "λ_s when rare" if when_rare else "λ_s"
     how = f"simulated for {request.steps} steps with seed {request.seed}"
     return f"stochastic: lambda is {rate}, {how}, {precision([run], case)}"
 

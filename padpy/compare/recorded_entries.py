@@ -17,6 +17,7 @@ from padpy.compare.species.grouping import species_key
 from padpy.errors import PadpyError, listing
 from padpy.model.collection import DataVersion
 from padpy.model.study.reference import citation_cells
+from padpy.model.study.simulated import remark_on_simulation
 from padpy.structure.model_structure import species_of, years_a_step
 from padpy.structure.parts import Cell
 
@@ -32,17 +33,36 @@ class RecordedEntry(NamedTuple):
     species: str
     publication: dict[str, Cell]
     """The Metadata cells from which its reference is made."""
+    simulated: bool = False
+    """Whether its curator remarks that the data are simulated."""
+    when_rare: bool = False
+    left_out: Sequence[str] = ()
+    """The levels that a mean kernel or a run left out."""
 
 
 def record_of(request: Request, rows: Sequence[Row], versions: Sequence[DataVersion]) -> dict[str, object]:
     """The ``attrs`` that every table of many models has. Each publication is written once."""
     publications: dict[tuple[tuple[str, Cell], ...], int] = {}
     entries: dict[tuple[str, str, int], None] = {}
+    facts: dict[str, dict[str, object]] = {}
+    left_out: dict[str, dict[str, None]] = {}
     for row in rows:
         cited = tuple(citation_cells(row.metadata).items())
         number = publications.setdefault(cited, len(publications))
         entries[row.id, species_key(species_of(row.metadata) or row.id), number] = None
-    record = {"entries": list(entries), "publications": list(map(dict, publications)), "versions": versions}
+        if remark_on_simulation(row.metadata):
+            facts.setdefault(row.id, {})["simulated"] = True
+        if row.when_rare:
+            facts.setdefault(row.id, {})["when_rare"] = True
+        if row.left_out:
+            left_out.setdefault(row.id, {}).update(dict.fromkeys(row.left_out))
+            facts.setdefault(row.id, {})["left_out"] = list(left_out[row.id])
+    record = {
+        "entries": list(entries),
+        "publications": list(map(dict, publications)),
+        "versions": versions,
+        "facts": facts,
+    }
     attrs: dict[str, object] = {
         "options": request.options(),
         "trait_names": {column: trait.name for column, trait in request.traits.items()},
@@ -67,7 +87,10 @@ def held_entries(table: pd.DataFrame) -> tuple[list[RecordedEntry], list[DataVer
     if not len(table):
         raise PadpyError("The table has no rows, so there is nothing to describe.")
     record = json.loads(table.attrs[_RECORD])
-    entries = [RecordedEntry(ipm_id, name, record["publications"][at]) for ipm_id, name, at in record["entries"]]
+    entries = [
+        RecordedEntry(ipm_id, name, record["publications"][at], **record.get("facts", {}).get(ipm_id, {}))
+        for ipm_id, name, at in record["entries"]
+    ]
     if (ids := values_in(table, "ipm_id")) is not None and not table.attrs["options"]["by"]:
         held = [each for each in entries if each.id in ids]
         _require_known(ids, (each.id for each in held))

@@ -31,6 +31,10 @@ class Row(Doubted):
     """What building the model warned of, which the findings also hold."""
     errata: str = ""
     """It is "applied" or "skipped" if the entry's correction was; "pending" if it would change one of these cells."""
+    left_out: tuple[str, ...] = ()
+    """The levels that its mean kernel or its run leaves out."""
+    when_rare: bool = False
+    """Whether the model depends on density, and the values are those at a population of 0."""
 
     def cell(self, name: str) -> TraitCell:
         if name in self.gaps:
@@ -73,6 +77,7 @@ class Row(Doubted):
             values=self.values | other.values,
             gaps=self.gaps | other.gaps,
             errors=self.errors | other.errors,
+            left_out=self.left_out + other.left_out,
             findings=[replace(each, traits=own(row, each.traits)) for row in (self, other) for each in row.findings],
             remarks=[each._replace(traits=own(row, each.traits)) for row in (self, other) for each in row.remarks],
         )

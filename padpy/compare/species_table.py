@@ -60,7 +60,9 @@ def species_table(models: Models, traits: Traits | None = None, **options: Any) 
     pandas.DataFrame
         ``species``, the traits, the numbers of publications, entries and rows behind them, the worst ``verdict`` on the
         row's values, ``flags``, and a ``note`` of at most 300 characters. ``attrs["summary"]`` has the lines that
-        ``padpy species`` prints under the table.
+        ``padpy species`` prints under the table. Suspect values are shown without a mark. To blank them, ask for
+        ``form="long"`` and use ``.query("verdict != 'suspect'").pivot(index="species", columns="trait",
+        values="value")``.
 
     Examples
     --------

@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from padpy import __version__
-from padpy.analysis.life_history.traits import STEP_BOUND_TRAITS, TRAITS
+from padpy.analysis.life_history.traits import COHORT_TRAITS, RUN_TRAITS, STEP_BOUND_TRAITS, TRAITS
 from padpy.analysis.perturbation.ltre import LTRE, RandomLTRE
 from padpy.analysis.perturbation.surfaces import Surface, Surfaces
 from padpy.analysis.result_record import Facts, record_of_runs
@@ -24,10 +24,11 @@ from padpy.database.formats.choose_format import EXAMPLES_SOURCE
 from padpy.database.tables.provenance import PYTHON_SOURCE
 from padpy.database.tables.table import Row
 from padpy.dynamics.run import Replicates, Run
+from padpy.dynamics.simulation import usual_burn_in
 from padpy.errors import PadpyError, a_kind, counted, joined
-from padpy.kinship.regression import Regression
+from padpy.kinship.regression import Regression, _Text
 from padpy.model.collection import DataVersion
-from padpy.present.methods_of_models import changes, conditions, density, simulation, with_level
+from padpy.present.methods_of_models import changes, conditions, density, simulation, with_level, with_species
 from padpy.structure.errata import UNCONFIRMED
 
 Options = Mapping[str, Any]
@@ -37,7 +38,6 @@ _ERRATA = ("applied", "skipped", "pending")
 _TRAIT_NAMES = {
     "lambda": "the asymptotic growth rate (λ)",
     "lambda_s": "the stochastic growth rate (λ_s)",
-    "log_lambda_s": "the logarithm of the stochastic growth rate (log λ_s)",
     "R0": "the net reproductive rate (R0)",
     "generation_time": "generation time (log R0 / log λ)",
     "longevity": "longevity (the age at which 1% of a cohort is left)",
@@ -60,6 +60,8 @@ _POPULATIONS_ONCE = (
     "Among matrices, each population counted once. We used its series of years, or else its mean, pooled or yearly "
     "matrices in that order, and left out a mean over populations if at least two of them had values of their own."
 )
+_WHEN_RARE = "We analysed {} at a population of 0, and so without the density dependence."
+_SIMULATED = "The curators' remarks suggest that the data of {} are simulated. [Check this in the source.]"
 
 
 def methods(table: pd.DataFrame | Result | Regression, database: Database | None = None) -> str:
@@ -97,22 +99,30 @@ def methods(table: pd.DataFrame | Result | Regression, database: Database | None
         return _on_a_tree(table)
     if not isinstance(table, pd.DataFrame):
         return methods_of_result(record_in(table), database)
-    entries, versions = held_entries(table)
+    text = methods_of_table(table)
     if database is not None:
         raise PadpyError("A table of many models records its own database, so leave out the second argument.")
+    return text
+
+
+def methods_of_table(table: pd.DataFrame, last_sentence: str = "") -> str:
+    entries, versions = held_entries(table)
     ids, options = {each.id for each in entries}, table.attrs["options"]
     is_subset = any(each.subset or not ids.issuperset(each.ids) for each in versions)
+    held = {table.attrs["trait_names"][name] for name in _held_traits(table)}
     sentences = [
         "We used a subset of these data. [Give the filters by which you chose it.]" if is_subset else "",
-        *_errata(table.attrs["errata"], ids, options["errata"]),
+        *_errata(table.attrs["errata"], entries, options["errata"]),
         f"With padpy {table.attrs['padpy']} we rebuilt each model and computed {_computed(table)}.",
-        *_levels(options["levels"], ids),
-        *(sentence(options) for sentence in (_PERTURBATION if "to" in options else _ANALYSIS)),
+        *_levels(options, entries),
+        *_left_out(options, entries),
+        *_about([each for each in entries if each.when_rare], _WHEN_RARE),
+        *(sentence({**options, "held": held}) for sentence in (_PERTURBATION if "to" in options else _ANALYSIS)),
         _POPULATIONS_ONCE if options["by"] and any("database" in each.publication for each in entries) else "",
         _not_converted(table),
+        *_about(_among(entries, table.attrs["failed"]), "Some or all values could not be computed for {}."),
+        last_sentence,
     ]
-    if failed := sorted(ids.intersection(table.attrs["failed"])):
-        sentences.append(f"Some or all values could not be computed for {joined(failed)}.")
     return _text(entries, versions, sentences, table.attrs["padpy"])
 
 
@@ -134,7 +144,11 @@ def _on_a_tree(result: Regression | pd.DataFrame) -> str:
             f"(Blomberg, Garland and Ives 2003, Evolution 57: 717). Kinship came from {result.attrs['tree']}."
         )
     blanks = "[Give the tree's source, and any species that were attached to relatives. Describe the traits too.]"
-    return "\n\n".join([f"With padpy {__version__} we {done} {blanks}", "References", *cite([], "apa", "")]) + "\n"
+    return _with_references(f"With padpy {__version__} we {done} {blanks}", cite([], "apa", ""))
+
+
+def _with_references(paragraph: str, references: Iterable[str]) -> str:
+    return _Text("\n\n".join([paragraph, "References", *references]) + "\n")
 
 
 def record_in(result: object) -> str:
@@ -160,7 +174,10 @@ def methods_of_result(record: str, database: Database | None, last_sentence: str
     facts = json.loads(record)
     models, options = facts["models"], facts["options"]
     by_id = {each["id"]: each for each in models}
-    entries = [RecordedEntry(name, each["species"] or name, each["publication"]) for name, each in by_id.items()]
+    entries = [
+        RecordedEntry(name, each["species"] or name, each["publication"], each.get("simulated", False))
+        for name, each in by_id.items()
+    ]
     if database is not None and not isinstance(database, Database):
         raise PadpyError(f"The second argument must be the Database that the models came from, not {a_kind(database)}.")
     published = {name: database.proto(name) for name in by_id if database is not None and name in database}
@@ -169,7 +186,7 @@ def methods_of_result(record: str, database: Database | None, last_sentence: str
     errata = {state: [name for name, each in by_id.items() if state in each["errata"]] for state in _ERRATA}
     sentences = [
         "[Or give padpy.methods their database as its second argument.]" if database is None else "",
-        *_errata(errata, by_id, asked=False, measured=False),
+        *_errata(errata, entries, asked=False, measured=False),
         *_by_model(models, lambda each: [changes(each, published[each["id"]])] if each["id"] in published else []),
         f"We used padpy {facts['padpy']}.",
         *_analysis(facts["analysis"], models, options),
@@ -205,18 +222,17 @@ def _analysis(analysis: str, models: Sequence[Facts], options: Options) -> Itera
         )
     elif analysis == "random_ltre":
         ids, levels = ([each[key] for each in models] for key in ("id", "level"))
-        among = f"the levels {joined(levels)} of {ids[0]}" if len(set(ids)) == 1 and all(levels) else joined(names)
+        first = with_species(ids[:1], models[0]["species"])
+        among = f"the levels {joined(levels)} of {first}" if len(set(ids)) == 1 and all(levels) else joined(names)
         yield (
             f"In a life table response experiment (LTRE) with a random design, we split the sample variance of λ among "
             f"{among} into the contributions of {_PARTS[options['to']]}, with the sensitivities of the mean "
             "model."
         )
     else:
-        of = _trait("a result", options["of"])
+        of = _perturbed("a result", options["of"])
         if options["size"] is not None:
             of = f"the population's size at equilibrium ({options['size']:.6g} individuals)"
-        elif options["of"] == "log_lambda_s":
-            of = "the stochastic growth rate (sensitivities are of log λ_s, and elasticities of λ_s)"
         yield f"For {names[0]} we computed the {joined(options['quantities'])} of {of} to {_PARTS[options['to']]}."
         yield "" if options["to"] == "parameters" else _compensation(options)
         yield _only_a_moment(options)
@@ -236,7 +252,7 @@ def _text(
     data = " | ".join(
         dict.fromkeys(f"{_without_folders(each.source)}, content hash {each.content_hash}" for each in versions)
     )
-    return "\n\n".join([paragraph, "References", *cite(rows, "apa", data, padpy_version)]) + "\n"
+    return _with_references(paragraph, cite(rows, "apa", data, padpy_version))
 
 
 def _data(entries: Sequence[RecordedEntry], versions: Sequence[DataVersion]) -> Iterator[str]:
@@ -246,13 +262,16 @@ def _data(entries: Sequence[RecordedEntry], versions: Sequence[DataVersion]) -> 
         source = _without_folders(version.source)
         sentences.append(f"The data were read on {version.date} from {source} (content hash {version.content_hash}).")
         for verb in ("changed", "added"):
-            if altered := [ipm_id for ipm_id in version.ids if ipm_id in ids and version.changes.get(ipm_id) == verb]:
+            if altered := _among(entries, {ipm_id for ipm_id in version.ids if version.changes.get(ipm_id) == verb}):
                 sentences.append(f"Before the analysis we {verb} {_entries(altered)}.")
         if removed := [ipm_id for ipm_id, verb in version.changes.items() if verb == "removed"]:
-            sentences.append(f"We removed {_entries(removed)} from the database.")
+            sentences.append(
+                f"We removed the {'entries' if removed[1:] else 'entry'} {joined(removed)} from the database."
+            )
         if version.changed_hash:
             sentences.append(f"With all changes and corrections, the tables have content hash {version.changed_hash}.")
     yield from dict.fromkeys(sentences)
+    yield from _about([each for each in entries if each.simulated], _SIMULATED)
     if loose := sorted(ids.difference(*(each.ids for each in versions))):
         yield (
             f"No version of the data is recorded for {joined(loose)}, which we gave to padpy directly. [Say where "
@@ -281,15 +300,30 @@ def _without_folders(source: str) -> str:
     return " + ".join(local.sub("the local copy ", part) for part in source.split(" + "))
 
 
-def _entries(ids: Sequence[str]) -> str:
-    return f"the {'entry' if len(ids) == 1 else 'entries'} {joined(ids)}"
+def _among(entries: Sequence[RecordedEntry], ids: Collection[str]) -> list[RecordedEntry]:
+    return [each for each in entries if each.id in ids]
+
+
+def _named(entries: Sequence[RecordedEntry]) -> str:
+    by_species: dict[str, dict[str, None]] = {}
+    for each in entries:
+        by_species.setdefault(each.species, {})[each.id] = None
+    return joined([with_species(list(ids), species) for species, ids in by_species.items()])
+
+
+def _entries(entries: Sequence[RecordedEntry]) -> str:
+    return f"the {'entry' if len(entries) == 1 else 'entries'} {_named(entries)}"
+
+
+def _about(entries: Sequence[RecordedEntry], sentence: str) -> list[str]:
+    return [sentence.format(_named(entries))] if entries else []
 
 
 def _errata(
-    by_state: Mapping[str, Sequence[str]], ids: Collection[str], asked: bool, measured: bool = True
+    by_state: Mapping[str, Sequence[str]], entries: Sequence[RecordedEntry], asked: bool, measured: bool = True
 ) -> Iterator[str]:
     """``measured`` says that the pending errata are only those that were found to change a result."""
-    applied, skipped, pending = ([each for each in by_state[state] if each in ids] for state in _ERRATA)
+    applied, skipped, pending = (_among(entries, by_state[state]) for state in _ERRATA)
     if applied:
         yield f"We corrected {_entries(applied)} with padpy's errata, which are {UNCONFIRMED}."
     if skipped:
@@ -312,7 +346,9 @@ def _not_converted(table: pd.DataFrame) -> str:
     bound = [_trait(name, own_names[name]) for name in _held_traits(table) if own_names[name] in STEP_BOUND_TRAITS]
     if not bound or not options["years"] or table.attrs.get("annual"):
         return ""
-    return f"The values of {joined(bound)} refer to each model's own time step, and cannot be converted to years."
+    yearly = " Where a species' models differ in their steps, only the yearly ones counted for these traits."
+    text = f"The values of {joined(bound)} refer to each model's own time step, and cannot be converted to years."
+    return text + yearly if options["by"] else text
 
 
 def _computed(table: pd.DataFrame) -> str:
@@ -320,9 +356,15 @@ def _computed(table: pd.DataFrame) -> str:
     if "to" not in options:
         return joined([_trait(name, table.attrs["trait_names"][name]) for name in names])
     quantities = [name for name in options["quantities"] if name in table] or options["quantities"]
-    of = _trait(names[0], options["of"])
+    of = _perturbed(names[0], options["of"])
     summed = "" if options["to"] == "parameters" else ", summed over sizes"
     return f"the {joined(quantities)} of {of} to {_PARTS[options['to']]}{summed}"
+
+
+def _perturbed(column: str, name: str) -> str:
+    if name == "log_lambda_s":
+        return "the stochastic growth rate (sensitivities are of log λ_s, and elasticities of λ_s)"
+    return _trait(column, name)
 
 
 def _trait(column: str, name: str) -> str:
@@ -332,16 +374,40 @@ def _trait(column: str, name: str) -> str:
     return _TRAIT_NAMES.get(name) or trait_in_words(name)
 
 
-def _levels(levels: str | Mapping[str, str], ids: Collection[str]) -> Iterator[str]:
-    by_id = {OTHER_ENTRIES: levels} if isinstance(levels, str) else levels
-    ways = {EACH: "each level separately", MEAN: "the mean kernel of all levels"}
-    own = [f"{ways.get(each) or f'the level {each}'} for {ipm_id}" for ipm_id, each in by_id.items() if ipm_id in ids]
-    if own:
-        yield f"We used {joined(own)}."
-    if len(own) < len(ids):
+def _ways(options: Options) -> Mapping[str, str]:
+    """How the levels were treated, by id."""
+    return {OTHER_ENTRIES: options["levels"]} if isinstance(options["levels"], str) else options["levels"]
+
+
+def _usual_way(options: Options) -> str:
+    return _ways(options).get(OTHER_ENTRIES, EACH)
+
+
+def _levels(options: Options, entries: Sequence[RecordedEntry]) -> Iterator[str]:
+    words = {EACH: "each level separately", MEAN: "the mean kernel of its levels, with equal weights,"}
+    if _perturbs_runs(options):
+        words[EACH] = "a level that was drawn anew in each step, with equal chances,"
+    by_id, own = _ways(options), dict[str, list[RecordedEntry]]()
+    for each in entries:
+        if each.id in by_id:
+            own.setdefault(by_id[each.id], []).append(each)
+    for way, chosen in own.items():
+        yield f"We used {words.get(way) or f'the level {way}'} for {_named(chosen)}."
+    if any(each.id not in by_id for each in entries):
         yield (
             f"Where {'another' if own else 'a'} model has several levels, such as years or sites, we used "
-            f"{ways[by_id.get(OTHER_ENTRIES, EACH)]}."
+            f"{words[_usual_way(options)].removesuffix(',')}."
+        )
+
+
+def _left_out(options: Options, entries: Sequence[RecordedEntry]) -> Iterator[str]:
+    if levels := [f"{joined(each.left_out)} of {_named([each])}" for each in entries if each.left_out]:
+        tolerance = options["thresholds"]["target"]
+        allowed = "3 in the last published decimal" if tolerance is None else f"{tolerance:.12g}"
+        yield (
+            "Where some but not all levels of a model missed their published λ, we left those out when we averaged "
+            f"or simulated over its levels. We allowed a difference of {allowed}, and more for one year among several. "
+            f"This left out {'; '.join(levels)}."
         )
 
 
@@ -366,13 +432,16 @@ def _survival_cap(options: Options) -> str:
 
 
 def _newborns(options: Options) -> str:
-    newborns = options["newborns"]
+    newborns, held = options["newborns"], options["held"]
+    if newborns in (None, "established") and held <= TRAITS.keys() - COHORT_TRAITS:
+        return ""
     if isinstance(newborns, Mapping):
         start = f"a cohort of {joined([f'{count:g} in {name}' for name, count in newborns.items()])}"
     else:
         start = {
             None: "the offspring of the stable population",
-            "established": "the offspring of the stable population from their establishment, so without time as seeds",
+            "established": "the offspring of the stable population. Their lives are counted from establishment, so "
+            "any time that they first spend in a seed bank or a similar stage is not included",
             "smallest": "individuals of the smallest size or the first established stage",
         }.get(newborns, f"individuals that start in '{newborns}'")
     return f"Traits of a cohort follow {start}."
@@ -383,10 +452,22 @@ def _unit(options: Options) -> str:
 
 
 def _run(options: Options) -> str:
-    return (
-        "Where a value depends on a varying environment, it comes from a simulation of "
-        f"{options['steps']:,} steps with seed {options['seed']}."
+    text = (
+        f"Where a value depends on a varying environment, it comes from a simulation of {options['steps']:,} steps "
+        f"with seed {options['seed']}, of which the first {usual_burn_in(options['steps']):,} were discarded."
     )
+    if "to" in options:
+        return text
+    if _usual_way(options) == MEAN:
+        text += " A model with random variables was represented by its mean kernel over that simulation."
+    elif "lambda" in options["held"]:
+        unless = ", unless we used its mean kernel" if MEAN in _ways(options).values() else ""
+        text += f" For a model with random variables, λ is the stochastic growth rate{unless}."
+    if not options["held"].isdisjoint(RUN_TRAITS):
+        text += " For λ_s, years were drawn independently and with equal chances, within each site or treatment."
+        if _usual_way(options) == MEAN:
+            text += " A model's λ_s is the median over its sites and treatments."
+    return text
 
 
 def _checks(options: Options) -> str:
@@ -400,10 +481,12 @@ def _checks(options: Options) -> str:
 def _medians(options: Options) -> str:
     if not options["by"]:
         return ""
+    ways = _ways(options)
+    of_levels = "a model's levels, then over " if EACH in (_usual_way(options), *ways.values()) else ""
     return (
-        "A species' value is the median over a model's levels, then over a publication's models, and then over "
-        "publications. Values for which the checks found the model faulty were left out, and those that were only "
-        "extreme or inexact were kept."
+        f"A species' value is the median over {of_levels}a publication's models, and then over publications. A value "
+        "was left out if the checks found its model faulty for that trait. It was kept if it was only extreme, or "
+        "inexact because of wide size bins."
     )
 
 
@@ -417,9 +500,13 @@ def _only_a_moment(options: Options) -> str:
     return f"Only the {moment} over time of each quantity was perturbed." if moment else ""
 
 
+def _perturbs_runs(options: Options) -> bool:
+    return bool(options.get("moment")) or options.get("of") == "log_lambda_s"
+
+
 def _along_a_run(options: Options) -> str:
-    if options["moment"] or options["of"] == "log_lambda_s":
-        return "Each model was perturbed along a simulation in which any levels were drawn anew in each step."
+    if _perturbs_runs(options):
+        return "Each model was perturbed along a simulation."
     return "A model with random variables was perturbed along a simulation, so its results are those of λ_s."
 
 

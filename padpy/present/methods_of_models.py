@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 
 from padpy.analysis.result_record import Facts, parts_of
+from padpy.compare.species.grouping import species_key
 from padpy.errors import counted, joined
 from padpy.model.proto import ProtoIPM
 
@@ -30,8 +31,16 @@ def _named(values: Mapping[str, float | Sequence[float]]) -> str:
     return joined([f"{name} = {_value(value)}" for name, value in values.items()])
 
 
+def with_species(ids: Sequence[str], species: str | None) -> str:
+    """An id tells a reader nothing, so its species follows it. A model without one has its id in that place."""
+    name = species_key(species or ids[0])
+    return joined(ids) + ("" if name == species_key(ids[0]) else f" ({name.capitalize()})")
+
+
 def with_level(model: Facts) -> str:
-    return model["id"] + (f" at the level {model['level']}" if model.get("level") else "")
+    return with_species([model["id"]], model["species"]) + (
+        f" at the level {model['level']}" if model.get("level") else ""
+    )
 
 
 def density(model: Facts) -> Iterator[str]:

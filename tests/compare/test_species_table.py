@@ -69,3 +69,9 @@ def test_the_command():
         "values.\n$",
         command(*line).stdout,
     )
+
+
+def test_a_note_counts_the_traits_that_it_has_no_room_to_name():
+    traits = "lambda,generation_time,life_expectancy,longevity,mean_parent_age,lifespan_variance,keyfitz_entropy"
+    note = padpy.species_table(stages([[1]], [[0.1]]), traits.replace("mean_parent_age", "R0"))["note"][0]
+    assert "No value for 6 traits, including generation time, life expectancy, longevity and R0: " in note

@@ -1,5 +1,6 @@
 import inspect
 import pickle
+from dataclasses import replace
 
 import pandas as pd
 import pytest
@@ -79,7 +80,10 @@ def test_only_the_traits_that_are_left_are_named(two):
 def test_changes_are_named_with_both_hashes(two):
     changed = two.with_changes(pd.DataFrame([{"ipm_id": "draco1", "row": "g_sd", "old": 0.884998, "new": 0.9}]))
     table = padpy.analyze(changed, "lambda", checks=False)
-    for words in ("we changed the entry draco1", *(each.provenance.content_hash[:16] for each in (two, changed))):
+    for words in (
+        "we changed the entry draco1 (Dracocephalum austriacum)",
+        *(each.provenance.content_hash[:16] for each in (two, changed)),
+    ):
         assert words in padpy.methods(table)
     assert "we changed" not in padpy.methods(table[table["ipm_id"] == "carpo1"])
 
@@ -88,7 +92,9 @@ def test_changes_are_named_with_both_hashes(two):
 def test_errata(release, function):
     entry = release.subset("aaa340")
     corrected = padpy.methods(function(entry, errata=True, checks=False))
-    assert "We corrected the entry aaa340 with padpy's errata, which are model-labelled" in corrected
+    assert (
+        "corrected the entry aaa340 (Ligustrum obtusifolium) with padpy's errata, which are model-labelled" in corrected
+    )
     assert "we changed" not in corrected
     assert f"(content hash {release.provenance.content_hash[:16]})" in corrected
     assert "did not apply padpy's errata to the entry aaa340" in padpy.methods(function(entry, checks=False))
@@ -180,7 +186,7 @@ def test_an_ltre_names_what_was_changed(examples):
     assert all(words in text for words in ("straight line", "Merow", examples.provenance.content_hash[:16]))
     coarse = examples.proto("lupin1").with_domain(bins=20)
     text = padpy.methods(padpy.random_ltre(coarse), examples)
-    assert "among the levels southern and central of lupin1" in text
+    assert "among the levels southern and central of lupin1 (Lupinus polyphyllus)" in text
     assert "20 bins, midpoint." in text
     assert "No version of the data is recorded for lupin1" in padpy.methods(padpy.random_ltre(coarse))
 
@@ -254,3 +260,47 @@ def test_analyses_on_a_tree():
     assert all(words in text for words in ("fitted y ~ x", "estimated Pagel's λ", "4 of 5 species", "the given tree."))
     assert "Brownian motion" in padpy.methods(tree.regress(table, "y ~ x", model="brownian"))
     assert "signal in x (4 species) and y (5 species)" in padpy.methods(tree.signal(table, ["x", "y"]))
+
+
+@pytest.mark.parametrize("options", [{"levels": "mean", "traits": "lambda"}, {"traits": "lambda_s"}])
+def test_levels_that_were_left_out_are_named(options):
+    model = padpy.Model("a", species_accepted="Poa_annua").state("n").index("yr", [1, 2, 3]).kernel("P", "0.5")
+    proto = model.kernel("F", "f_yr").parameters(f_1=0.2, f_2=0.4, f_3=0.9).proto()
+    for published, left_out in [(0.7, False), (2, True)]:
+        table = padpy.analyze(replace(proto, targets={"lambda_1": published}), steps=20, **options)
+        text = padpy.methods(table)
+        assert ("missed their published λ" in text, "This left out 1 of a (Poa annua)." in text) == (left_out,) * 2
+
+
+def test_sentences_appear_only_where_they_hold(examples):
+    def text(ipm_id, traits="lambda", **options):
+        return padpy.methods(padpy.species_table(examples.subset(ipm_id), traits, mesh="published", **options))
+
+    assert "the level central for lupin1 (Lupinus polyphyllus)." in text("lupin1", levels={"lupin1": "central"})
+    for words, with_them in {
+        "seed bank": text("lupin1", "life_expectancy"),
+        "median over a model's levels": text("lupin1", levels="each"),
+        "at a population of 0": text("crowd1"),
+    }.items():
+        assert words in with_them and words not in text("lupin1")
+    along_a_run = padpy.methods(padpy.elasticity([SITES], of="log_lambda_s", steps=20, checks=False))
+    assert "drawn anew" in along_a_run and "separately" not in along_a_run
+
+
+def test_a_notebook_shows_the_paragraph_as_text():
+    text = padpy.methods(padpy.analyze(SITES, "lambda", checks=False))
+    assert isinstance(text, str) and repr(text).startswith("We analysed") and "\n\nReferences\n\n" in repr(text)
+
+
+@pytest.mark.parametrize(
+    ("remark", "simulated"),
+    [("Simulated data; Dry site", True), ("Mean values; simulation", True), ("Seeds simulated with beads", False)],
+)
+def test_simulated_data_are_mentioned_and_lower_no_verdict(remark, simulated):
+    field = replace(SITES, id="field", metadata={"species_accepted": "Poa_annua"})
+    model = replace(field, id="model", metadata={**field.metadata, "remark": remark})
+    for models, by in [([model], None), ([model], "species"), ([model, field], "species")]:
+        table = padpy.analyze(models, "lambda", by=by, flags=True, checks=False)
+        assert (table["verdict"][0], "may be simulated" in table["note"][0]) == ("ok", simulated)
+        assert ("model (Poa annua) are simulated" in padpy.methods(table)) == simulated
+    assert ("are simulated" in padpy.methods(padpy.elasticity(model, level="wet"))) == simulated

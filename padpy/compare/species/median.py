@@ -14,6 +14,8 @@ from padpy.compare.cell import Remark, TraitCell, join_codes, worst_first
 from padpy.compare.given_models import MODEL_KIND
 from padpy.compare.request import Request
 from padpy.compare.row import Row
+from padpy.errors import listing
+from padpy.model.study.simulated import remark_on_simulation
 from padpy.structure.model_structure import years_a_step
 
 _MIXED_STEPS = "its entries have steps of different lengths, so use years=True (--years)"
@@ -93,6 +95,10 @@ def _of_several(trait: Trait, used: Sequence[Source], request: Request) -> Trait
     doubts += _examples(used, lambda each: each.doubts_of("faulty"), used)
     texts = [{remark.text for remark in each.cell.remarks} for each in used]
     remarks = [remark for remark in used[0].cell.remarks if all(remark.text in each for each in texts)]
+    quotes = {each.row.id: remark_on_simulation(each.row.metadata) for each in used}
+    if len({*quotes.values()}) > 1:  # a remark that all share is already among the remarks
+        simulated = listing(filter(quotes.get, quotes), 3)
+        remarks.append(Remark(f"the data of {simulated} may be simulated, as the metadata column 'remark' says"))
     for kind in ("extreme", "inexact"):
         if found := [each.doubts_of(kind) for each in used if each.doubts_of(kind)]:
             codes = join_codes(finding for each in found for finding in each)

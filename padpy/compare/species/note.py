@@ -124,9 +124,13 @@ def _cautions(cells: Cells) -> Iterator[_Sentence]:
 
 def _none_of(names: Sequence[str], cells: Cells) -> str:
     if any(cell.value is not None for cell in cells.values()) or len(cells) < 3:
-        return f"No {_listed(names, 'or')}"
+        return _no_value_for(names)
     judged = [name for name, cell in cells.items() if cell.doubts] or [name for name in cells if name != "lambda_s"]
-    return "No values" if set(judged) <= set(names) else f"No {_listed(names, 'or')}"
+    return "No values" if set(judged) <= set(names) else _no_value_for(names)
+
+
+def _no_value_for(names: Sequence[str]) -> str:
+    return f"No {'value for ' if len(names) > _MOST_NAMED + 1 else ''}{_listed(names, 'or')}"
 
 
 def _among(names: Sequence[str], everything: Sequence[str], joint: str, every: str) -> str:
@@ -139,7 +143,7 @@ def _among(names: Sequence[str], everything: Sequence[str], joint: str, every: s
 def _listed(names: Sequence[str], joint: str) -> str:
     words = [trait_in_words(name)[:_LONGEST_NAME] for name in names]
     if len(words) > _MOST_NAMED + 1:
-        words[_MOST_NAMED:] = [f"{len(words) - _MOST_NAMED} more"]
+        return f"{len(words)} traits, including {joined(words[:_MOST_NAMED])}"
     return joined(words, joint)
 
 
