@@ -72,7 +72,7 @@ def _dead_ends(case: Case) -> Iterator[Finding]:
 def _growth_of_survivors(case: Case, thresholds: Thresholds) -> Iterator[Finding]:
     """λ that is not the growth of those who breed. That cannot be if it is above everyone's survival."""
     cycle, place = case.history.cycle, case.proto.kernels[0].place
-    if cycle.ipm.lambda_ > cycle.highest_survival * (1 + SELDOM) or not cycle.recruits_by_size.any():
+    if cycle.ipm.lambda_ > cycle.highest_survival * (1 + SELDOM) or cycle.most_recruits <= 0:
         return
     distorted = [name for name, trait in case.traits.items() if trait.name not in _FREE_OF_LAMBDA]
     if not (breeders := cycle.breeders):

@@ -97,7 +97,7 @@ def _of_several(trait: Trait, used: Sequence[Source], request: Request) -> Trait
     remarks = [remark for remark in used[0].cell.remarks if all(remark.text in each for each in texts)]
     quotes = {each.row.id: remark_on_simulation(each.row.metadata) for each in used}
     if len({*quotes.values()}) > 1:  # a remark that all share is already among the remarks
-        simulated = listing(filter(quotes.get, quotes), 3)
+        simulated = listing((ipm_id for ipm_id, quote in quotes.items() if quote), 3)
         remarks.append(Remark(f"the data of {simulated} may be simulated, as the metadata column 'remark' says"))
     for kind in ("extreme", "inexact"):
         if found := [each.doubts_of(kind) for each in used if each.doubts_of(kind)]:
