@@ -10,6 +10,7 @@ import commands
 from sphinx.application import Sphinx
 
 import padpy
+from padpy.curation.validate import TARGET_TOLERANCE
 
 # What the functions return, beyond the classes that padpy names itself.
 RESULTS = """
@@ -99,8 +100,18 @@ def keep_first_line(app: Sphinx, what: str, name: str, member: object, options: 
         lines[0] = f": {lines[0]}"
 
 
+def hide_varying_default(
+    app: Sphinx, what: str, name: str, member: object, options: object, signature: str | None, returns: str | None
+) -> tuple[str, str | None] | None:
+    """The default tolerance prints as a number, but follows each target's precision, as its description says."""
+    if signature and (getattr(member, "__kwdefaults__", None) or {}).get("tolerance") is TARGET_TOLERANCE:
+        return signature.replace(f"tolerance={TARGET_TOLERANCE}", "tolerance=..."), returns
+    return None
+
+
 def setup(app: Sphinx) -> dict[str, bool]:
     app.connect("builder-inited", write_reference)
     app.connect("autodoc-skip-member", is_hidden)
+    app.connect("autodoc-process-signature", hide_varying_default)
     app.connect("autodoc-process-docstring", keep_first_line, priority=400)  # before Napoleon's own
     return {"parallel_read_safe": True}

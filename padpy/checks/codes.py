@@ -75,7 +75,7 @@ CODES = {
     "erratum": "One of padpy's errata would change a trait",
     "known-doubt": "padpy's errata doubt a formula, but have no correction for it",
     "target-missed": "λ misses its published value",
-    "suspect-cell": "Undoing a usual slip in this cell would bring all published values within reach",
+    "suspect-cell": "Undoing a usual slip in this cell would give all published values, perhaps by chance",
     "target-unchecked": "A published value cannot be compared",
     "rpadrino": "Rpadrino cannot build the entry, or would build it differently",
     "not-computable": "λ cannot be computed",

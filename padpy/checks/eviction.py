@@ -183,8 +183,8 @@ def _costly_losses(case: Case, stable: dict[Name, np.ndarray], most: float) -> d
     except UndefinedError:
         return {}
     return {
-        name: f"'{name[0]}' puts only {stable[name][0] / stable[name][1]:.1%} outside the range, but these "
-        f"individuals are worth about {lost / ipm.lambda_:.0%} of λ"
+        name: f"'{name[0]}' puts {stable[name][0] / stable[name][1]:.1%} outside the range, "
+        f"which costs about {lost / ipm.lambda_:.0%} of λ"
         for name, (lost, _) in worth.items()
         if lost > _COSTLY * most * ipm.lambda_
     }

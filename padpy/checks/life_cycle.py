@@ -34,7 +34,7 @@ def check_life_cycle(case: Case, thresholds: Thresholds, rebuild: bool) -> Itera
     roles = proto.roles
     if unclear := [kernel for kernel in proto.kernels if roles[kernel.name] is None and kernel.name != UNSPLIT]:
         message = f"it is unclear whether {listing(each.name for each in unclear)} is survival or reproduction"
-        advice = "Check the rates' demographic_parameter, or add a column 'role'."
+        advice = "Check the rates' demographic_parameter, or add a column 'role' (in Python, give the kernel role=)."
         yield warning(message, "kernel-role", unclear[0].place, advice=advice)
     with suppress(UndefinedError):
         yield from check_survival(case.sample, thresholds, rebuild)

@@ -44,7 +44,7 @@ def add(
     replace : bool
         Replace entries whose ids are already in the store, in the same position. Otherwise such an id is an error.
     tolerance : float
-        How far the computed λ may be from its published value.
+        How far the computed λ may be from its published value. The default is that of ``padpy.validate``.
     ignore : str or iterable of str, optional
         Codes of findings to ignore, so that an entry with a known error can be stored. The provenance records them.
     strict : bool

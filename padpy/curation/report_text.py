@@ -18,6 +18,7 @@ _MEASURED = (
 )  # fmt: skip
 _INDENT = " " * 6
 _IDS_NAMED = 6
+_MISSES_SHOWN = 3
 
 
 def report_text(findings: Sequence[Listed], verdicts: Mapping[str, str], tables: Tables) -> str:
@@ -25,7 +26,7 @@ def report_text(findings: Sequence[Listed], verdicts: Mapping[str, str], tables:
     first_of_publication = {row["ipm_id"]: first["ipm_id"] for row, first in publications(metadata)}
     alike: dict[Hashable, list[Listed]] = defaultdict(list)
     seen: Counter[Hashable] = Counter()
-    for finding in findings:
+    for finding in _with_misses_joined(findings):
         # Two such findings in one entry are two cells to mend.
         kind = _kind(finding)
         seen[finding.ipm_id, kind] += 1
@@ -52,6 +53,22 @@ def report_text(findings: Sequence[Listed], verdicts: Mapping[str, str], tables:
         f"{results['fails']} failed. Findings: {', '.join(counted(counts[each], each) for each in SEVERITIES)}."
     )
     return "\n".join(lines)
+
+
+def _with_misses_joined(findings: Sequence[Listed]) -> Iterator[Listed]:
+    """If an entry misses many targets, the first stands for all."""
+    misses: dict[str, list[Listed]] = defaultdict(list)
+    for finding in findings:
+        if finding.code == "target-missed":
+            misses[finding.ipm_id].append(finding)
+    for finding in findings:
+        if finding.code != "target-missed" or len(own := misses[finding.ipm_id]) <= _MISSES_SHOWN:
+            yield finding
+        elif finding is own[0]:
+            yield finding._replace(
+                message=f"{finding.message}\nThe entry misses {len(own) - 1} more published values too: "
+                "report.lambdas (padpy validate --lambdas) lists them."
+            )
 
 
 def fitted_report(text: str, width: int) -> str:

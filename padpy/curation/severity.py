@@ -21,18 +21,27 @@ _FOLLOWS_FROM = {
     "implausible-R0": {"implausible-lambda"},
     "implausible-time": {"implausible-lambda", "implausible-R0", "survival-range", "immortal"},
 }
+# What the built model shows, roughly from cause to effect. A fault in any cell or formula may be behind these.
+_OF_RESULTS = (
+    "kernel-nan", "kernel-negative", "survival-range", "immortal", "no-reproduction", "eviction-loss", "wrong-end",
+    "last-age", "post-breeding", "separate-breeders", "imprimitive", "non-ergodic", "slow-growth", "mesh-dependence",
+    "implausible-lambda", "implausible-R0", "implausible-time",
+)  # fmt: skip
 _WITHOUT_EFFECT_ON_GROWTH = ("coordinates", "date", "doi", "country", "vocabulary", "id-format", "rpadrino")
 
 
 def reading_order(finding: Listed) -> tuple[int, ...]:
-    """The gravest first, by table and row, but a missed target follows all that may be its cause."""
+    """Faults in cells and formulas, then what they do to the model, then missed targets, and last what is harmless."""
     if finding.code == "suspect-cell":
         return (1,)  # these keep their own order, the best first
     place = list(TABLES).index(finding.table), finding.row or 0
     if finding.code == "target-missed":
         return 2, *place
     may_be_cause = finding.severity == "warning" and finding.code not in _WITHOUT_EFFECT_ON_GROWTH
-    return 0 if may_be_cause or finding.severity == "error" else 3, SEVERITIES.index(finding.severity), *place
+    if may_be_cause or finding.severity == "error":
+        effect = _OF_RESULTS.index(finding.code) if finding.code in _OF_RESULTS else -1
+        return 0, effect, SEVERITIES.index(finding.severity), *place
+    return 3, SEVERITIES.index(finding.severity), *place
 
 
 def for_curators(findings: Sequence[Finding], as_published: bool) -> Iterator[Finding]:

@@ -8,7 +8,7 @@ from openpyxl.worksheet.worksheet import Worksheet
 
 from padpy.database.database import Database, as_database
 from padpy.database.formats.xlsx import check_sheet, set_cell
-from padpy.database.tables.columns import TABLES, Column
+from padpy.database.tables.columns import NEEDED_BY_RPADRINO, TABLES, Column
 from padpy.database.tables.embargo import embargoed_ids, warn_of_embargo
 from padpy.errors import PadpyError, Place
 from padpy.files import Location, as_path, new_file
@@ -72,10 +72,9 @@ def _head(sheet: Worksheet, position: int, name: str, column: Column | None) -> 
     dimension.width = 70 if name == "formula" else max(14, len(name) + 3)
     if column is None:
         return
-    cell.comment = Comment(
-        f"{column.help} Required." if column.required else column.help, "padpy", height=110, width=320
-    )
-    cell.fill = PatternFill("solid", fgColor="BFDDF5" if column.required else "EEEEEE")
+    need = " Required." if column.required else " Required by Rpadrino." if name in NEEDED_BY_RPADRINO else ""
+    cell.comment = Comment(column.help + need, "padpy", height=110, width=320)
+    cell.fill = PatternFill("solid", fgColor="BFDDF5" if need else "EEEEEE")
     if column.type is str:
         dimension.number_format = "@"  # or Excel turns 1:5 into a time of day
     if choices := ("TRUE", "FALSE") if column.type is bool else column.choices:

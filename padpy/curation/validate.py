@@ -31,7 +31,8 @@ from padpy.curation.table_checks.spreadsheet_damage import check_spreadsheet, ma
 from padpy.curation.table_checks.unused_rows import check_unused
 from padpy.database.database import Database
 from padpy.database.entries.faults import Rows
-from padpy.database.entries.rpadrino_obstacles import obstacles
+from padpy.database.entries.rpadrino.obstacle import Obstacle
+from padpy.database.entries.rpadrino_obstacles import blank_flags, obstacles
 from padpy.database.entries.to_proto import EntryReader
 from padpy.database.formats.locations import locate
 from padpy.database.opening import open_source
@@ -93,9 +94,8 @@ def validate(
 ) -> Report:
     """Check entries, and say which cell is wrong and how to mend it.
 
-    An error means that an entry cannot be built as written, or does not give its published λ. padpy then tries undoing
-    common typing mistakes, one cell at a time. Up to five cells whose correction would give the published λ are
-    reported with the code ``suspect-cell``.
+    An error means that an entry cannot be built as written, or does not give its published λ. docs/validator.md says
+    what to do about each finding.
 
     Parameters
     ----------
@@ -106,8 +106,8 @@ def validate(
     ignore : str or iterable of str, optional
         Codes of findings to leave out. Ignoring "suspect-cell" also skips the search for mistyped cells.
     tolerance : float, optional
-        How far the computed λ may be from its published value. The default is 3 units of the last published decimal:
-        0.03 for a published 1.05.
+        How far the computed λ may be from its published value. By default this follows each target's ``precision``:
+        0.03 for two decimals, 0.003 for three. A number that you give holds for all targets.
     thresholds : mapping, optional
         Other limits for the checks on numbers, as in ``analyze``.
     jobs : int, default 1
@@ -243,6 +243,7 @@ def _observe(entry: _Entry, options: Options) -> Iterator[tuple[str | None, Find
     yield from ((None, each) for each in check_tables(rows, proto, options.thresholds.target))
     if not proto.states or not proto.kernels:
         return
+    yield from ((None, _for_rpadrino(each)) for each in blank_flags(rows, proto))
     spoiled = [each.place for each in causes if each.place and each.severity == "error" and each.code not in _OF_IDS]
     explained = _explained([each.place for each in reader.problems if each.place], spoiled)
     yield from _observe_model(entry, proto, options, explained, readable=not reader.problems and not spoiled)
@@ -291,10 +292,15 @@ def _observe_model(
     if entry.search and any(each.fails for each in with_target.values()):
         search = Search(rows, proto, with_target, targets, options.thresholds.target)
         yield from (("", each) for each in search.suspects)
-        missed[-1:] = [replace(each, advice=search.outcome) for each in missed[-1:]]
+        missed.sort(key=lambda each: each.place or Place("TestTargets"))
+        missed[:1] = [replace(each, advice=search.outcome) for each in missed[:1]]
     yield from (("", each) for each in missed)
     for each in obstacles(rows, proto) if all_built else ():
-        yield None, Finding(each.severity, "rpadrino", each.message, each.place, each.kind)
+        yield None, _for_rpadrino(each)
+
+
+def _for_rpadrino(obstacle: Obstacle) -> Finding:
+    return Finding(obstacle.severity, "rpadrino", obstacle.message, obstacle.place, obstacle.kind)
 
 
 def _explained(unread: list[Place], spoiled: list[Place]) -> set[str]:

@@ -114,3 +114,12 @@ def test_embargo_in_python(run, embargoed):
         padpy.report(embargoed, "a.html")
     with pytest.raises(PadpyError, match="would lose 1 of its 2"):
         run("convert lab.sqlite lab.sqlite --overwrite --leave-out-embargoed")
+
+
+def test_patch_says_how_to_validate_what_it_changed(run, examples):
+    examples.save("lab.sqlite")
+    Path("c.csv").write_text("ipm_id,row,old,new,change\ndraco1,g_sd,0.884998,5,\ndraco5,,,,entry removed\n")
+    assert "validate" not in run("patch c.csv --db lab.sqlite --no-lambda --dry-run").output
+    advised = run("patch c.csv --db lab.sqlite --no-lambda").output.partition("run: padpy ")[2].strip()
+    assert advised == "validate lab.sqlite draco1"
+    assert "target-missed" in run(f"{advised} --ignore suspect-cell").output

@@ -8,6 +8,7 @@ import pytest
 from helpers import edited, plant
 
 import padpy
+from padpy.database.tables.columns import TABLES
 
 IGNORED = ["mesh-dependence", "suspect-cell"]
 
@@ -184,3 +185,35 @@ def test_a_ligature_in_one_of_two_names_is_pointed_out(used, defined):
 def test_a_function_with_a_ligature_is_offered_in_plain_letters():
     with pytest.raises(padpy.PadpyError, match="Did you mean 'floor'"):
         padpy.build(padpy.Model().state("z", 0, 8, 40).kernel("P", "\ufb02oor(z_1) * Norm(4, 0.5)").proto())
+
+
+def test_a_rate_may_have_the_only_correction_for_eviction():
+    used = edited(padpy.Database.from_protos(plant().proto()), "Metadata", "plant", eviction_used=True)
+    (fault,) = (each for each in found(used) if each.severity == "error")
+    assert "It should hold the authors' correction for eviction" in fault.message and "nearest_bin" in fault.message
+    own = edited(used, "VitalRateExpr", "g = ", evict_type="truncated_distributions")
+    expected = plant().eviction("truncated_distributions", kernels="P").proto()
+    assert padpy.build(own.proto("plant")).matrix == pytest.approx(padpy.build(expected).matrix)
+
+
+def test_each_header_comment_can_follow_it_should_hold():
+    for columns in TABLES.values():
+        for column in columns.values():
+            starts = "TRUE " if column.type is bool else ("The ", "A ", "One ", "Notes ", "Anything ")
+            assert column.help.startswith(starts) and column.help.endswith("."), column.help
+
+
+def test_a_blank_flag_is_reported_beside_errors(examples):
+    blank = edited(examples.subset("carpo1"), "Metadata", "carpo1", has_age=None)
+    for database in (blank, edited(blank, "VitalRateExpr", "s = ", formula="s = (")):
+        assert [each.column for each in found(database, "rpadrino")] == ["has_age"]
+
+
+def test_causes_come_first_and_many_missed_targets_are_printed_once(reference):
+    report = padpy.validate(reference / "padrino" / "drafts.xlsx", "aaaa33")
+    codes = [each.code for each in report.rows]
+    assert codes == ["no-density", "eviction-loss", "mesh-dependence", *["target-missed"] * 13]
+    text = repr(report)
+    assert text.count("[target-missed]") == 1
+    for part in ("12 more", "13 errors", "No single usual slip", "padpy analyze --eviction", "padpy analyze --mesh"):
+        assert part in text

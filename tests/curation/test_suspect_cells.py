@@ -5,7 +5,8 @@ from itertools import zip_longest
 
 import openpyxl
 import pytest
-from helpers import base, edited, plant, radius
+from helpers import Z, base, edited, plant, plant_kernels, radius
+from scipy.stats import norm
 from seeded_slips import SLIPS, only_a_target_reveals, possible_slips, rank_of, with_slip
 
 import padpy
@@ -132,7 +133,7 @@ def test_each_kind_of_slip_is_found_at_its_cell(examples, kind, table, where, ce
     best, *others = suspects(wrong)
     assert (best.table, best.row, best.column) == (table, row, *cells)
     assert says in best.message
-    assert "to check against the paper" in best.message
+    assert "check it in the paper" in best.message
     assert len({each.place for each in (best, *others)}) == 1 + len(others) <= 5
 
 
@@ -171,8 +172,22 @@ def test_both_cells_of_a_swap_are_marked_in_the_workbook(examples, tmp_path):
 def test_the_search_says_when_it_finds_nothing_and_can_be_skipped(examples):
     wrong = edited(examples.subset("draco1"), "TestTargets", "lambda", target_value=4.444, precision=3)
     assert not suspects(wrong)
-    assert "none brings all the entry's targets within reach" in missed(wrong)
+    assert re.search(r"No single usual slip explains this \(\d+ tried\).*padpy validate --rates", missed(wrong))
     assert missed(wrong, ["suspect-cell"]).endswith("apart.")
+
+
+def test_a_correction_for_eviction_that_was_meant_for_growth_alone(tmp_path):
+    survival, fecundity = plant_kernels()
+    inside = norm.cdf(8, 1 + 0.75 * Z, 0.7) - norm.cdf(0, 1 + 0.75 * Z, 0.7)
+    published = {"lambda": round(float(radius(survival / inside + fecundity)), 5)}
+    proto = replace(plant().eviction("truncated_distributions").proto(), targets=published)
+    database = edited(padpy.Database.from_protos(proto), "TestTargets", "lambda", precision=5)
+    (only,) = suspects(database)
+    assert (only.table, only.column) == ("Metadata", "evict_kernels")
+    assert "With evict_kernels = P," in only.message
+    assert only.message.startswith("A possible slip") and "may fit by chance" in only.message
+    padpy.validate(database).annotate(tmp_path / "marked.xlsx")
+    assert padpy.validate(edited(database, "Metadata", "plant", evict_kernels="P")).ok
 
 
 def test_a_search_that_is_cut_short_says_so_and_tries_the_likeliest_first(examples, monkeypatch):

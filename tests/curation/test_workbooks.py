@@ -63,3 +63,11 @@ def test_the_marked_copy_of_a_passing_workbook_passes_and_keeps_every_bit(exampl
     padpy.validate(source).annotate(copy := tmp_path / "marked.xlsx")
     assert padpy.validate(copy).ok
     assert padpy.load(copy).provenance.content_hash == database.provenance.content_hash
+
+
+def test_the_template_marks_what_rpadrino_requires(tmp_path):
+    padpy.template(tmp_path / "blank.xlsx")
+    headers = {cell.value: cell for cell in openpyxl.load_workbook(tmp_path / "blank.xlsx")["Metadata"][1]}
+    for name in ("has_age", "has_time_lag"):
+        assert headers[name].comment.text.endswith("Required by Rpadrino.")
+        assert headers[name].fill.fgColor == headers["ipm_id"].fill.fgColor != headers["has_dd"].fill.fgColor

@@ -19,7 +19,10 @@ from padpy.structure.parts import FrozenMap, Kernel
 _CLOSE_ENOUGH = 0.1  # an error that is known within this share of itself is judged by its upper end
 _STAYING = 0.9  # of those who leave a bin alive, at some size that is looked at
 _SIZES_LOOKED_AT = 16
-_ADVICE = 'Keep the authors\' bins in the entry. For exact values, analyze it with mesh="converged" (--mesh converged).'
+_ADVICE = (
+    "Keep the authors' bins in the entry. For exact values, analyze it with "
+    'mesh="converged" (padpy analyze --mesh converged).'
+)
 
 
 def verdict_on(error: float, kind: str, limit: float, thresholds: Thresholds) -> str:

@@ -1,6 +1,7 @@
 """``padpy diff``, ``patch``, ``errata`` and ``remove``: comparing two versions of a database, and changing one."""
 
 import re
+import shlex
 import sys
 from collections.abc import Hashable, Mapping
 from pathlib import Path
@@ -18,6 +19,7 @@ from padpy.credentials import public_name
 from padpy.errors import PadpyError
 from padpy.terminal import terminal_width, wrapped
 
+_IDS_NAMED = 10
 Lambdas = Annotated[bool, typer.Option("--lambda/--no-lambda", help="Show λ before and after for each changed entry.")]
 
 
@@ -126,6 +128,10 @@ def patch(
     write_text(text, None)
     if target is None or dry_run:
         remark(f"Changed {public_name(db)}." if made and not dry_run else "Nothing was written.")
+    kept = after.subset(embargoed=False) if leave_out_embargoed else after
+    if not dry_run and (changed := list(dict.fromkeys(each.ipm_id for each in made if each.ipm_id in kept))):
+        command = shlex.join([public_name(target or db), *(changed if len(changed) <= _IDS_NAMED else ())])
+        remark(f"A changed entry may miss its published λ. To check, run: padpy validate {command}")
 
 
 def errata(entries: EntryOptions, out: OutputOptions) -> None:

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 import padpy
+from padpy.cli.advice import for_commands
 from padpy.cli.entries import EntryOptions
 from padpy.cli.options import Db, Ids, Jobs, Overwrite, Source, Threshold, Tolerance, assignments
 from padpy.cli.output import Format, OutputOptions, remark, write_text
@@ -85,7 +86,7 @@ def validate(
     tables = ({"lambdas": report.lambdas} if lambdas else {}) | ({"rates": report.rates} if rates else {})
     if out.format == Format.table:
         text = f"{report}\n"
-        text = fitted_report(text, shutil.get_terminal_size().columns) if out.is_terminal_table else text
+        text = fitted_report(for_commands(text), shutil.get_terminal_size().columns) if out.is_terminal_table else text
         shown = (f"\n{_TITLES[name]}\n{out.frame_as_text(frame)}" for name, frame in tables.items())
         write_text("".join([text, *shown]), out.output)
     else:

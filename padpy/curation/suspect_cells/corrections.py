@@ -1,4 +1,4 @@
-"""Corrections that would undo one of the usual slips in a cell that holds a number."""
+"""Corrections that would undo one of the usual slips in a cell that holds no formula."""
 
 import math
 from collections import defaultdict
@@ -9,6 +9,7 @@ from statistics import median
 from typing import NamedTuple
 
 from padpy.errors import Place
+from padpy.model.proto import ProtoIPM
 from padpy.syntax.tree import format_number
 
 SIGN, TEN, HUNDRED = "a wrong sign", "a factor of ten", "a factor of a hundred"
@@ -137,6 +138,22 @@ def _out_of_line(old: float, new: float, others: list[float]) -> float:
 def of_bounds(bounds: Sequence[Value]) -> Iterator[Correction]:
     for cell in bounds:
         yield from (_retyped(cell, slip, rarity + 1, new) for slip, rarity, new in other_numbers(cell.value))
+
+
+def of_eviction(proto: ProtoIPM, place: Place) -> Iterator[Correction]:
+    """A blank evict_kernels corrects the recruits' sizes too, where many authors correct growth alone."""
+    if proto.eviction == "none" or proto.eviction_kernels:
+        return
+    sized = [state for state in proto.states if state.continuous]
+    into_sizes = [each for each in proto.kernels if proto.state_of(each.end) in sized]
+    roles = proto.roles
+    growth = [
+        each.name for each in into_sizes if roles[each.name] == "survival" and proto.state_of(each.start) in sized
+    ]
+    if 0 < len(growth) < len(into_sizes):
+        listed = "; ".join(growth)
+        slip = "recruits corrected for eviction, where the authors corrected only growth"
+        yield Correction(slip, 1, {place: listed}, f"evict_kernels = {listed}")
 
 
 def of_targets(targets: Sequence[Value]) -> Iterator[Correction]:

@@ -1,4 +1,4 @@
-"""The search for cells whose correction brings all of an entry's published λ within reach.
+"""The search for cells whose correction gives all of an entry's published λ.
 
 The corrections are put in order by how usual each slip is and by the derivatives of λ. Each gets a quick estimate of
 λ, until the work allowed is spent. The best are then rebuilt from the corrected rows, as ``validate`` would do.
@@ -24,7 +24,14 @@ from padpy.checks.targets import (
     target_name,
 )
 from padpy.curation.suspect_cells import ranking
-from padpy.curation.suspect_cells.corrections import Correction, Value, of_bounds, of_parameters, of_targets
+from padpy.curation.suspect_cells.corrections import (
+    Correction,
+    Value,
+    of_bounds,
+    of_eviction,
+    of_parameters,
+    of_targets,
+)
 from padpy.curation.suspect_cells.estimates import Estimate, Level
 from padpy.curation.suspect_cells.formula_corrections import FormulaCorrections, parts_of
 from padpy.database.entries.faults import Rows
@@ -92,13 +99,18 @@ class Search:
     @property
     def outcome(self) -> str:
         """What the search did, for the finding on the missed target."""
-        tried = f"Of {self._tried} corrections of usual slips that were tried,"
         if not self.suspects:
-            found = f"{tried} none brings all the entry's targets within reach."
+            found = (
+                f"No single usual slip explains this ({self._tried} tried). Compare the vital rates with the paper: "
+                "report.rates (padpy validate --rates) gives their ranges."
+            )
         elif self._fitting > _MANY_FITS:
-            found = f"{tried} about {self._fitting} come within reach, so a fit may be chance. See suspect-cell."
+            found = (
+                f"Of {self._tried} usual slips that were tried, about {self._fitting} would explain this, so most fit "
+                "by chance. See suspect-cell."
+            )
         else:
-            found = "See suspect-cell. Those cells may fit by chance, since a slip such as a wrong digit is not tried."
+            found = "See suspect-cell. The cause may also be a slip that is not tried, such as a wrong digit."
         if self._cut_short:
             left = f", with {self._untried} less likely corrections untried" if self._untried else ""
             found += f" The search was cut short to bound its time{left}, so it may have missed the cell."
@@ -154,6 +166,7 @@ class Search:
             for end in ("lower", "upper")
             if row[end] is not None
         ])  # fmt: skip
+        yield from of_eviction(proto, rows["Metadata"][0].place("evict_kernels"))
         targets = [target for each in self._targets.values() for target in each]
         yield from of_targets(
             sorted(
@@ -279,8 +292,9 @@ class Search:
                 if level in self._failing or self._changes(correction, level)
                 for target in self._published(correction, level)
             ]
+            title = f"Candidate {rank} of {len(fits)}" if len(fits) > 1 else "A possible slip"
             message = (
-                f"Candidate {rank} of {len(fits)}, to check against the paper: {correction.slip}{_also_in(partner)}. "
-                f"With {correction.change}, {listing(results, _LEVELS_SHOWN)}."
+                f"{title}: {correction.slip}{_also_in(partner)}. With {correction.change}, "
+                f"{listing(results, _LEVELS_SHOWN)}. This may fit by chance, so check it in the paper."
             )
             yield Suspect("note", "suspect-cell", message, place, str(rank), partner=partner)

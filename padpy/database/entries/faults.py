@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 from padpy.database.tables.columns import TABLES
 from padpy.database.tables.table import Row
-from padpy.errors import ModelError, PadpyError, Place
+from padpy.errors import ModelError, PadpyError, Place, listing
 
 Rows = Mapping[str, list[Row]]
 T = TypeVar("T")
@@ -19,7 +19,9 @@ def cell_fault(row: Row, column: str) -> ModelError:
     """Why a cell cannot be used: it is empty, or not of its column's type."""
     described = TABLES[row.table][column]
     if (value := row.cells.get(column)) is None:
-        return ModelError(f"{column} is empty. It should hold: {described.help}", "missing-cell", row.place(column))
+        content = described.help if described.type is bool else described.help[0].lower() + described.help[1:]
+        choices = f" Choose from {listing(described.choices, 30)}." if described.choices else ""
+        return ModelError(f"{column} is empty. It should hold {content}{choices}", "missing-cell", row.place(column))
     message = f"{column} must be {_KINDS[described.type]}, not '{value}'."
     if column == "precision":
         message += " Give the number of decimals published, such as 2."

@@ -14,6 +14,7 @@ from padpy.database.entries.rpadrino.kernel_usage import Usage
 from padpy.database.entries.rpadrino.obstacle import Obstacle, differs, stops
 from padpy.database.entries.to_proto import EntryReader
 from padpy.database.entries.to_tables import WrittenRow
+from padpy.database.tables.columns import NEEDED_BY_RPADRINO
 from padpy.database.tables.table import Tables, keep_entries, split_entries
 from padpy.errors import listing
 from padpy.model.proto import ProtoIPM
@@ -25,6 +26,14 @@ def obstacles(rows: Rows, proto: ProtoIPM) -> list[Obstacle]:
     for obstacle in list(_unknown_kinds(rows, proto)) or _all(rows, proto):
         found.setdefault(obstacle.kind, obstacle)
     return list(found.values())
+
+
+def blank_flags(rows: Rows, proto: ProtoIPM) -> Iterator[Obstacle]:
+    """These can be found even while the entry has errors."""
+    row = rows["Metadata"][0]
+    blank = [column for column in NEEDED_BY_RPADRINO if row[column] is None]
+    if blank and not any(_unknown_kinds(rows, proto)):
+        yield stops("blank flag", f"it needs TRUE or FALSE in {' and '.join(blank)}.", row.place(blank[0]))
 
 
 def obstacle_warnings(tables: Tables) -> list[str]:
@@ -67,9 +76,7 @@ def _all(rows: Rows, proto: ProtoIPM) -> Iterator[Obstacle]:
 def _metadata(rows: Rows, proto: ProtoIPM) -> Iterator[Obstacle]:
     """A flag or model_family that contradicts the formulas has a finding of its own."""
     row = rows["Metadata"][0]
-    for column in ("has_time_lag", "has_age"):
-        if row[column] is None:
-            yield stops("blank flag", "it needs TRUE or FALSE in has_time_lag and has_age.", row.place(column))
+    yield from blank_flags(rows, proto)
     for column, cell in row.cells.items():
         # R's read.table leaves the quoted cell at each inner quotation mark, and takes a # outside for a comment.
         pieces = str(cell).split('"')

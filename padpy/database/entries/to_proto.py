@@ -235,7 +235,10 @@ class EntryReader:
         if row["evict_type"] and "eviction_used" not in row.cells:
             message = "evict_type is given but eviction_used is empty, so it is unclear whether to correct."
             self._faults.add(f"{message} Write TRUE or FALSE.", "missing-cell", row.place("eviction_used"))
-        if not self._flag("eviction_used") or (name := self._faults.need(row, "evict_type")) is None:
+        own = [each["evict_type"] for table in ("IpmKernels", "VitalRateExpr") for each in self._rows[table]]
+        if not self._flag("eviction_used") or (any(own) and not row["evict_type"] and not row["evict_kernels"]):
+            return {}
+        if (name := self._faults.need(row, "evict_type")) is None:
             return {}
         listed = name_list(row["evict_kernels"])
         known = [name for kernel in kernels for name in (kernel.name, kernel.template) if name]

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import edited
+from helpers import edited, plant
 from rpadrino_models import FIRST, SECOND, THIRD, protos
 
 import padpy
@@ -133,3 +133,16 @@ def test_only_what_padpy_wrote_gives_a_warning(examples, tmp_path):
         own.subset(["plain"]).save(tmp_path / "plain.zip")
         padpy.load(tmp_path / "both.zip").save(tmp_path / "again.zip")
     assert padpy.load(tmp_path / "again.zip").content.tables == padpy.load(tmp_path / "both.zip").content.tables
+
+
+def test_kernels_are_advised_for_densities_only_where_the_model_stays_the_same():
+    def said(model):
+        return " ".join(each.message for each in padpy.validate(model.proto()).rows if each.code == "rpadrino")
+
+    method = "truncated_distributions"
+    by_rate, by_kernel = plant().eviction(method, densities="g"), plant().eviction(method, kernels="P")
+    assert 'kernels="P"' in said(by_rate) and not said(by_kernel)
+    assert padpy.build(by_rate.proto()).matrix == pytest.approx(padpy.build(by_kernel.proto()).matrix)
+    assert 'kernels=["P", "F"]' in said(plant().eviction(method, densities=["g", "d"]))
+    shared = plant().kernel("C", "0.01 * g + 0.02 * d", role="clonal").eviction(method, densities="g")
+    assert "one density alone" in said(shared) and "kernels=" not in said(shared)

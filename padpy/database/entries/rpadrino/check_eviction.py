@@ -3,13 +3,16 @@
 from collections.abc import Iterator
 
 from padpy.database.entries.rpadrino.kernel_reading import Reading
+from padpy.database.entries.rpadrino.kernel_usage import Usage
 from padpy.database.entries.rpadrino.notation import calls, density_use
 from padpy.database.entries.rpadrino.obstacle import Obstacle, beside, differs, stops
+from padpy.model.proto import ProtoIPM
 from padpy.structure.parts import Kernel, VitalRate
 from padpy.syntax.tree import Call, Name, children, names
 
 # Rpadrino makes the name of the distribution function from "p" and PADRINO's name in lower case.
 _TRUNCATABLE = ("Norm", "Gamma", "Beta", "Cauchy", "Unif", "Pois", "Binom", "Geom")
+_CORRECTIONS = ("truncated_distributions", "discrete_extrema")
 
 
 def check_eviction(reading: Reading) -> Iterator[Obstacle]:
@@ -33,9 +36,38 @@ def check_eviction(reading: Reading) -> Iterator[Obstacle]:
                 f"it has no eviction correction for one density alone, and passes over {rate.eviction} for "
                 f"'{rate.name}'."
             )
+            if kernels := _kernels_that_do_the_same(usage.proto):
+                given = repr(kernels if len(kernels) > 1 else kernels[0]).replace("'", '"')
+                cause += (
+                    f" It can build the same model with kernels={given} in place of densities= in Python. In the "
+                    f"tables, move evict_type to Metadata, with eviction_used TRUE and evict_kernels "
+                    f"{'; '.join(kernels)}."
+                )
             yield differs("density eviction", cause, beside(rate.place, "evict_type"))
     if reading.method != "none":
         yield from _correction(reading)
+
+
+def _kernels_that_do_the_same(proto: ProtoIPM) -> list[str]:
+    """The kernels to correct in place of single rates, if each such rate is all that gives its kernel a next size."""
+    methods = {part.eviction for part in proto.vital_rates if part.eviction}
+    if len(methods) > 1 or methods.isdisjoint(_CORRECTIONS) or proto.ages:
+        return []
+    kernels = []
+    for usage in (Usage(proto, kernel) for kernel in proto.kernels):
+        if proto.correction_of(usage.kernel) != "none":
+            return []
+        if corrected := [rate for rate in usage.rates if rate.eviction]:
+            sized = [
+                part
+                for part in usage.parts
+                if usage.next_size in names(part.formula) or any(map(density_use, calls(part.formula)))
+            ]
+            use = density_use(corrected[0].formula)
+            if sized != corrected[:1] or not use or use.point not in (None, Name(usage.next_size)):
+                return []
+            kernels.append(usage.kernel.name)
+    return kernels
 
 
 def _correction(reading: Reading) -> Iterator[Obstacle]:
@@ -53,7 +85,7 @@ def _correction(reading: Reading) -> Iterator[Obstacle]:
         yield stops(
             "correction", "ipmr cannot correct for eviction in a model with ages.", metadata.place("evict_type")
         )
-    elif metadata["evict_type"] not in ("truncated_distributions", "discrete_extrema"):
+    elif metadata["evict_type"] not in _CORRECTIONS:
         yield stops(
             "correction", f"it does not have the correction {metadata['evict_type']}.", metadata.place("evict_type")
         )
