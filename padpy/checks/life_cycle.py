@@ -121,11 +121,20 @@ def _no_reproduction(case: Case) -> Iterator[Finding]:
         return
     breeding = [each.kernel for each in _placements(ipm, "fecundity", "clonal")]
     cause = f"'{breeding[0].name}' is 0 at every size" if breeding else "there is no fecundity or clonal kernel"
-    message = f"{cause}, so nobody reproduces, and λ is only the rate at which survivors dwindle"
+    only_here = bool(breeding) and _reproduces_at_some_level(case.proto)
+    summary = "nobody reproduces at this level" if only_here else "nobody reproduces"
+    message = f"{cause}, so {summary}, and λ is only the rate at which survivors dwindle"
     touched = [name for name in case.traits if name not in case.called(LIFESPAN_TRAITS)]
     finding = warning(message, "no-reproduction", (breeding or ipm.proto.kernels)[0].place)
-    extreme = bool(breeding) and _reproduces_at_some_level(case.proto)
-    yield replace(finding, extreme=extreme, summary="nobody reproduces").suspect(touched)
+    finding = replace(finding, extreme=only_here, summary=summary)
+    if not only_here:
+        yield finding.suspect(touched)
+        return
+    # The verdicts are then close to those of a level with next to no offspring, whose R0 alone is implausible.
+    rates = [name for name in case.called(["R0", "lifetime_recruits"]) if name in case.measured.values]
+    yield finding.caution(name for name in touched if name not in rates)
+    if rates:
+        yield replace(finding, message=f"R0 is 0, since {summary}").suspect(rates)
 
 
 def _reproduces(cycle: LifeCycle) -> bool:

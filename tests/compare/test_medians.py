@@ -163,3 +163,12 @@ def test_the_metadata_of_some_entries_does_not_pass_for_that_of_all():
         found = padpy.analyze(models, "lambda", by="species", metadata=list(cells), form=form).iloc[0]
         assert found[list(cells)].tolist() == ["FIN; not recorded", 4, "Plantae"]
         assert "column duration is recorded for only 1 of its 2 entries" in found["note"]
+
+
+@pytest.mark.parametrize("none", [0, -1e-27])  # rounding can leave a rate just below 0
+@pytest.mark.parametrize(("other_year", "verdict"), [(0.9, "caution"), (0, "suspect")])
+def test_a_year_without_offspring_has_a_real_lambda_if_other_years_have_some(none, other_year, verdict):
+    model = padpy.Model("a").state("n").index("yr", [1, 2]).kernel("P", "0.5").kernel("F", "f_yr")
+    cells = padpy.analyze(model.parameters(f_1=none, f_2=other_year).proto(), "lambda,R0", form="long")
+    assert (cells["value"][:2].tolist(), cells["verdict"][:2].tolist()) == ([0.5, 2 * none], [verdict, "suspect"])
+    assert "λ is only the rate at which survivors dwindle" in cells["note"][0]
