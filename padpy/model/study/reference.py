@@ -56,7 +56,7 @@ class Reference:
 
 
 def bare_doi(text: str | None) -> str:
-    found = re.search(r"10\.\d{4,9}/\S+", text or "")
+    found = re.search(r"10\.\d+(\.\d+)*/\S+", text or "")
     return found[0] if found else ""
 
 
