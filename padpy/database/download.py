@@ -34,8 +34,8 @@ def download(
         An SQLite file or a PostgreSQL URL. By default padpy's own store, which ``padpy.load()`` and the commands then
         open.
     url : str, optional
-        The address of a folder with PADRINO's tables, to use in place of the official address. ``{ref}`` in it is
-        replaced by ``ref``. A password or token in the address is not recorded.
+        A folder with PADRINO's text tables, on a server or on this computer, to use in place of the official address.
+        ``{ref}`` in it is replaced by ``ref``. A password or token in the address is not recorded.
     ref : str, optional
         The version to fetch, as a git commit or tag.
     overwrite : bool

@@ -18,8 +18,8 @@ def download(
         str | None,
         typer.Option(
             metavar="BASE",
-            help="The address of a folder with PADRINO's tables, in place of the official address. {ref} in it is "
-            "replaced by --ref.",
+            help="A folder with PADRINO's text tables, on a server or on this computer, in place of the official "
+            "address. {ref} in it is replaced by --ref.",
         ),
     ] = None,
     ref: Annotated[

@@ -11,7 +11,7 @@ from padpy.database.formats.choose_format import R_SUFFIXES, WORKBOOK_SUFFIXES
 from padpy.database.formats.locations import downloaded_store, locate_target
 from padpy.database.store.download_checks import check_complete, checked_table
 from padpy.database.store.download_losses import is_edited, lost_edits
-from padpy.database.store.mirror import Mirror, Unreachable
+from padpy.database.store.mirror import OPEN_AS_IT_IS, Mirror, Unreachable
 from padpy.database.store.opened_store import OpenedStore
 from padpy.database.store.replaced_entries import CHANGES
 from padpy.database.store.sql_tables import has_store, select_ids, select_provenance, write_store
@@ -21,6 +21,7 @@ from padpy.database.tables.table import Tables, content_hash, entry_ids
 from padpy.errors import PadpyError, listing, warn
 from padpy.files import AlreadyThere, Location
 from padpy.progress import Progress, progress_bar
+from padpy.settings import limits
 
 _STATE = ("content_hash", "etags", CHANGES)  # the facts that tell whether a store is still the same
 _OVERWRITE = "overwrite=True (--overwrite)"
@@ -111,6 +112,8 @@ def _fetch_all(
     mirror: Mirror, stored: Tables, known: dict[str, str], progress: Progress | None
 ) -> tuple[Tables, dict[str, str]]:
     """The tables and their ETags. A ``stored`` table is kept if its ``known`` ETag still holds."""
+    if mirror.folder:
+        return _read_all(mirror.folder), {}
     tables, etags = {}, {}
     with requests.Session() as session:
         for done, name in enumerate(TABLES, 1):
@@ -130,3 +133,19 @@ def _fetch_all(
                 progress(done, len(TABLES))
     check_complete(tables, mirror.name)
     return tables, etags
+
+
+def _read_all(folder: Path) -> Tables:
+    """The files that a server would give, from a folder on this computer."""
+    tables = {}
+    for name in TABLES:
+        if (file := folder / f"{name}.txt").is_file():
+            limits.check_file("max_unpacked_bytes", file.stat().st_size, f"The bytes of {file}")
+            try:
+                tables[name] = checked_table(name, file.read_bytes(), str(file))
+            except OSError as error:
+                raise PadpyError(f"{file} cannot be read: {error.strerror}.") from None
+        elif name != "TestTargets":
+            raise PadpyError(f"{folder} lacks {file.name}, which is one of PADRINO's tables. {OPEN_AS_IT_IS}")
+    check_complete(tables, str(folder))
+    return tables

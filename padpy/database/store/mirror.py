@@ -1,17 +1,22 @@
-"""The server that has PADRINO's tables: its addresses, and requests that are tried again when they fail."""
+"""The server or folder that has PADRINO's tables: its addresses, and requests that are tried again if they fail."""
 
+import os
 import re
 import time
 from email.utils import parsedate_to_datetime
+from pathlib import Path
 from urllib.parse import quote
+from urllib.request import url2pathname
 
 import requests
 
 from padpy.credentials import public_name
 from padpy.errors import PadpyError, require_count, warn
+from padpy.files import as_path
 from padpy.settings import limits
 
 UPSTREAM = "https://raw.githubusercontent.com/padrinoDB/Padrino/{ref}/padrino-database/clean"
+OPEN_AS_IT_IS = "To use a database in any other form, set the environment variable PADPY_DB to its path."
 _LONGEST_WAIT = 120
 _LONGEST_TIMEOUT = 2_000_000  # 23 days; sockets count milliseconds in 31 bits
 _PIECE = 2**16
@@ -33,6 +38,10 @@ class Mirror:
             raise PadpyError("url and ref must be text.")
         if url and ref and "{ref}" not in url:
             raise PadpyError("To pin a mirror to a ref, put {ref} in its URL.")
+        self.folder = _local_folder(url.replace("{ref}", ref or "main")) if url else None
+        if self.folder:
+            self.name, self.is_default = str(self.folder), False
+            return
         base, _, fragment = (url or UPSTREAM).replace("{ref}", quote(ref or "main")).partition("#")
         self._base = base.rstrip("/")
         if fragment:
@@ -80,6 +89,19 @@ class Mirror:
             if attempt < self._retries:
                 time.sleep(wait)
         raise Unreachable(f"{public_name(address)} could not be fetched: {cause}.")
+
+
+def _local_folder(url: str) -> Path | None:
+    """None for the address of a server."""
+    if re.match(r"(?i)\s*https?://", url):
+        return None
+    as_url = re.fullmatch(r"(?i)file://(?:localhost)?(/.*)", url)
+    if not os.path.isdir(folder := as_path(url2pathname(as_url[1]) if as_url else url)):
+        raise PadpyError(
+            f"{public_name(url)} is neither a folder nor an address that starts with http:// or https://. "
+            + (OPEN_AS_IT_IS if os.path.exists(folder) else "Check the URL.")
+        )
+    return folder.resolve()
 
 
 def _seconds(timeout: object) -> float:

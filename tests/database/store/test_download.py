@@ -271,3 +271,19 @@ def test_a_cell_that_another_program_changed_does_not_pass_for_downloaded(mirror
         padpy.download(store, url=mirror.url)
     assert padpy.load(store).proto("draco1").parameters["g_sd"] == 7
     assert_same_tables(padpy.download(store, url=mirror.url, overwrite=True), examples)
+
+
+@pytest.mark.parametrize("as_url", [False, True])
+def test_a_folder_on_this_computer_is_a_mirror(examples, tmp_path, as_url):
+    examples.save(folder := tmp_path / "my tables #1")
+    database = padpy.download(tmp_path / "a.sqlite", url=folder.as_uri() if as_url else str(folder))
+    assert_same_tables(database, examples)
+    assert database.provenance.source == str(folder.resolve())
+
+
+def test_what_is_no_folder_of_tables_is_refused_with_advice(examples, tmp_path):
+    examples.save(tmp_path / "a.zip")
+    for name, message in {"": "lacks Metadata.txt.*PADPY_DB", "a.zip": "PADPY_DB", "b": "neither a folder nor"}.items():
+        with pytest.raises(PadpyError, match=message):
+            padpy.download(tmp_path / "a.sqlite", url=str(tmp_path / name))
+    assert not (tmp_path / "a.sqlite").exists()
