@@ -46,7 +46,7 @@ from padpy.database.tables.provenance import (
     version_of,
     without_values_of,
 )
-from padpy.database.tables.search import SearchIndex
+from padpy.database.tables.search import SearchIndex, offer_by_species
 from padpy.database.tables.summary import summarise
 from padpy.database.tables.table import (
     Row,
@@ -350,7 +350,8 @@ class Database(ModelCollection):
                 " It is one of the built-in examples. Open them with padpy.examples() in Python, or give a command "
                 f"{EXAMPLES} as its database, as in padpy show {ipm_id} --db {EXAMPLES}."
             )
-        return suggest(ipm_id, self._ids) or " To see the ids, use db.summary() or the command padpy list."
+        offer = offer_by_species(ipm_id, self._table("Metadata").rows) or suggest(ipm_id, self._ids)
+        return offer or " To see the ids, use db.summary() or the command padpy list."
 
     def proto(self, ipm_id: str) -> ProtoIPM:
         """One entry's model, ready to print, to change, or to pass to ``padpy.build`` and the analyses.

@@ -17,11 +17,11 @@ _TYPES = {str: "text", int: "number", float: "number", bool: "yes/no"}
 
 
 def field_table(own_columns: Iterable[str]) -> pd.DataFrame:
-    import pandas as pd
+    from padpy.database.tables.whole_text_frame import WholeTextFrame
 
     fields = {name: field_named(name) for name in (*FIELDS, *own_columns)}
     rows = [(name, _TYPES[field.kind] if name in FIELDS else "any", field.meaning) for name, field in fields.items()]
-    return pd.DataFrame(rows, columns=["field", "type", "meaning"])
+    return WholeTextFrame(rows, columns=["field", "type", "meaning"])
 
 
 def value_table(name: str, records: Records, ids: Collection[str]) -> pd.DataFrame:

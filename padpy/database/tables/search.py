@@ -16,7 +16,7 @@ from padpy.database.tables.mask_index import row_index
 from padpy.database.tables.related_words import RELATED, Related
 from padpy.database.tables.table import Row, name_list
 from padpy.database.tables.words import Words, singular, word_pattern
-from padpy.errors import PadpyError, counted, listing, warn
+from padpy.errors import PadpyError, counted, joined, listing, warn
 from padpy.model.study.codes import meaning
 from padpy.structure.model_structure import species_of
 
@@ -32,6 +32,7 @@ _PROPER_NAMES = ("ecoregion", "authors", "corresponding_author")
 _FILLERS = ("a", "an", "and", "by", "for", "from", "in", "of", "on", "the", "with")
 _SHORTEST_WITHIN_A_NAME = 4  # names run words together, as cumfrost does
 _WORDS_AROUND, _MOST_PLACES, _MOST_NAMES, _LONGEST_WHOLE = 2, 2, 2, 45
+_MOST_SPECIES = 8
 
 
 class _Text(NamedTuple):
@@ -54,12 +55,19 @@ class _Term:
     words: str
     exact: bool = False
 
+    def __str__(self) -> str:
+        return f'"{self.words}"' if self.exact and " " in self.words else self.words
+
+    @property
+    def related(self) -> Related:
+        return Related("") if self.exact else RELATED.get(singular(self.words), Related(""))
+
     def patterns(self, place: str) -> tuple[re.Pattern[str], re.Pattern[str]]:
         """For the term itself, and for the words that are related to it."""
         own = rf"\b{self.words}\b" if self.exact else word_pattern(self.words)
         if place in _NAMES and not self.exact and len(self.words) >= _SHORTEST_WITHIN_A_NAME:
             own += f"|{singular(self.words)}"
-        related = Related("") if self.exact else RELATED.get(singular(self.words), Related(""))
+        related = self.related
         # A dry forest is no drought, an author called Burns no fire, and a rate called temp is a temporary value.
         others = "" if place in _PROPER_NAMES else related.anywhere
         if place in _NAMES and place != "rate" and related.in_names:
@@ -80,7 +88,7 @@ class SearchIndex:
         self._texts = [_readable(place, *each) for place, known in holders.items() for each in known.items()]
 
     def search(self, query: object) -> pd.DataFrame:
-        import pandas as pd
+        from padpy.database.tables.whole_text_frame import WholeTextFrame
 
         # A genus is not taken for the start of its family's name.
         genera = {text.words.plain for text in self._texts if text.place == "tax_genus"} - RELATED.keys()
@@ -92,7 +100,7 @@ class SearchIndex:
             warn(_why_none(hits, self._texts))
         places = [dict.fromkeys(place for each in hits.values() for place in _places(each[ipm_id])) for ipm_id in found]
         rows = zip(found, map(self._species.get, found), map("; ".join, places), strict=True)
-        return pd.DataFrame(rows, columns=["ipm_id", "species", "matched"], index=row_index(found))
+        return WholeTextFrame(rows, columns=["ipm_id", "species", "matched"], index=row_index(found))
 
 
 def _terms(query: object) -> list[_Term]:
@@ -176,13 +184,23 @@ def _places(hits: Iterable[_Hit]) -> Iterator[str]:
     return (f"{place}: {listing(excerpts[place], _MOST_NAMES)}" for place in list(excerpts)[:_MOST_PLACES])
 
 
-def _why_none(hits: Mapping[_Term, Mapping[str, list[_Hit]]], texts: Iterable[_Text]) -> str:
-    if all(hits.values()):
-        without = {
-            term.words: set.intersection(*(set(hits[other]) for other in hits if other != term)) for term in hits
-        }
-        offers = [f"{counted(len(ids), 'entry', 'entries')} without '{words}'" for words, ids in without.items()]
-        return f"No entry has all the words. A shorter search finds {listing(offers)}."
+def _why_none(hits: Mapping[_Term, Mapping[str, list[_Hit]]], texts: Sequence[_Text]) -> str:
+    sentences = ["No entry has all the words." if all(hits.values()) else _absent_words(hits, texts)]
+    if tried := [f"{term} ({term.related.such_as})" for term in hits if term.related.such_as]:
+        sentences.append(f"padpy also tried words that are related to {joined(tried)}.")
+    broader = [
+        [_Term(word) if each == term else each for each in hits] for term in hits for word in term.related.broader
+    ]
+    shorter = [[each for each in hits if each != term] for term in hits] if len(hits) > 1 else []
+    found = cache(lambda term: set(hits[term] if term in hits else _hits(term, texts)))
+    for how, searches in (("With a broader word", broader), ("With one word fewer", shorter)):
+        counts = {" ".join(map(str, terms)): len(set.intersection(*map(found, terms))) for terms in searches}
+        if offers := [f"'{words}' finds {counted(n, 'entry', 'entries')}" for words, n in counts.items() if n]:
+            sentences.append(f"{how}, {joined(offers)}.")
+    return " ".join(sentences)
+
+
+def _absent_words(hits: Mapping[_Term, Mapping[str, list[_Hit]]], texts: Iterable[_Text]) -> str:
     known = sorted({word for text in texts for word in text.words.plain.split()} | RELATED.keys())
     messages = []
     for absent in (term.words for term, ids in hits.items() if not ids):
@@ -190,3 +208,14 @@ def _why_none(hits: Mapping[_Term, Mapping[str, list[_Hit]]], texts: Iterable[_T
         offer = listing((f"'{word}'" for word in near if word != absent), 4)
         messages.append(f"No entry has '{absent:.60}'." + (offer and f" The nearest words: {offer}."))
     return " ".join(messages)
+
+
+def offer_by_species(text: str, metadata: Iterable[Row]) -> str:
+    """A sentence with the ids of the species or genus that was typed in place of an id, or nothing."""
+    ids: defaultdict[str, list[str]] = defaultdict(list)
+    for row in metadata:
+        ids[species_of(row.cells).replace("_", " ")].append(row["ipm_id"])
+    plain, typed = {Words.of(name).plain: name for name in ids if name}, Words.of(text[:200]).plain
+    near = [each for each in plain if f" {typed} " in f" {each} "] or get_close_matches(typed, plain, 1, 0.85)
+    offers = [f"{listing(ids[plain[each]], 6)} ({plain[each]})" for each in near]
+    return f" Did you mean {listing(offers, _MOST_SPECIES)}?" if offers else ""

@@ -1,8 +1,12 @@
+import pickle
+
+import pandas as pd
 import pytest
 from helpers import edited
 
 import padpy
 from padpy import PadpyError, PadpyWarning
+from padpy.database.tables.related_words import RELATED
 
 
 def found(database, words):
@@ -69,7 +73,12 @@ def test_stages_are_searched():
 
 @pytest.mark.parametrize(
     ("words", "message"),
-    [("Lupinis", "nearest words: 'lupinus'"), ("Ovis Finland", "1 entry without 'ovis', 1 entry without 'finland'")],
+    [
+        ("Lupinis", "nearest words: 'lupinus'"),
+        ("Ovis Finland", "one word fewer, 'finland' finds 1 entry and 'ovis' finds 1 entry"),
+        ("Ovis drought", r"also tried words that are related to drought \(dry, rain, precip\)"),
+        ("temperature", "No entry has 'temperature'.*With a broader word, 'climate' finds"),
+    ],
 )
 def test_an_empty_result_says_why(examples, words, message):
     with pytest.warns(PadpyWarning, match=message):
@@ -92,3 +101,22 @@ def test_the_release(release):
     states = release["StateVariables"]
     assert set(found(release, "seed bank")) >= set(states.ipm_id[states.state_variable == "seedbank"])
     assert "aaaa24" not in found(release, "seed bank")
+
+
+def test_the_related_words_that_a_message_names_are_found(examples):
+    for word, related in RELATED.items():
+        for example in filter(None, related.such_as.split(", ")):
+            assert "carpo1" in found(edited(examples.subset("carpo1"), "Metadata", "carpo1", remark=example), word)
+
+
+def test_where_the_words_matched_is_shown_whole(examples):
+    table = examples.search("Finland herb")
+    whole = "country: FIN (Finland); organism_type: herbaceous perennial"
+    assert whole in repr(table) and whole in table.head()._repr_html_()
+    assert type(kept := pickle.loads(pickle.dumps(table))) is pd.DataFrame and kept["matched"].tolist() == [whole]
+
+
+@pytest.mark.parametrize("name", ["Lupinus polyphyllus", "lupinus_polyphylus", "Lupinus"])
+def test_a_species_in_place_of_an_id_is_offered_its_entries(examples, name):
+    with pytest.raises(PadpyError, match=r"Did you mean lupin1 \(Lupinus polyphyllus\)"):
+        examples.proto(name)
