@@ -12,6 +12,7 @@ from padpy.database.database import Database
 from padpy.errors import PadpyWarning
 from padpy.present import plot
 from padpy.present.database_traits import FIGURE_COLOR
+from padpy.present.plot.point_labels import FEW_POINTS
 from padpy.present.plot.site_map import coastlines
 from padpy.present.report_blocks import Block, Heading, Line, Table, Text, figure, figures, selection, table
 
@@ -77,22 +78,23 @@ def _figures(metadata: pd.DataFrame, species: pd.DataFrame) -> Iterator[Block]:
     yield Text(_method(species))
     color = FIGURE_COLOR if species[FIGURE_COLOR].notna().any() else None
     credit = "Coastlines from GSHHG." if coastlines() else "For coastlines, install padpy with its extra [maps]."
+    labels = len(species) <= FEW_POINTS
+    named = " Points are named where there is room." if labels else ""
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "The map has no coastlines", PadpyWarning)
-        sites = figure(
-            f"Study sites. A point for each entry. {credit}", lambda: plot.locations(metadata, color="kingdom")
-        )
-    drawn = [
-        sites,
-        figure(
-            f"Survival, growth and fecundity. A point for each {unit}: the nearer a corner, the more λ rests on it.",
-            lambda: plot.triangle(species, color=color),
-        ),
-        figure(
-            f"Principal components. A point for each {unit} that has all the traits, and an arrow for each trait.",
-            lambda: plot.pca(species),
-        ),
-    ]
+        warnings.filterwarnings("ignore", "The map has no coastlines|.* labels have no room", PadpyWarning)
+        drawn = [
+            figure(f"Study sites. A point for each entry. {credit}", lambda: plot.locations(metadata, color="kingdom")),
+            figure(
+                f"Survival, growth and fecundity. A point for each {unit}: the nearer a corner, the more λ rests on "
+                f"it.{named}",
+                lambda: plot.triangle(species, color=color, labels=labels),
+            ),
+            figure(
+                f"Principal components. A point for each {unit} that has all the traits, and an arrow for each "
+                f"trait.{named}",
+                lambda: plot.pca(species, labels=labels),
+            ),
+        ]
     if len(species) <= _MOST_LISTED_SPECIES:
         drawn.append(figure("λ across species.", lambda: plot.traits(species, color=color)))
     yield from figures(drawn)

@@ -73,3 +73,12 @@ def test_the_methods_of_a_report_are_those_of_its_first_table(run, ids, command)
     run(f"report {options} --most-models 0 -o report.md --methods report.txt")
     run(f"{command} {options} --methods table.txt")
     assert Path("report.txt").read_text("utf-8") == Path("table.txt").read_text("utf-8")
+
+
+@pytest.mark.parametrize(("name", "levels"), [("lupin1", "mean"), ("lupin1:central", {"lupin1": "central"})])
+def test_a_plot_of_the_species_table(run, examples, name, levels):
+    traits = ["generation_time", "life_expectancy"]
+    run(f"plot {name} --kind traits --traits {','.join(traits)} --species-table --no-checks -o a.svg {EXAMPLES}")
+    table = padpy.species_table(examples.subset("lupin1"), traits, levels=levels, checks=False)
+    assert plt.gcf().axes[0].collections[0].get_offsets().tolist() == table[traits].to_numpy().tolist()
+    plt.close("all")

@@ -13,6 +13,7 @@ from matplotlib.patches import Circle, FancyArrowPatch
 
 import padpy
 from padpy import plot
+from padpy.present.plot.categories import styles_of
 from padpy.present.plot.strategies import TRIANGLE_TRAITS
 
 
@@ -113,7 +114,15 @@ def test_labels_without_room_are_counted_and_neighbours_of_one_name_share_one():
         ax = plot.traits(crowd(40), "a", "b", plt.subplots(figsize=(2.5, 2))[1], labels=True)
     assert (len(written(ax)), overlapping(written(ax))) == (40 - int(str(caught[0].message).split()[0]), [])
     table = pd.DataFrame({"a": [0, 0.01, 5], "b": [0, 0, 5], "species": "Poa annua"})
-    assert len(written(plot.traits(table, "a", "b", labels=True))) == 2
+    texts = [each.get_text() for each in written(plot.traits(table, "a", "b", labels=True))]
+    assert texts == ["Poa annua (2 points)", "Poa annua"]
+    assert len(written(plot.traits(table.assign(a=[0, 0.3, 5]), "a", "b", labels=True))) == 3
+
+
+def test_no_two_categories_of_a_figure_are_both_green():
+    greens = {"#009E73", "#44AA99", "#117733", "#004D4D"}
+    for names in combinations(["GBR", "FRA", "CHE", "USA", "ESP", "NOR", "DEU", "MEX", "AUS", "CAN", "ZAF"], 3):
+        assert sum(colour in greens for colour, _ in styles_of(names).values()) <= 1
 
 
 def test_a_category_keeps_its_colour():

@@ -192,3 +192,20 @@ def test_the_whole_release_is_small(release, tmp_path):
     padpy.report(release, tmp_path / "all.html", jobs=2, checks=False)
     assert (tmp_path / "all.html").stat().st_size < 20e6
     assert (tmp_path / "all.html").read_text("utf-8").count("<tbody") > 643 + 56
+
+
+def test_a_table_is_whole_or_says_that_it_scrolls(tmp_path):
+    if not (browser_path := shutil.which("chromium") or shutil.which("google-chrome")):
+        pytest.skip("there is no Chromium on the PATH")
+    model = padpy.Model("many").state("n").kernel("P", " + ".join(f"a{n}" for n in range(40)), role="survival")
+    padpy.report(model.parameters({f"a{n}": 0.01 for n in range(40)}).proto(), path := tmp_path / "report.html")
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(
+            executable_path=browser_path, args=["--host-resolver-rules=MAP * ~NOTFOUND"]
+        )
+        (page := browser.new_page()).goto(path.as_uri())
+        (cue := page.get_by_text("Scroll the table")).wait_for(state="visible")
+        assert page.evaluate("[...document.querySelectorAll('.short')].every(e => e.scrollHeight <= e.clientHeight)")
+        page.get_by_role("searchbox").fill("a39")
+        cue.wait_for(state="hidden")
+        browser.close()

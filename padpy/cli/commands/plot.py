@@ -87,6 +87,9 @@ class FigureAnalysis(AnalysisOptions):
 class PointOptions:
     """How a plot of many models draws its points."""
 
+    species_table: Annotated[
+        bool, typer.Option("--species-table", help="Draw the values of padpy species, not those of padpy analyze.")
+    ] = False
     color: Annotated[str | None, typer.Option(metavar="COLUMN", help="Colour the points by this column.")] = None
     labels: Annotated[
         str | None, typer.Option(metavar="COLUMN", help="Label the points by this column, such as species.")
@@ -161,6 +164,8 @@ def plot(
         raise PadpyError(f"{output} must end in .png, .pdf or .svg.")
     named = [text.partition(":")[::2] for text in entries.ids or ()]
     given = [name for name in context.params if getattr(context.get_parameter_source(name), "name", "") != "DEFAULT"]
+    if points.species_table and "levels" not in given:
+        analysis = replace(analysis, levels="mean")
     if kind in _OF_TABLES and (levels := [f"{name}={own}" for name, own in named if own]):
         analysis, given = replace(analysis, levels=",".join([analysis.levels, *levels])), [*given, "levels"]
     _warn_of_unused(kind, given)
@@ -237,8 +242,10 @@ def _draw_many(
     methods: Path | None,
 ) -> None:
     """``options`` are those of ``analyze`` that the user gave, so that the others have its defaults."""
+    from padpy.compare.species_table import species_options
     from padpy.present.plot.table_points import as_table
 
+    options = species_options({"traits": "lambda"} | options) if points.species_table else options
     style: dict[str, Any] = own | {"color": points.color, "suspect": "mark" if points.mark_suspect else "omit"}
     names, related = _traits(kind, options.pop("traits", "lambda")), None
     if kind == Kind.locations and not options and not methods:

@@ -20,7 +20,8 @@ from padpy.present.plot.label_places import Obstacles, place_labels
 Labels: TypeAlias = bool | str | Iterable[str] | None
 
 _MOST_LABELS = 200  # no page has room for more, and each is tried against all the others
-_SAME_SPOT = 30  # typographic points, within which points of one name share a label
+FEW_POINTS = 30  # so many have room for a label each
+_SAME_SPOT, _NEARBY = 3, 30  # typographic points, within which few or many points of one name share a label
 _PADDING = np.array([3, 1])  # around a label, likewise
 
 
@@ -57,7 +58,8 @@ def label_texts(rows: pd.DataFrame, labels: Labels) -> np.ndarray:
 
 def room_for(texts: np.ndarray) -> float:
     """The factor by which the sides of a figure grow to hold these labels."""
-    return float(np.clip((len({*texts} - {""}) / 12) ** 0.33, 1, 1.7))
+    named = texts[texts != ""]
+    return float(np.clip((len(named if len(named) <= FEW_POINTS else {*named}) / 12) ** 0.33, 1, 1.7))
 
 
 def label_points(ax: Axes, places: np.ndarray, texts: np.ndarray, italic: bool, arrows: Sequence[str] = ()) -> None:
@@ -82,18 +84,29 @@ def label_points(ax: Axes, places: np.ndarray, texts: np.ndarray, italic: bool, 
             spots,
             keep_all=True,
         )
-    wanted: list[int] = []
-    for row in np.flatnonzero(texts != ""):
-        namesakes = spots[wanted][texts[wanted] == texts[row]]
-        if not (np.hypot(*(namesakes - spots[row]).T) < _SAME_SPOT).any():
-            wanted.append(int(row))
+    wanted = _shared_labels(spots, texts)
     slant = "italic" if italic else "normal"
-    labels = [ax.annotate(plain(texts[row]), places[row], size=8, style=slant) for row in wanted[:_MOST_LABELS]]
+    labels = [
+        ax.annotate(plain(texts[row]) + (f" ({count} points)" if count > 1 else ""), places[row], size=8, style=slant)
+        for row, count in list(wanted.items())[:_MOST_LABELS]
+    ]
     if labels and (left_out := len(wanted) - _write(ax, labels, spots)):
         warn(
             f"{left_out} of {len(wanted)} labels have no room, and are left out. Give the plot a larger ax, or list "
             "the species to label."
         )
+
+
+def _shared_labels(spots: np.ndarray, texts: np.ndarray) -> dict[int, int]:
+    """The rows that get a label, each with the number of points that its label stands for."""
+    rows, counts = np.flatnonzero(texts != ""), dict[int, int]()
+    reach = _SAME_SPOT if len(rows) <= FEW_POINTS else _NEARBY
+    for row in rows:
+        labelled = np.array([*counts], int)
+        near = labelled[(texts[labelled] == texts[row]) & (np.hypot(*(spots[labelled] - spots[row]).T) < reach)]
+        first = int(near[0] if near.size else row)
+        counts[first] = counts.get(first, 0) + 1
+    return counts
 
 
 def _in_points(ax: Axes, places: ArrayLike) -> np.ndarray:

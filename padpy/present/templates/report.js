@@ -92,6 +92,14 @@ for (const section of document.querySelectorAll("section.table")) {
   }));
 }
 
+// Many browsers hide scroll bars, so a line says when there are rows below.
+for (const more of document.querySelectorAll(".more")) {
+  const box = more.previousElementSibling;
+  const update = () => { more.style.visibility = box.scrollHeight - box.scrollTop > box.clientHeight + 2 ? "visible" : "hidden"; };
+  box.addEventListener("scroll", update);
+  new ResizeObserver(update).observe(box.firstElementChild);
+}
+
 // A species shows its own entries alone, however they have been sorted.
 for (const link of document.querySelectorAll('a[href^="#species-"]')) {
   link.addEventListener("click", () => {
