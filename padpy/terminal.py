@@ -1,6 +1,7 @@
 """Text that any terminal or log can show, and that none will take for a command."""
 
 import codecs
+import html
 import io
 import os
 import re
@@ -44,6 +45,11 @@ def printable_repr(method: Callable[[T], str]) -> Callable[[T], str]:
         return printable(method(self))
 
     return shown
+
+
+def preformatted(text: str) -> str:
+    """HTML that keeps the text's alignment. Notebooks give a bare ``pre`` a proportional font, and wrap its lines."""
+    return f'<pre style="font-family: monospace; white-space: pre; overflow-x: auto">{html.escape(text)}</pre>'
 
 
 def terminal_width(stream: TextIO | None) -> int | None:

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import os
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import padpy
-from padpy.cli.options import Db, Ids, OnePerSpecies, Search, Series, Where, assignments
+from padpy.cli.options import Db, Ids, OnePerSpecies, Search, Series, Where, vector_assignments
 from padpy.cli.output import remark
 from padpy.credentials import public_name
+from padpy.errors import PadpyError, suggest
 
 if TYPE_CHECKING:
     from padpy.database.tables.query import Condition
@@ -67,6 +70,23 @@ def _opened(source: str | None) -> padpy.Database:
     return database
 
 
+def source_and_ids(words: Sequence[str], db: str | None) -> tuple[str, list[str]]:
+    """For arguments that are either a source and ids, or only ids in the usual database."""
+    from padpy.database.formats.locations import EXAMPLES, default_source
+
+    if db is not None:
+        return db, list(words)
+    if words and (re.search(r"[/\\:=]|\.[A-Za-z]\w*$", words[0]) or os.path.exists(words[0])):
+        return words[0], list(words[1:])
+    database = open_database(None)
+    try:
+        database.require(words[:1])
+    except PadpyError as error:
+        similar = suggest(words[0], os.listdir())
+        raise PadpyError(f"The file or folder {words[0]} does not exist.{similar} {error.message}") from None
+    return str(default_source() or EXAMPLES), list(words)
+
+
 def open_entries(source: str | None, series: bool, ids: Sequence[str], errata: bool) -> padpy.Database:
     """For a command on single models. Only these entries are corrected, so that no other one is warned of."""
     database = open_database(source, series)
@@ -75,7 +95,19 @@ def open_entries(source: str | None, series: bool, ids: Sequence[str], errata: b
 
 def changed_proto(database: padpy.Database, ipm_id: str, fix: Sequence[str] | None) -> padpy.ProtoIPM:
     """An entry with the parameters that ``--set`` gives."""
-    return database.proto(ipm_id).with_parameters(assignments(fix))
+    return _with_values(database.proto(ipm_id), vector_assignments(fix))
+
+
+def _with_values(proto: padpy.ProtoIPM, values: Mapping[str, list[float]]) -> padpy.ProtoIPM:
+    from padpy.compiler.level_scope import require_length
+
+    for name, numbers in values.items():
+        require_length(proto, {}, name, len(numbers))
+        if len(numbers) > 1 and name in proto.environment:
+            proto = proto.with_environment({name: numbers})
+        else:
+            proto = proto.with_parameters({name: numbers if len(numbers) > 1 else numbers[0]})
+    return proto
 
 
 def built(
@@ -84,7 +116,7 @@ def built(
     """A model as ``--level``, ``--set`` and ``--population`` describe it."""
     from padpy.structure.levels import spell
 
-    proto, values = database.proto(ipm_id), assignments(fix)
+    proto, values = database.proto(ipm_id), vector_assignments(fix)
     random = [spell(each.name, proto.index_values(level)) for each in proto.environment if each.random]
     fixed = {name: values.pop(name) for name in list(values) if name.partition("[")[0] in random}
-    return padpy.build(proto.with_parameters(values), level, environment=fixed, population=population)
+    return padpy.build(_with_values(proto, values), level, environment=fixed, population=population)

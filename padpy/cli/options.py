@@ -1,12 +1,14 @@
 """Single options that several commands share, and the reading of their text."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, TypeVar
 
 import typer
 
 from padpy.errors import PadpyError
+
+T = TypeVar("T")
 
 Id = Annotated[str, typer.Argument(metavar="ID", help="The entry's id, as padpy list shows it.")]
 Ids = Annotated[list[str] | None, typer.Argument(metavar="ID", help="The ids of the entries. Default: all.")]
@@ -53,7 +55,11 @@ Level = Annotated[
 ]
 Fix = Annotated[
     list[str] | None,
-    typer.Option("--set", metavar="NAME=VALUE", help="Change a parameter, or fix a random variable. Repeatable."),
+    typer.Option(
+        "--set",
+        metavar="NAME=VALUE",
+        help="Change a parameter, or fix a random variable. Give a vector as NAME=1.5,2. Repeatable.",
+    ),
 ]
 Population = Annotated[
     float | None,
@@ -96,11 +102,17 @@ def listed(text: str | None) -> list[str] | None:
 
 
 def assignments(texts: Sequence[str] | None) -> dict[str, float]:
-    values = {}
-    for text in texts or ():
-        name, _, value = text.partition("=")
-        try:
-            values[name.strip()] = float(value)
-        except ValueError:
-            raise PadpyError(f"'{text}' is not NAME=NUMBER.") from None
-    return values
+    return dict(_assignment(text, float) for text in texts or ())
+
+
+def vector_assignments(texts: Sequence[str] | None) -> dict[str, list[float]]:
+    """From texts such as ``b=1.5,2`` and ``a=3``."""
+    return dict(_assignment(text, lambda value: [*map(float, value.split(","))]) for text in texts or ())
+
+
+def _assignment(text: str, read: Callable[[str], T]) -> tuple[str, T]:
+    name, _, value = text.partition("=")
+    try:
+        return name.strip(), read(value)
+    except ValueError:
+        raise PadpyError(f"'{text}' is not NAME=NUMBER.") from None

@@ -22,8 +22,8 @@ _KEPT_LONGEST = ("level", "name", "parameter", "lambda", "trait", "min", "max")
 _NEVER_LEFT_OUT = ("verdict", "note")
 _NAMES_THE_ROW = ("ipm_id", "species", "level")
 _WORTH_LESS_THAN_A_NAME = ("flags", "n_left_out", "n_rows", "n_entries", "n_publications")
-_NARROWEST = {"level": 10, "note": 5}
-_NARROWEST_TEXT = 18
+_NARROWEST_TEXT, _NARROWEST_NAME, _NARROWEST_NOTE = 18, 10, 5
+_SHARE_FOR_LEVELS = 0.4  # of the terminal's width, beyond which even a level is cut
 _PROSE = 40  # a last column that is wider than this is wrapped, not cut
 _SHORT_WORDS = {
     "generation": "gen.", "expectancy": "exp.", "elasticity": "elast.", "sensitivity": "sens.", "damping": "damp.",
@@ -47,6 +47,7 @@ class _Column:
     cells: list[str]
     numeric: bool
     width: int = 0
+    least_width: int = _NARROWEST_TEXT
     wrapped: bool = False
     verdicts: frozenset[str] = frozenset()
 
@@ -57,7 +58,7 @@ class _Column:
         """Numbers and ids are never cut."""
         if self.numeric or self.name in ("ipm_id", "verdict"):
             return self.whole_width
-        least = max(_NARROWEST.get(self.name, _NARROWEST_TEXT), *map(cell_len, self.header))
+        least = max(_NARROWEST_NOTE if self.name == "note" else self.least_width, *map(cell_len, self.header))
         return min(self.whole_width, least)
 
     def lines(self, text: str) -> list[str]:
@@ -88,6 +89,7 @@ def fitted_table(names: Sequence[str], rows: Rows, width: int) -> str:
     """No line is wider than ``width``. What had to be cut or left out is named below."""
     columns, notes = _columns(names, rows, brief=True)
     _tell_headers_apart(columns)
+    _keep_levels_whole(columns, width)
     shown = _choose(_verdict_first(columns), width)
     _share(shown, width)
     footnotes = [
@@ -163,6 +165,16 @@ def _tell_headers_apart(columns: list[_Column]) -> None:
         if headers.count(column.header) > 1:
             column.header = [_one_line(column.name)]
             column.__post_init__()
+
+
+def _keep_levels_whole(columns: list[_Column], width: int) -> None:
+    """A level, like an id, is typed into the next command. The room for a long one comes first from the species."""
+    named = {column.name: column for column in columns}
+    if level := named.get("level"):
+        level.least_width = max(_NARROWEST_NAME, int(_SHARE_FOR_LEVELS * width))
+        if species := named.get("species"):
+            extra = max(0, level.narrowest() - _NARROWEST_NAME)
+            species.least_width = max(_NARROWEST_NAME, species.narrowest() - extra)
 
 
 def _verdict_first(columns: list[_Column]) -> list[_Column]:

@@ -11,7 +11,7 @@ import numpy as np
 from padpy.compiler.eviction import Density
 from padpy.compiler.rewriting import Named, Rewriter
 from padpy.compiler.undefined_names import advice_on, advice_on_levels
-from padpy.errors import ModelError, Place, listing
+from padpy.errors import ModelError, PadpyError, Place, counted, listing
 from padpy.graph import distributions, vectors
 from padpy.graph.calls import Scope
 from padpy.graph.evaluation import Evaluation
@@ -200,3 +200,11 @@ class LevelScope(Scope):
         if name != template:
             message += f" At this level it means '{name}'."
         return self.fault(ModelError(message + advice_on(template, self.proto), "undefined-name", subject=template))
+
+
+def require_length(proto: Structure, values: dict[str, str], name: str, given: int) -> None:
+    """Refuse a caller's values for a variable or parameter that has another number of them in the model."""
+    scope = LevelScope(proto, values, {})
+    own = scope.define(f"the length of {name}", None, lambda: scope.name(name))
+    if not scope.problems and (needed := own.length or 1) != given:
+        raise PadpyError(f"'{name}' takes {counted(needed, 'value')}, not {given}.").within(proto.id)

@@ -11,7 +11,7 @@ from padpy.caching import cached_property
 from padpy.compiler.kernel_scope import KernelScope
 from padpy.compiler.layout import Placement, make_slots, place_kernels
 from padpy.compiler.level_kernels import unconfined_kernels
-from padpy.compiler.level_scope import LevelScope
+from padpy.compiler.level_scope import LevelScope, require_length
 from padpy.compiler.mesh import mesh_of
 from padpy.compiler.mesh_nodes import WITHIN, WITHIN_POINTS, averaged_within
 from padpy.errors import ModelError, PadpyError, Place, UndefinedError, listing
@@ -136,6 +136,11 @@ def compile_level(
         program = Program(proto, level, supplied, arrays)
     except PadpyError as error:
         raise error.within(proto.id) from None
+    scope = program.scope
+    for name, length in scope.supplied.items():
+        # A constant may change its length, as long as the formulas can use it.
+        if program.problems or (name in scope.variables and scope.variables[name].random):
+            require_length(proto, scope.values, name, length or 1)
     if program.problems:
         raise program.problems[0].within(proto.id)
     return program

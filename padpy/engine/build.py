@@ -44,9 +44,11 @@ def assemble(
     supplied = environment_values(given)
     program = compile_level(proto, level, supplied_lengths(proto, supplied))
     if draws := list(program.scope.draws):
-        flags = " ".join(f"--set {name}=VALUE" for name in draws)
+        lengths = {name: program.scope.inputs[name].length or 1 for name in draws}
+        flags = " ".join(f"--set {name}={','.join(['VALUE'] * length)}" for name, length in lengths.items())
+        named = (name if length == 1 else f"{name} (a vector of {length} values)" for name, length in lengths.items())
         raise PadpyError(
-            f"The model draws {listing(draws)} anew in each step, so it has no single kernel. Give each "
+            f"The model draws {listing(named)} anew in each step, so it has no single kernel. Give each "
             f"variable a value with build(proto, environment={{'{draws[0]}': ...}}) ({flags}), or use "
             "padpy.simulate (padpy simulate)."
         ).within(proto.id)

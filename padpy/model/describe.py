@@ -3,6 +3,7 @@
 import sys
 
 from padpy.errors import PadpyError, listing
+from padpy.model.parameter_lines import parameter_lines
 from padpy.model.study.setting import setting
 from padpy.structure.model_structure import Structure
 from padpy.structure.parts import State, VitalRate
@@ -72,8 +73,13 @@ def _describe_rates(proto: Structure) -> list[str]:
     return lines
 
 
+def _published(proto: Structure) -> str:
+    values = {name.removeprefix("lambda").lstrip("_"): format_number(value) for name, value in proto.targets.items()}
+    return ", ".join(f"{level}={value}" if level else value for level, value in values.items())
+
+
 def describe(proto: Structure) -> str:
-    parameters = ", ".join(f"{name}={format_number(value)}" for name, value in proto.parameters.items())
+    width = terminal_width(sys.stdout)
     ages = [f"{proto.ages[0]} to {proto.ages[-1]}"] if proto.ages else []
     if proto.max_age is not None:
         ages.append(f"{proto.max_age} and older")
@@ -85,7 +91,7 @@ def describe(proto: Structure) -> str:
             for each in proto.kernels
         ],
         "Vital rates": _describe_rates(proto),
-        "Parameters": [parameters] if parameters else [],
+        "Parameters": parameter_lines(proto, (width or _PROSE_WIDTH) - 2),
         "From regressions": [listing(fit.rate for fit in proto.fits)] if proto.fits else [],
         "Indices": [f"{index.name}: {listing(index.values)}" for index in proto.indices],
         "Dropped levels": list(proto.dropped_levels),
@@ -93,15 +99,16 @@ def describe(proto: Structure) -> str:
         "Eviction": describe_eviction(proto),
         "Breeding": describe_breeding(proto),
         "Survival": [f"capped at {proto.survival_cap:g}"] if proto.survival_cap else [],
+        "Published λ": [_published(proto)] if proto.targets else [],
     }
-    width = terminal_width(sys.stdout)
     lines = [wrapped(printable(" ".join(filter(None, (proto.id, proto.species, f"({kind(proto)})")))), width, "    ")]
     for title, fact in setting(proto).items():
         lines.append(wrapped(printable(f"{title:<{_TITLE_WIDTH}}{fact}"), width or _PROSE_WIDTH, " " * _TITLE_WIDTH))
     for title, content in sections.items():
         if not content:
             continue
-        text = printable("\n".join(f"  {line}" for line in content))
-        prose = title == "Parameters"
-        lines += [title, wrapped(text, width or _PROSE_WIDTH) if prose else wrapped(text, width, "    ", formulas=True)]
+        text = printable("\n".join(f"  {line}".rstrip() for line in content))
+        prose = title in ("Parameters", "Breeding", "Published λ")
+        fitted = wrapped(text, width or _PROSE_WIDTH) if prose else wrapped(text, width, "    ", formulas=True)
+        lines += [printable(title), fitted]
     return "\n".join(lines)

@@ -5,7 +5,6 @@ What needs the compiler is imported where it is used, so that listing a database
 
 from __future__ import annotations
 
-import html
 import inspect
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
@@ -13,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
+from padpy.compiler.level_scope import require_length
 from padpy.errors import PadpyError, a_kind, listing, unknown, warn
 from padpy.graph.distributions import is_random
 from padpy.model.describe import describe
@@ -38,7 +38,7 @@ from padpy.structure.user_input import (
     vector_of,
 )
 from padpy.syntax.tree import Call, Expression, Name, number
-from padpy.terminal import printable_repr
+from padpy.terminal import preformatted, printable_repr
 
 Formula = str | float | Callable[..., ArrayLike]
 
@@ -124,6 +124,8 @@ class ProtoIPM(Structure):
                     f"'{vector_of(name)}' belongs to the environment. In Python, with_environment changes it whole."
                 )
                 raise PadpyError(message).within(self.id)
+            if any(each.name == name and each.random for each in self.environment):
+                require_length(self, {}, name, 1)
             if name in hidden and not self._escapes_its_rate(name):
                 raise PadpyError(f"'{name}' is a vital rate. In Python, with_vital_rates changes it.").within(self.id)
             if name not in self.parameters and name not in environmental and not self.uses(name):
@@ -276,7 +278,7 @@ class ProtoIPM(Structure):
         Examples
         --------
         >>> print(padpy.examples().proto("sheep1").with_breeding("after_survival", "breeding_age", "single").breeding)
-        after_survival, with chance breeding_age, single litter (stated)
+        only survivors reproduce, with the chance breeding_age; a parent leaves at most one recruit (both stated)
         """
         from padpy.inference.breeding import check_breeding
 
@@ -383,7 +385,7 @@ class ProtoIPM(Structure):
         return describe(self)
 
     def _repr_html_(self) -> str:
-        return f"<pre>{html.escape(describe(self))}</pre>"
+        return preformatted(describe(self))
 
 
 def require_proto(proto: object) -> None:

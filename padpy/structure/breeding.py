@@ -8,6 +8,13 @@ from padpy.syntax.tree import Expression, format_number
 
 TIMINGS = ("independent", "fatal", "after_survival")
 LITTERS = ("poisson", "single")
+_IN_WORDS = {
+    "independent": "reproduction is independent of survival",
+    "fatal": "reproduction is fatal",
+    "after_survival": "only survivors reproduce",
+    "poisson": "a random (Poisson) number of recruits",
+    "single": "at most one recruit",
+}
 
 
 @dataclass(frozen=True)
@@ -84,9 +91,12 @@ class Breeding:
         return f"{', and '.join(taken)}; to {advice}, use with_breeding in Python"
 
     def __str__(self) -> str:
-        chance = f", with chance {self.probability}" if self.probability else ""
-        basis = "timing inferred, litter assumed" if self.basis == "inferred" else self.basis
-        return f"{self.timing}{chance}, {self.litter} litter ({basis})"
+        chance = f", with the chance {self.probability}" if self.probability else ""
+        timing = f"{_IN_WORDS[self.timing]}{chance}"
+        number = f"a parent leaves {_IN_WORDS[self.litter]}"
+        if self.basis == "inferred":
+            return f"{timing} (inferred from the formulas); {number} (assumed)"
+        return f"{timing}; {number} (both {self.basis})"
 
 
 ASSUMED = Breeding(basis="assumed")

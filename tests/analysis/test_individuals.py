@@ -94,7 +94,7 @@ def test_each_state_breeds_in_its_own_way():
     model.kernel("P1", "0.5 * (1 - p)", "a", "b").kernel("F1", "p * 3", "a", "a", role="fecundity")
     model.kernel("P2", "0.8 * (1 - q)", "b", "b").kernel("F2", "q * 4", "b", "a", role="fecundity")
     for proto in (model.proto(), model.proto().with_breeding("fatal", "q")):
-        assert "b: fatal, with chance q" in repr(proto)
+        assert "b: reproduction is fatal, with the chance q" in repr(proto)
         assert traits(proto, MATURITY[:1]) == pytest.approx([0.2 + 0.4 * 0.5 / 0.6])
 
 

@@ -48,3 +48,29 @@ def test_show_begins_with_the_study(run, examples):
     ]
     assert re.search(".*".join(expected), text, re.DOTALL)
     assert re.search("Paper +not recorded", run("show bank01").stdout)
+
+
+def test_show_has_a_row_for_each_level_and_the_published_lambda(run, examples):
+    result, values = run("show lupin1"), examples.proto("lupin1").parameters
+    rows = [line.split() for line in result.stdout.splitlines()]
+    cells = {
+        f"{name}_{row[0]}": float(cell)
+        for at, header in enumerate(rows)
+        if header[:1] == ["pop"]
+        for row in rows[at + 1 : at + 3]
+        for name, cell in zip(header[1:], row[1:], strict=True)
+    }
+    assert cells == {name: value for name, value in values.items() if name.endswith(("_southern", "_central"))}
+    assert "Published λ\n  southern=1.569, central=0.812" in result.stdout
+    assert "padpy analyze lupin1" in result.output
+
+
+def test_show_one_level(run):
+    text = run("show lupin1 --level central").stdout.partition("Domains")[2]
+    assert ("s_int_central=" in text, "southern" in text, "Published λ\n  0.812" in text) == (True, False, True)
+    with pytest.raises(PadpyError, match="Did you mean 'central'"):
+        run("show lupin1 --level centrl")
+
+
+def test_a_notebook_keeps_the_alignment_of_a_model(examples):
+    assert examples.proto("lupin1")._repr_html_().startswith('<pre style="font-family: monospace; white-space: pre;')

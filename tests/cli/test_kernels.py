@@ -102,3 +102,41 @@ def test_the_source_is_never_written_to(run, examples, source):
 def test_one_csv_file_is_refused(run):
     with pytest.raises(PadpyError, match=r"folder or an \.xlsx"):
         run("kernels carpo1 -o k.csv")
+
+
+@pytest.fixture
+def with_vectors(run):
+    """λ is survival plus fecundity: x[1] + x[2] * b[2]."""
+    model = padpy.Model("v").state("n").parameters(b=[1, 2])
+    model.kernel("P", "x[1] * b[1]", role="survival").kernel("F", "x[2] * b[2]", role="fecundity")
+    proto = model.environment(x="MVN(mu, sigma)", mu=[0.5, 1], sigma=[[1e-4, 0], [0, 1e-4]]).proto()
+    padpy.Database.from_protos(proto).save("a.zip")
+    return proto
+
+
+def test_set_takes_vectors(run, with_vectors):
+    with pytest.raises(PadpyError, match=r"x \(a vector of 2 values\).*--set x=VALUE,VALUE"):
+        run("kernels v --db a.zip -o out")
+    run("kernels v --db a.zip -o out --set x=0.25,3 --set b=1,4")
+    assert read("out", "kernels")["lambda"][0] == 12.25
+    assert "12.25" in run("simulate v --db a.zip --steps 1 --set x=0.25,3 --set b=1,4").stdout
+
+
+@pytest.mark.parametrize("line", ["kernels v -o out --set x=1,1", "simulate v"])
+@pytest.mark.parametrize("setting", ["x=1", "x=1,2,3", "b=1", "mu=1,2,3"])
+def test_a_vector_of_the_wrong_length_is_the_callers_slip(run, with_vectors, line, setting):
+    with pytest.raises(PadpyError, match="takes 2 values, not [13]") as caught:
+        run(f"{line} --db a.zip --set {setting}")
+    assert type(caught.value) is PadpyError
+
+
+def test_a_wrong_length_in_python(with_vectors):
+    for slip in (
+        lambda: padpy.build(with_vectors, environment={"x": 1}),
+        lambda: padpy.build(with_vectors, environment={"x": [1, 2, 3]}),
+        lambda: padpy.simulate(with_vectors, 1, environment={"x": [1]}),
+        lambda: with_vectors.with_parameters(x=1),
+    ):
+        with pytest.raises(PadpyError, match="'x' takes 2 values") as caught:
+            slip()
+        assert type(caught.value) is PadpyError

@@ -84,3 +84,10 @@ def test_counts_make_room_for_the_names_of_species():
     row = ["Ivesia_lycopodioides_var_scandularis", 1.11, 2.5, 1, 2, 3, 0, "caution", "eviction-loss;seed-cohort"]
     text = fitted_table(names, [row], 80)
     assert all(part in text for part in (row[0], "1.110", "2.500", "publ.", "n_left_out, flags."))
+
+
+def test_a_level_is_cut_after_the_species_and_costs_no_result():
+    names = ["ipm_id", "species", "level", "lambda", "R0", "life_expectancy", "verdict", "note"]
+    row = ["plant1", "Trifolium_badium_var_longum", "1400_current_dry", 0.84, 1.5e-11, 13.25, "caution", "a | b | c"]
+    text = fitted_table(names, [row], 80)
+    assert all(part in text for part in ("1400_current_dry", "13.25", "Cut short: species."))

@@ -101,7 +101,9 @@ def test_a_model_fits_a_terminal(examples, monkeypatch):
     for ipm_id in examples:
         fitted = str(padpy.examples().proto(ipm_id))
         assert max(map(len, fitted.splitlines())) <= 60
-        assert fitted.split() == whole[ipm_id].split()
+        # A table of levels repeats their names wherever its columns continue below.
+        words = set if examples.proto(ipm_id).levels else list
+        assert words(fitted.split()) == words(whole[ipm_id].split())
 
 
 def test_a_formula_without_spaces_breaks_between_numbers():

@@ -26,3 +26,14 @@ def test_csv_holds_one_table(run):
     assert run("validate padpy:examples carpo1 --rates --format csv").stdout.startswith("ipm_id,level,rate,row,min,max")
     with pytest.raises(padpy.PadpyError, match="holds one table"):
         run("validate padpy:examples carpo1 --rates --lambdas --format csv")
+
+
+def test_an_id_is_enough(run, examples, monkeypatch):
+    assert "carpo1: passes" in run("validate carpo1").stdout
+    examples.subset("carpo1").save("mine.xlsx")
+    assert "carpo1: passes" in run("validate carpo1 --db mine.xlsx").stdout
+    with pytest.raises(padpy.PadpyError, match="is a database or part of one"):
+        run("validate carpo1 --db mine.xlsx --annotate mine.xlsx --overwrite")
+    monkeypatch.setenv("PADPY_DB", "mine.xlsx")
+    with pytest.raises(padpy.PadpyError, match="carpo2 does not exist.*no entry 'carpo2' in mine.xlsx.*'carpo1'"):
+        run("validate carpo2")

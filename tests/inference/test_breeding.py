@@ -76,9 +76,11 @@ def test_names_mean_what_they_mean_in_a_build():
 
 
 def test_the_proto_shows_it():
-    assert "Breeding\n  fatal, with chance p, poisson litter (timing inferred" in repr(banked())
+    assert "Breeding\n  reproduction is fatal, with the chance p (inferred from the formulas)" in repr(banked())
     stated = sheep().breeding("after_survival", probability="p", litter="single").proto()
-    assert "after_survival, with chance p, single litter (stated)" in repr(stated)
+    assert "only survivors reproduce, with the chance p; a parent leaves at most one recruit (both stated)" in repr(
+        stated
+    )
     assert stated == sheep().proto().with_breeding("after_survival", probability="p", litter="single")
     assert pickle.loads(pickle.dumps(stated)).breeding == stated.breeding
 

@@ -286,7 +286,7 @@ class LifeHistory(AgeMeasures, IndividualMeasures, SizeMeasures, ProcessMeasures
             f"<tr><th>{name}</th><td>{html.escape(value)}</td></tr>" for name, value in self._main_values().items()
         )
         caption = f"Life history of {html.escape(repr(self.ipm)[1:-1])}, in {self._unit}s"
-        return f"<table><caption>{caption}</caption>{rows}</table>"
+        return f"<p>{caption}</p><table>{rows}</table>"
 
 
 class _InYears(LifeHistory):

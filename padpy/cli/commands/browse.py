@@ -1,13 +1,17 @@
 """``padpy list``, ``fields``, ``show`` and ``cite``: finding, reading and citing entries."""
 
+import shlex
+from dataclasses import replace
 from enum import StrEnum
 from typing import Annotated
 
 import typer
 
+import padpy
 from padpy.cli.entries import EntryOptions, open_database
 from padpy.cli.options import Db, Id, Output, Search, Series, Where, listed
-from padpy.cli.output import OutputOptions, check_ending, write_text
+from padpy.cli.output import OutputOptions, check_ending, remark, write_text
+from padpy.credentials import public_name
 
 
 class Style(StrEnum):
@@ -58,12 +62,35 @@ def fields(
     out.write_frame(table)
 
 
-def show(ipm_id: Id, db: Db = None, series: Series = False) -> None:
-    """Print an entry's paper, site, formulas and parameters.
+def show(
+    ipm_id: Id,
+    db: Db = None,
+    series: Series = False,
+    level: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Show only this site, year or treatment. Default: all of them.")
+    ] = None,
+) -> None:
+    """Print an entry's paper, site, formulas, parameters and published λ.
 
     Example: padpy show carpo1
     """
-    print(open_database(db, series).proto(ipm_id))
+    proto = open_database(db, series).proto(ipm_id)
+    print(proto if level is None else _only_level(proto, level), flush=True)
+    entry = shlex.join([ipm_id, *(["--db", public_name(db)] if db else []), *(["--series"] if series else [])])
+    remark(f"\nFor its λ and other traits, with a verdict on each:\n  padpy analyze {entry}")
+    if not series:
+        remark(f"To check the entry for faults:\n  padpy validate {entry}")
+
+
+def _only_level(proto: "padpy.ProtoIPM", level: str) -> "padpy.ProtoIPM":
+    from padpy.checks.targets import target_name
+    from padpy.model.fixed import as_built
+    from padpy.structure.parts import FrozenMap
+
+    chosen = as_built(replace(proto, fixed=FrozenMap({"level": level})))
+    published = proto.targets.get(target_name(level))
+    targets = {} if published is None else {target_name(None): published}
+    return replace(chosen, id=f"{proto.id}:{level}", targets=FrozenMap(targets))
 
 
 def cite(

@@ -9,9 +9,10 @@ import typer
 
 import padpy
 from padpy.cli.advice import for_commands
-from padpy.cli.entries import EntryOptions
+from padpy.cli.entries import EntryOptions, source_and_ids
 from padpy.cli.options import Db, Ids, Jobs, Overwrite, Source, Threshold, Tolerance, assignments
 from padpy.cli.output import Format, OutputOptions, remark, write_text
+from padpy.cli.overwrite_guard import refuse_overwriting
 from padpy.cli.workers import WorkerOptions
 from padpy.errors import PadpyError, listing
 
@@ -35,8 +36,15 @@ def _tolerance(context: typer.Context, tolerance: float) -> float:
 
 def validate(
     context: typer.Context,
-    source: Source,
+    source: Annotated[
+        str | None,
+        typer.Argument(
+            help="A folder, .zip, workbook, .rda, .sqlite or database URL. Leave it out to check entries of the "
+            "database that other commands use."
+        ),
+    ] = None,
     ids: Ids = None,
+    db: Db = None,
     ignore: Ignore = None,
     tolerance: Tolerance = 0.03,
     threshold: Threshold = None,
@@ -70,6 +78,8 @@ def validate(
 
     if lambdas and rates and out.format in (Format.csv, Format.tsv):
         raise PadpyError(f"A {out.format} file holds one table. Choose --lambdas or --rates, or use --format json.")
+    source, ids = source_and_ids([] if source is None else [source, *(ids or ())], db)
+    refuse_overwriting({"source": source, "output": out.output, "annotate": annotate})
     copies = [annotate] if annotate else []
     if out.format == Format.xlsx and out.output:
         copies, out = [out.output, *copies], OutputOptions()
