@@ -129,3 +129,10 @@ def spell_symbols_on(stream: object) -> None:
 codecs.register_error("padpy-spell-all", _spell_all)
 # Windows gives a redirected program cp1252, which lacks the λ of most results, notes and messages.
 spell_symbols_on(sys.stdout)
+
+
+class PlainText(str):
+    """Shown without quotes, and with its line breaks, at a prompt and in a notebook."""
+
+    def __repr__(self) -> str:
+        return printable(str(self))

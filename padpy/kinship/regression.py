@@ -14,13 +14,7 @@ from padpy.kinship.formula import read_formula
 from padpy.kinship.likelihood import NO_SHARED_BRANCH, Kinship, Lambda, lambda_to_use
 from padpy.kinship.species_rows import reasons_by_species, species_names, tips_of
 from padpy.kinship.tree import Tree
-from padpy.terminal import printable, printable_repr
-
-
-class _Text(str):
-    """Shown without quotes at a prompt and in a notebook."""
-
-    __repr__ = str.__str__
+from padpy.terminal import PlainText, printable, printable_repr
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,7 +145,7 @@ class Regression:
             "",
             self.to_frame().to_string(float_format="{:.4g}".format),
         ]
-        return _Text(printable("\n".join(lines)))
+        return PlainText(printable("\n".join(lines)))
 
     @printable_repr
     def __repr__(self) -> str:

@@ -26,10 +26,11 @@ from padpy.database.tables.table import Row
 from padpy.dynamics.run import Replicates, Run
 from padpy.dynamics.simulation import usual_burn_in
 from padpy.errors import PadpyError, a_kind, counted, joined
-from padpy.kinship.regression import Regression, _Text
+from padpy.kinship.regression import Regression
 from padpy.model.collection import DataVersion
 from padpy.present.methods_of_models import changes, conditions, density, simulation, with_level, with_species
 from padpy.structure.errata import UNCONFIRMED
+from padpy.terminal import PlainText
 
 Options = Mapping[str, Any]
 Result: TypeAlias = Run | Replicates | LTRE | RandomLTRE | Surface | Surfaces | pd.Series
@@ -148,7 +149,7 @@ def _on_a_tree(result: Regression | pd.DataFrame) -> str:
 
 
 def _with_references(paragraph: str, references: Iterable[str]) -> str:
-    return _Text("\n\n".join([paragraph, "References", *references]) + "\n")
+    return PlainText("\n\n".join([paragraph, "References", *references]) + "\n")
 
 
 def record_in(result: object) -> str:

@@ -304,3 +304,13 @@ def test_simulated_data_are_mentioned_and_lower_no_verdict(remark, simulated):
         assert (table["verdict"][0], "may be simulated" in table["note"][0]) == ("ok", simulated)
         assert ("model (Poa annua) are simulated" in padpy.methods(table)) == simulated
     assert ("are simulated" in padpy.methods(padpy.elasticity(model, level="wet"))) == simulated
+
+
+@pytest.mark.parametrize(
+    ("flag", "words"), [("", "left out of the figure"), ("--mark-suspect", "marked in the figure")]
+)
+def test_a_figure_says_what_became_of_suspect_values(flag, words, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    line = f"plot carpo1 draco1 --kind traits --traits lambda {flag} --db padpy:examples -o a.svg --methods m.txt"
+    assert CliRunner().invoke(app, line.split(), catch_exceptions=False).exit_code == 0
+    assert words in (tmp_path / "m.txt").read_text("utf-8")

@@ -243,6 +243,7 @@ def _draw_many(
 ) -> None:
     """``options`` are those of ``analyze`` that the user gave, so that the others have its defaults."""
     from padpy.compare.species_table import species_options
+    from padpy.present.methods import methods_of_table
     from padpy.present.plot.table_points import as_table
 
     options = species_options({"traits": "lambda"} | options) if points.species_table else options
@@ -265,7 +266,8 @@ def _draw_many(
     else:
         _function(kind)(table, labels=points.labels, **style)
     if methods:
-        write_methods(padpy.methods(table), methods)
+        fate = "marked in" if points.mark_suspect else "left out of"
+        write_methods(methods_of_table(table, f"Values that the checks found suspect are {fate} the figure."), methods)
 
 
 def _traits(kind: Kind, given: str) -> list[str]:
