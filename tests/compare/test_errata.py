@@ -134,7 +134,7 @@ def test_the_closing_lines_count_the_species(clam):
     ("ipm_id", "words"),
     [
         ("aaa346", "multiplied by d_lnsize"),
-        ("aaaa55", "multiplied by d_lnsize"),
+        ("aaaa55", "multiplied by the bin width d_lnsize"),
         ("aaa388", "outside 0 to 1"),
         ("aaa343", "as if it were a random draw"),
         ("aaa343", "'temp_c0_en' is a density over the next size"),

@@ -120,4 +120,5 @@ def test_runs_keep_the_shares_at_any_size():
 def test_pickles_name_the_modules_that_those_of_releases_do():
     stored = pickle.dumps((padpy.build(two_sexes()), padpy.simulate(two_sexes(), 2)), protocol=0)
     modules = set(re.findall(r"padpy\.((?:engine|dynamics)\.\w+)", stored.decode("latin-1")))
-    assert modules == {"engine.ipm", "engine.frequencies", "dynamics.run", "dynamics.projector", "dynamics.plans"}
+    of_runs = {"dynamics.run", "dynamics.projector", "dynamics.plans", "dynamics.level_choice"}
+    assert modules == {"engine.ipm", "engine.frequencies", *of_runs}

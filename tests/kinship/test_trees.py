@@ -58,7 +58,9 @@ def test_species_left_out_are_listed_with_near_misses():
     assert (tree.species, tree.moved) == (["poa ANNUA", "Bellis_perennis"], {})
     assert "Near misses: Poa_alpina." in tree.unmatched["Poa alpna"]
     assert "Near misses: Zea_mays." in tree.unmatched["Sea mays"]
-    assert 'match="species" would join it to Aster_amellus_var._major' in tree.unmatched["Aster amellus"]
+    assert (
+        'match="species" (--match species) would join it to Aster_amellus_var._major' in tree.unmatched["Aster amellus"]
+    )
     assert tree.unmatched["Ovis aries"] == "No tip has this name."
 
 

@@ -2,6 +2,8 @@
 
 import pandas as pd
 
+from padpy.terminal import printable_repr
+
 
 class WholeTextFrame(pd.DataFrame):
     @property
@@ -12,6 +14,7 @@ class WholeTextFrame(pd.DataFrame):
         """A pickle opens without padpy."""
         return pd.DataFrame, (pd.DataFrame(self),)
 
+    @printable_repr
     def __repr__(self) -> str:
         return self.to_string(max_rows=pd.get_option("display.max_rows"), show_dimensions="truncate")
 
