@@ -249,3 +249,13 @@ def test_a_slight_miscount_on_the_first_finer_mesh_does_not_make_a_model_faulty(
     assert row["lambda"] == pytest.approx(0.9 + 0.2 * norm.cdf(2.5), rel=1e-3)
     assert "survival-range" not in row["flags"]
     assert "only because the published bins" in padpy.analyze(model.proto(), "lambda")["note"][0]
+
+
+def test_a_small_error_in_some_drawn_kernels_corrects_the_mean_of_the_whole_run():
+    model = plant(100, f=f"{MATURE} * exp(0.3 * z_1 + c + 0.5 + w)").environment(w="Norm(0, 0.5)").proto()
+    seeds = -1 + np.log(np.exp(padpy.simulate(model, 100, seed=0).environment["w"][10:]).mean())
+    survival = expit(-0.8 + 0.5 * Z) * GROWTH
+    limit = np.exp(seeds) * SEEDS @ np.linalg.solve(np.eye(400) - survival, RECRUITS)
+    row = converged(model, "R0", levels="mean", steps=100)
+    assert "corrected by its error in 20 drawn kernels" in row["note"]
+    assert row["R0"] == pytest.approx(limit, rel=1e-3)

@@ -55,7 +55,19 @@ def settle(whole: Refinement, sample: Refinement, measure: Measure, in_sample: M
         screened = _climb(sample, in_sample or measure, _IN_A_SAMPLE)
         if screened.source == _AS_PUBLISHED and not screened.failure:
             return screened._replace(value=measure.value_in(whole.case))
+        if not in_sample and (corrected := _corrected_by_sample(whole, sample, measure)):
+            return corrected
     return _climb(whole, measure, 1)
+
+
+def _corrected_by_sample(whole: Refinement, sample: Refinement, measure: Measure) -> Settled | None:
+    """A small error of the sample is taken to be the same share of the whole run's value."""
+    found, published = _climb(sample, measure, 1), measure.value_in(whole.case)
+    if found.source != _AS_PUBLISHED or found.failure or not (found.estimate and found.value and published):
+        return None
+    value = published * found.estimate.limit / comparable(measure.kind, found.value)
+    source = f"{_AS_PUBLISHED}, corrected by its error in {len(sample.case.steps)} drawn kernels"
+    return Settled(round(value) if float(published).is_integer() else value, source, found.estimate)
 
 
 def _climb(refinement: Refinement, measure: Measure, strictness: float) -> Settled:
@@ -105,7 +117,11 @@ def converge(
     checked = case
     if not sample.ladder.counts_rightly or sample.ladder.jumps_inside_a_bin:
         with suppress(PadpyError):
-            checked = whole.on(rung_for_checks(sample, growth.estimate.rung if growth.estimate else 0, thresholds))
+            reached = growth.estimate.rung if growth.estimate else 0
+            # A whole run costs much on each rung, and so is checked on the first.
+            checked = whole.on(
+                rung_for_checks(sample, reached if whole is sample else sample.ladder.rungs[0], thresholds)
+            )
     findings = list(_unconverged(replace(case, known=measured), settled, thresholds))
     finest = whole.on(growth.estimate.rung) if growth.estimate and growth.source != _AS_PUBLISHED else case
     for_runs = (lambda: finest) if growth_of_run else partial(_cheapest, whole, finest, growth.value or 0)
