@@ -189,7 +189,7 @@ def _what_was_averaged(request: Request, proto: ProtoIPM, levels: Sequence[str])
 
 def _add_traits(row: Row, request: Request, found: Review) -> None:
     case = found.case
-    if case.proto.density_dependent and not is_crowded(case.proto):
+    if any(program.scope.censuses for program in found.programs) and not is_crowded(case.proto):
         row.when_rare = not next(iter(case.sampled_members())).frequency_dependent
     if found.run:
         row.values = dict.fromkeys(case.traits, found.growth or 0)

@@ -84,6 +84,7 @@ def project(
             by_slot[:, t] = np.add.reduceat(shares, firsts, axis=1)
 
     record(0)
+    size_matters = course.demographic or projector.proto.density_dependent  # or else it is summed up at the end
     rows: slice | np.ndarray = slice(None)  # the living ones, which a slice picks faster as long as all live
     for t in range(steps):
         try:
@@ -101,12 +102,16 @@ def project(
                 break
             shares[totals <= 0], totals[totals <= 0] = 0, 1
         shares /= totals[:, None]
-        log_size[rows, t + 1] = log_size[rows, t] + np.log(totals[rows])
+        if size_matters:
+            log_size[rows, t + 1] = log_size[rows, t] + np.log(totals[rows])
         if course.demographic:
             log_size[:, t + 1] = whole_log_sizes(log_size[:, t + 1])
         if t >= burn_in:
             mean += shares
         record(t + 1)
+    if not size_matters:
+        with np.errstate(divide="ignore"):
+            log_size = np.column_stack([log_size[:, 0], np.log(np.nan_to_num(growth))]).cumsum(axis=1)
     mean /= steps - burn_in
     return [
         Run(

@@ -67,10 +67,9 @@ def _fill(cells: Any, x: Any, mean: Any, sd: Any, reach: Any, step: float) -> No
         ratio = np.exp(-stride * (2 * distance + stride), out=np.zeros(distance.shape), where=matters)
         change = np.tile(np.exp(-2 * stride * stride), (len(latest), 1))
         for row in range(1, height):
-            latest *= ratio
+            bands = len(target := cells[row::height])
+            latest = np.multiply(latest[:bands], ratio[:bands], out=target)
             ratio *= change
-            target = cells[row::height]
-            target[:] = latest[: len(target)]
 
 
 def normal_density(x: Any, mean: Any, sd: Any) -> Any:
