@@ -2,6 +2,7 @@
 
 import inspect
 import pkgutil
+import re
 from pathlib import Path
 from textwrap import indent
 from typing import NamedTuple
@@ -100,6 +101,13 @@ def keep_first_line(app: Sphinx, what: str, name: str, member: object, options: 
         lines[0] = f": {lines[0]}"
 
 
+def join_names(app: Sphinx, what: str, name: str, member: object, options: object, lines: list[str]) -> None:
+    """Napoleon repeats a shared description for each of "U, F, C", or takes the first names for a type."""
+    for at, line in enumerate(lines):
+        if names := re.fullmatch(r"(\w+(?:, \**\w+)+)( : .*)?", line):
+            lines[at] = names[1].replace(", ", "/").replace("*", r"\*") + (names[2] or "")
+
+
 def hide_varying_default(
     app: Sphinx, what: str, name: str, member: object, options: object, signature: str | None, returns: str | None
 ) -> tuple[str, str | None] | None:
@@ -114,4 +122,5 @@ def setup(app: Sphinx) -> dict[str, bool]:
     app.connect("autodoc-skip-member", is_hidden)
     app.connect("autodoc-process-signature", hide_varying_default)
     app.connect("autodoc-process-docstring", keep_first_line, priority=400)  # before Napoleon's own
+    app.connect("autodoc-process-docstring", join_names, priority=400)
     return {"parallel_read_safe": True}
