@@ -65,7 +65,7 @@ class Case:
         at_hand: Iterable[IPM | None] = repeat(self.built)
         if self.drawn and not self.built:
             at_hand = Projector(self.proto, {}).through(self.steps)
-        elif len(self.steps) > 1 and not (self.built or self.proto.fixed):
+        elif len(self.steps) > 1 and not self.built:
             at_hand = built_together(self.proto, [step.level for step in self.steps], with_lambda=False)
         for step, built in zip(self.steps, at_hand, strict=False):
             ipm = built or as_it_stands(self.proto, step.level)

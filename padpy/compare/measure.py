@@ -63,7 +63,7 @@ def _level_rows(request: Request, item: Item, levels: Sequence[str], mean: bool)
     model = item.model
     if mean and isinstance(model, ProtoIPM) and is_random(model):
         return [_mean_row(request, item, levels)]
-    if isinstance(model, ProtoIPM) and len(levels) > 1 and request.eviction is None and not model.fixed:
+    if isinstance(model, ProtoIPM) and len(levels) > 1 and request.eviction is None:
         together = zip(levels, built_together(model, levels), strict=True)
         return [measure_row(request, item, level, built) for level, built in together]
     return [measure_row(request, item, level) for level in levels]

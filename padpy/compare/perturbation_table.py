@@ -152,7 +152,7 @@ def _perturb_item(asked: Perturbation, request: Request, item: Item) -> tuple[li
 
 def _built(model: ProtoIPM | IPM | PadpyError, levels: Sequence[str]) -> Iterator[IPM | None]:
     """Each level, built once for its checks and its derivatives. It is None where those must build it themselves."""
-    if not isinstance(model, ProtoIPM) or model.fixed:
+    if not isinstance(model, ProtoIPM):
         yield from [None] * len(levels)
         return
     for level, built in zip(levels, built_together(model, levels), strict=True):

@@ -18,7 +18,7 @@ from padpy.model.proto import ProtoIPM
 def built_together(proto: ProtoIPM, levels: Sequence[str], with_lambda: bool = True) -> Iterator[IPM | None]:
     """A model for each level, or None where it must be built alone, which then says what is wrong if anything is."""
     first = None
-    if len(levels) > 1 and not proto.stochastic and not proto.density_dependent:
+    if len(levels) > 1 and not (proto.stochastic or proto.density_dependent or proto.fixed):
         with suppress(PadpyError):
             first = assemble(proto, levels[0])
     others = levels[1:]
