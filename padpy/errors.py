@@ -151,6 +151,11 @@ def counted(count: int, one: str, several: str = "") -> str:
     return f"{count} {one if count == 1 else several or f'{one}s'}"
 
 
+def capitalized(text: str) -> str:
+    """With a capital first letter, unless that is a symbol such as λ."""
+    return text[0].upper() + text[1:] if text[:1].isascii() and text else text
+
+
 def a_kind(value: object) -> str:
     """The name of a value's type with its article, as in "an int" or "a list"."""
     name = "array" if type(value).__name__ == "ndarray" else type(value).__name__

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import inspect
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from padpy.analysis.life_history.traits import Traits
 from padpy.compare.chosen_levels import MEAN, OTHER_ENTRIES, checked_levels
 from padpy.compare.given_models import Models
-from padpy.compare.trait_table import analyze
-from padpy.errors import unknown
+from padpy.compare.trait_table import analyze, require_options
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -71,9 +69,7 @@ def species_table(models: Models, traits: Traits | None = None, **options: Any) 
        lambda  generation_time verdict
     0    0.98            27.79      ok
     """
-    known = [name for name in inspect.signature(analyze).parameters if name != "models"]
-    for name in options.keys() - known:
-        raise unknown("option", name, known)
+    require_options(options)
     return analyze(models, **species_options({"traits": traits, **options}))
 
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+import inspect
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
@@ -147,6 +148,14 @@ def analyze(
         errata=errata,
     )
     return compare(models, request, Workers(jobs, executor), progress, level).to_frame()
+
+
+def require_options(names: Iterable[str], kind: str = "option", without: Collection[str] = ()) -> None:
+    """For a function that passes its options on: raise unless each is one of ``analyze``'s."""
+    known = [name for name in inspect.signature(analyze).parameters if name not in ("models", *without)]
+    for name in names:
+        if name not in known:
+            raise unknown(kind, name, known)
 
 
 def compare(

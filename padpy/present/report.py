@@ -1,6 +1,5 @@
 """A report on a model or a database, as one HTML file or as Markdown."""
 
-import inspect
 from collections.abc import Iterator
 from dataclasses import replace
 from os import PathLike
@@ -12,12 +11,12 @@ import pandas as pd
 from padpy import __version__
 from padpy.compare.errata import corrected
 from padpy.compare.request import Request
-from padpy.compare.trait_table import analyze, compare
+from padpy.compare.trait_table import compare, require_options
 from padpy.compare.views import Comparison
 from padpy.database.database import Database
 from padpy.database.tables.embargo import is_embargoed, warn_of_embargo
 from padpy.engine.ipm import IPM
-from padpy.errors import PadpyError, require_choice, require_count, unknown
+from padpy.errors import PadpyError, require_choice, require_count
 from padpy.files import Location, check_target, new_file
 from padpy.model.matrices import is_matrix_model
 from padpy.model.proto import ProtoIPM
@@ -97,9 +96,7 @@ def write_report(
         raise PadpyError("A report needs a ProtoIPM, a built IPM, or a Database with at least one entry.")
     if not isinstance(target, str | PathLike) or (path := Path(target)).suffix.lower() not in (".html", ".htm", ".md"):
         raise PadpyError(f"The target must be a file that ends in .html or .md, not {target}.")
-    allowed = [name for name in inspect.signature(analyze).parameters if name != "models"]
-    for name in options.keys() - allowed:
-        raise unknown("option of a report", name, allowed)
+    require_options(options, "option of a report")
     by = require_choice("grouping", options.pop("by", "species") or "entry", ["species", "entry"])
     if require_choice("form", options.pop("form", "wide"), ["wide", "long"]) == "long" or not options.pop(
         "flags", True

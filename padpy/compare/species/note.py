@@ -7,7 +7,7 @@ from typing import NamedTuple
 from padpy.analysis.life_history.traits import TRAITS
 from padpy.checks.finding import Finding
 from padpy.compare.cell import TraitCell, by_reason, one_line, worst_first
-from padpy.errors import joined
+from padpy.errors import capitalized, joined
 
 MOST_CHARACTERS = 300
 _LONGEST_CAUSE, _LONGEST_NAME, _MOST_NAMED = 160, 34, 4
@@ -76,8 +76,7 @@ def _sentences(cells: Cells, account: str) -> Iterator[_Sentence]:
     yield from (each for each in gaps if each not in usual)
     yield from _cautions(cells)
     for remark in (remark for cell in cells.values() for remark in cell.remarks if not remark.detail):
-        text = _in_words(remark.text)
-        yield _Sentence(text[0].upper() + text[1:] if text[0].isascii() else text)
+        yield _Sentence(capitalized(_in_words(remark.text)))
     yield from usual
 
 

@@ -94,11 +94,6 @@ def label(ax: Axes, x: str, y: str, *title: str) -> Axes:
     return entitle(ax, *title)
 
 
-def capitalized(text: str) -> str:
-    """With a capital first letter, unless that is a symbol such as λ."""
-    return text[0].upper() + text[1:] if text[:1].isascii() and text else text
-
-
 def key_beside(ax: Axes, title: str = "", **style: Any) -> None:
     """A legend to the right of the panel, where it covers nothing."""
     if labels := ax.get_legend_handles_labels()[1]:

@@ -14,14 +14,13 @@ from padpy.analysis.perturbation.surfaces import Surfaces
 from padpy.analysis.perturbation.uncertainty import Uncertainty
 from padpy.engine.build import as_ipm
 from padpy.engine.ipm import IPM
-from padpy.errors import PadpyError, a_kind, require_count
+from padpy.errors import PadpyError, a_kind, capitalized, require_count
 from padpy.model.matrices import is_matrix_model, stage_names
 from padpy.model.proto import ProtoIPM
 from padpy.present.plot.canvas import (
     COLOURS,
     GUIDE,
     add_caption,
-    capitalized,
     label,
     one_panel,
     plain,

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias, TypeGuard
@@ -17,10 +16,10 @@ from padpy.analysis.life_history.traits import TRAITS
 from padpy.compare.recorded_verdicts import cell_verdicts
 from padpy.compare.species.grouping import COUNTS
 from padpy.compare.species.note import trait_in_words
-from padpy.compare.trait_table import analyze
+from padpy.compare.trait_table import analyze, require_options
 from padpy.compare.usable import Usable, require_columns, require_numbers, usable_rows
 from padpy.engine.ipm import IPM
-from padpy.errors import PadpyError, UndefinedError, a_kind, listing, require_choice, unknown
+from padpy.errors import PadpyError, UndefinedError, a_kind, listing, require_choice
 from padpy.model.collection import ModelCollection
 from padpy.model.proto import ProtoIPM
 from padpy.present.plot.canvas import COLOURS, SEQUENTIAL, add_caption, key_beside, one_panel, plain, show_to_scale
@@ -61,9 +60,7 @@ def as_table(
     source: Compared, traits: Sequence[str], columns: Sequence[object], options: Mapping[str, Any]
 ) -> pd.DataFrame:
     """A table as it is, or that of ``analyze`` for models. ``columns`` may name others, for colours or labels."""
-    known = [name for name in inspect.signature(analyze).parameters if name not in ("models", "traits")]
-    for name in options.keys() - known:
-        raise unknown("option", name, known)
+    require_options(options, without=["traits"])
     options = {name: value for name, value in options.items() if value is not None}
     if isinstance(source, pd.DataFrame):
         if options:

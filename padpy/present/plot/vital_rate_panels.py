@@ -7,17 +7,17 @@ from padpy.analysis.perturbation.perturbed_rates import Target, placement_axes, 
 from padpy.analysis.perturbation.surfaces import Surface
 from padpy.engine.build import as_ipm
 from padpy.engine.ipm import IPM
-from padpy.errors import PadpyError
+from padpy.errors import PadpyError, capitalized
 from padpy.graph.nodes import NEXT
 from padpy.model.proto import ProtoIPM
-from padpy.present.plot.canvas import Panels, add_caption, capitalized, entitle, head, label, panels, subject
+from padpy.present.plot.canvas import Panels, add_caption, entitle, head, label, panels, subject
 from padpy.present.plot.doubts import doubts
 from padpy.present.plot.over_size import draw_ages
 from padpy.present.plot.surface_panel import axis_name, curve, image
 from padpy.present.plot.surface_view import NEXT_STEP, NOW, View
 from padpy.structure.levels import Level
 from padpy.structure.parts import VitalRate
-from padpy.syntax.tree import Call, Expression, walk
+from padpy.syntax.tree import Expression, is_call, walk
 
 _DENSITY = "probability per unit of size"
 _OTHER, _VALUE = "function of the next size", "value"
@@ -91,11 +91,10 @@ def _kind(ipm: IPM, targets: list[Target], rate: VitalRate | None) -> str:
 
 
 def _is_inverse_link(formula: Expression) -> bool:
-    if isinstance(formula, Call) and formula.function == "/":
+    if is_call(formula, "/"):
         below = formula.arguments[1]
-        is_sum = isinstance(below, Call) and below.function == "+"
-        return is_sum and any(isinstance(part, Call) and part.function == "exp" for part in walk(below))
-    return isinstance(formula, Call) and formula.function in ("plogis", "inv_logit", "pnorm")
+        return is_call(below, "+") and any(is_call(part, "exp") for part in walk(below))
+    return is_call(formula, "plogis", "inv_logit", "pnorm")
 
 
 def _surface(ipm: IPM, target: Target) -> Surface:
