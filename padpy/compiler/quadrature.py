@@ -28,7 +28,8 @@ class _Integral:
             dict.fromkeys(each for node in varying for each in node.arguments if not each.axes & NEXT)
         )
         self._by_column = [bool(node.axes & NOW) for node in self.arguments]
-        self._unneeded: dict[Node, Value] = {each: None for argument in self.arguments for each in argument.plan}
+        # An argument such as max(g) is computed from g on the mesh, and g is still needed between the nodes.
+        self._unneeded = dict.fromkeys({each for argument in self.arguments for each in argument.plan} - set(varying))
 
     def _chunks(
         self, values: tuple[Value, ...], low: np.ndarray, high: np.ndarray

@@ -305,3 +305,10 @@ def test_uneven_bin_widths_are_no_part_of_a_density(rule):
     ipm = padpy.build(model.vital_rates(g="Norm(1 + 0.8 * z_1, 1)").eviction("rescale_columns").proto())
     assert not ipm.warnings
     assert ipm.kernels["P"].sum(axis=0) == pytest.approx(0.5)
+
+
+def test_a_function_of_the_next_size_that_uses_its_own_maximum():
+    moves = stats.norm.pdf(Z[:, None], MU, 1)
+    ipm = padpy.build(base(g="pmin(bell, max(bell) / 2)", bell="Norm(mu, 1)").proto())
+    expected = expit(-0.5 + 0.4 * Z) * np.minimum(moves, moves.max() / 2) * H
+    np.testing.assert_allclose(ipm.kernels["P"], expected, rtol=1e-10)
