@@ -132,7 +132,7 @@ class LevelScope(Scope):
                     self.fault(
                         ModelError(f"The parameter '{name}' has no usable value.", "parameter-value", subject=name)
                     )
-                node = self.input(name, template, "parameter", self.graph.constant(value).value)
+                node = self.input(name, template, "parameter", np.float64(value))
             elif f"{name}[1]" in self.proto.parameters:
                 node = self._vector_parameter(name, template)
             else:

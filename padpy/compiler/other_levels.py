@@ -63,7 +63,7 @@ def renamed(program: Program, level: str) -> Program:
     scope.named = {
         node: named
         if named.kind == "index" or named.name == named.template
-        else replace(named, name=spell(named.template, values))
+        else named._replace(name=spell(named.template, values))
         for node, named in program.scope.named.items()
     }
     scope.inputs = {scope.named[node].name: node for node in program.scope.inputs.values()}

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
+from copy import copy
 from dataclasses import dataclass
 from functools import reduce
 
@@ -75,6 +76,8 @@ class Program:
             )
         limits.check("max_cells", max(self.cells(self.products), self.size), "The cells of all kernels")
         self.notes += unconfined_kernels(scope)
+        # The densities refer to the scope. If it referred to them too, only the garbage collector could free the graph.
+        self.scope, scope.densities = copy(scope), {}
 
     @staticmethod
     def cells(products: Iterable[Product]) -> int:

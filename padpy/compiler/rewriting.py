@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
 from functools import reduce
 from operator import or_
+from typing import NamedTuple
 
 from padpy.errors import Place
 from padpy.graph.nodes import Graph, Node, upstream
 
 
-@dataclass(frozen=True)
-class Named:
+class Named(NamedTuple):
     """A node that the user knows by name. ``kind`` is rate, argument, parameter, index or environment."""
 
     name: str
@@ -50,14 +49,14 @@ class Rewriter:
 
     def replaced(self, root: Node, replacement: Callable[[Node], Node | None]) -> Node:
         """``root``, with each node that has a replacement exchanged for it. What lies under such a node is left."""
-        done: dict[Node, Node] = {}
+        return self._replaced(root, replacement, {})
 
-        def visit(node: Node) -> Node:
-            if node not in done:
-                done[node] = replacement(node) or self.rebuilt(node, [visit(each) for each in node.arguments])
-            return done[node]
-
-        return visit(root)
+    def _replaced(self, node: Node, replacement: Callable[[Node], Node | None], done: dict[Node, Node]) -> Node:
+        if node not in done:
+            done[node] = replacement(node) or self.rebuilt(
+                node, [self._replaced(each, replacement, done) for each in node.arguments]
+            )
+        return done[node]
 
     def forget_replaced(self, roots: Iterable[Node]) -> None:
         """Keep a name only for those of its forms that are in use, in the order in which the names were met."""

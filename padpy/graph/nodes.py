@@ -100,7 +100,7 @@ class Graph:
         return node
 
     def constant(self, value: float) -> Node:
-        return self.leaf(value, np.float64(value))
+        return self._nodes.get(value) or self.leaf(value, np.float64(value))
 
     def truth(self, value: float) -> Node:
         """TRUE or FALSE."""

@@ -56,16 +56,18 @@ def all_levels(indices: Sequence[Index], dropped: Iterable[str] = ()) -> dict[st
     return levels
 
 
-@lru_cache(maxsize=256)
-def _whole_parts(indices: tuple[str, ...]) -> re.Pattern[str]:
-    return re.compile(rf"(?<![^_])(?:{'|'.join(map(re.escape, sorted(indices, key=len, reverse=True)))})(?![^_])")
+@lru_cache(maxsize=8192)
+def _with_values(name: str, values: tuple[tuple[str, str], ...]) -> str:
+    by_index = dict(values)
+    indices = "|".join(map(re.escape, sorted(by_index, key=len, reverse=True)))
+    return re.sub(rf"(?<![^_])(?:{indices})(?![^_])", lambda part: by_index[part[0]], name)
 
 
 def spell(name: str, values: Mapping[str, str]) -> str:
     """``s_yr`` under ``{"yr": "2007"}`` is ``s_2007``."""
     for index in values:
         if index in name:
-            return _whole_parts(tuple(values)).sub(lambda part: values[part[0]], name)
+            return _with_values(name, tuple(values.items()))
     return name
 
 

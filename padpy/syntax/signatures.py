@@ -14,6 +14,9 @@ def bind(
 ) -> dict[str, Expression]:
     """Whole names first, then the beginnings of names, then the rest in order. A default of None means optional."""
 
+    if not call.keywords and len(call.arguments) == len(parameters):
+        return dict(zip(parameters, call.arguments, strict=True))
+
     def refuse(cause: str) -> ModelError:
         return ModelError(f"{call.function}({', '.join(parameters)}) {cause}", "arguments")
 
