@@ -9,13 +9,14 @@ import numpy as np
 
 from padpy.compiler.program import Product, Program
 from padpy.engine.impossible_values import check_kernel
-from padpy.engine.wide_normal import WideNormal
+from padpy.engine.normals.large import LargeNormal
 from padpy.graph.evaluation import Evaluation
 from padpy.graph.functions import Value
 from padpy.graph.nodes import BEFORE, Node
 
 _LEAST_SD = 1e-300  # below it, the peak of a normal density overflows
-_HUGE_KERNEL = 2_000_000  # cells
+_HUGE_KERNEL, _CELLS_A_STRIP = 300_000, 50_000
+_NARROWEST_STRIP = 32  # columns; with fewer, NumPy's loops are too short to be quick
 
 
 @dataclass(frozen=True)
@@ -24,14 +25,14 @@ class Block:
 
     product: Product
     rows: np.ndarray
-    middle: np.ndarray | WideNormal | None
+    middle: np.ndarray | LargeNormal | None
     columns: np.ndarray
     factored: bool
 
     @property
     def core(self) -> np.ndarray | None:
         """The middle factor as cells, which a product with a vector can do without."""
-        return self.middle.cells() if isinstance(self.middle, WideNormal) else self.middle
+        return self.middle.cells() if isinstance(self.middle, LargeNormal) else self.middle
 
     def apply(self, x: np.ndarray) -> np.ndarray:
         return self.rows * (self.columns @ x if self.middle is None else self.middle @ (self.columns * x))
@@ -73,7 +74,7 @@ class Block:
             return [(product.rows, v[:, None] * right.sum()), (product.columns, w * left.sum())]
         by_rows, by_columns = v * (self.middle @ right), w * (left @ self.middle)
         outer: list[tuple[Node, Value]] = [(product.rows, by_rows[:, None]), (product.columns, by_columns)]
-        if isinstance(self.middle, WideNormal):
+        if isinstance(self.middle, LargeNormal):
             return [*outer, *self.middle.seeds(left, right)]
         return [*outer, (product.core, np.outer(left, right))]
 
@@ -144,9 +145,12 @@ def _harmless_core(core: Node, values: Evaluation) -> bool:
 def first_values(program: Program, inputs: Mapping[Node, Value]) -> Evaluation:
     """The values to make blocks from. On a very fine mesh, the terms of a kernel take too much memory to keep."""
     values = Evaluation(dict(inputs))
-    huge = [each.core for each in program.products if each.core and program.cells([each]) > _HUGE_KERNEL]
-    # A bare normal density has no terms, and may never need its cells.
-    values.compute_sparingly([core for core in huge if not core.is_a("gaussian")])
+    for product in program.products:
+        # A bare normal density has no terms, and may never need its cells.
+        if product.core and not product.core.is_a("gaussian") and (cells := program.cells([product])) > _HUGE_KERNEL:
+            columns = product.placement.start_state.bins
+            width = max(_NARROWEST_STRIP, columns * _CELLS_A_STRIP // cells)
+            values.compute_in_strips(product.core, [slice(first, first + width) for first in range(0, columns, width)])
     return values
 
 
@@ -157,14 +161,15 @@ def make_block(program: Program, index: int, values: Evaluation, factored: bool 
     if factored:
         rows, columns = values[product.rows], values[product.columns]
         factored = _harmless(rows) and _harmless(columns) and (not product.core or _harmless_core(product.core, values))
-    core: np.ndarray | WideNormal | None = None
+    core: np.ndarray | LargeNormal | None = None
     if not factored:
         # Odd factors can still give a sound kernel, as two negative ones do.
         check_kernel(program, product, values)
         rows = columns = np.float64(1)
         core = values[product.whole] * np.ones(shape)
     elif product.core:
-        core = WideNormal(product.core, values) if WideNormal.suits(product.core, values) else values[product.core]
+        large = None if start.lagged or end.lagged else LargeNormal.of(product.core, values)
+        core = large or values[product.core]
     rows = rows[:, 0] if rows.ndim else np.full(shape[0], rows)
     if not start.lagged and not end.lagged:
         return Block(

@@ -8,7 +8,7 @@ import numpy as np
 
 from padpy.graph.differences import wide_step
 from padpy.graph.functions import Pullback, Value
-from padpy.graph.nodes import NEXT, NOW, Node, upstream
+from padpy.graph.nodes import NOW, Node, upstream
 
 
 class Evaluation:
@@ -30,16 +30,28 @@ class Evaluation:
         values, operation = self._values, node.operation
         values[node] = operation.compute(*[values[each] for each in node.arguments]) if operation else node.value
 
-    def compute_sparingly(self, nodes: Collection[Node]) -> None:
-        """Compute these, and forget each other matrix after its last use. It is computed again if it is asked for."""
-        steps = [step for step in upstream(nodes) if step not in self._values]
+    def compute_in_strips(self, matrix: Node, strips: Iterable[slice]) -> None:
+        """Compute a matrix some columns at a time, without keeping its terms. They are computed if they are asked for.
+
+        That takes little memory, and reusing it is quicker than fetching more from the system.
+        """
+        needed, steps = {matrix}, list[Node]()
+        for node in reversed([*matrix.plan, matrix]):
+            if node in needed and node not in self._values and _is_by_column(node):
+                needed.update(node.arguments)
+                steps.insert(0, node)
         last_use = {argument: step for step in steps for argument in step.arguments}
+        given, parts = {node: self[node] for node in needed.difference(steps)}, []
         with np.errstate(all="ignore"):
-            for step in steps:
-                self._compute(step)
-                for each in set(step.arguments).difference(nodes):
-                    if last_use[each] is step and each.operation and each.axes & NOW and each.axes & NEXT:
-                        del self._values[each]
+            for strip in strips if steps else ():
+                part = Evaluation({node: each[..., strip] if node.axes & NOW else each for node, each in given.items()})
+                for step in steps:
+                    part._compute(step)
+                    for spent in {each for each in step.arguments if last_use[each] is step}:
+                        del part._values[spent]
+                parts.append(part[matrix])
+        if parts:
+            self._values[matrix] = np.concatenate(parts, axis=-1)
 
     def changed(self, inputs: Mapping[Node, Value], known: Mapping[Node, Value] | None = None) -> Evaluation:
         """A new evaluation with other inputs. It keeps what does not depend on them, and takes what is ``known``."""
@@ -116,6 +128,13 @@ class Evaluation:
                         share = share * np.full(columns, 1 / columns)
                     receive(argument, share)
         return found
+
+
+def _is_by_column(node: Node) -> bool:
+    """Whether its values at one present size come from those of its arguments at that size alone."""
+    if not node.axes & NOW or node.operation is None or node.operation.foreign:
+        return False
+    return node.operation.elementwise or node.is_a("column sums", "bin mean", "bin masses")
 
 
 def _has_no_effect(

@@ -39,3 +39,14 @@ def test_derivatives_and_changes_compute_the_terms_again():
     assert padpy.build(MIXTURE).with_parameters(sd=0.8).lambda_ == pytest.approx(growth(0.8), rel=1e-10)
     slope = padpy.sensitivity(padpy.build(MIXTURE), to="parameters")["sd"]
     assert slope == pytest.approx((growth(0.7001) - growth(0.6999)) / 0.0002, rel=1e-6)
+
+
+def test_a_term_that_needs_all_columns_and_one_that_needs_its_own():
+    z = (np.arange(601) + 0.5) * 8 / 601
+    moves = norm.pdf(z[:, None], 1 + 0.75 * z, 0.7) + norm.pdf(z[:, None], z, 2)
+    survival = expit(-0.8 + 0.5 * z)
+    rescaled = plant(601, g="0.5 * Norm(mu, sd) + 0.5 * Norm(z_1, 2)").proto().with_eviction("rescale_columns")
+    np.testing.assert_allclose(padpy.build(rescaled).kernels["P"], survival * moves / moves.sum(axis=0), rtol=1e-10)
+    shared = plant(601, g="pmin(both, max(both) / 2)", both="Norm(mu, sd) + Norm(z_1, 2)").proto()
+    expected = survival * np.minimum(moves, moves.max() / 2) * 8 / 601
+    np.testing.assert_allclose(padpy.build(shared).kernels["P"], expected, rtol=1e-10)

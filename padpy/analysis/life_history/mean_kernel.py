@@ -17,6 +17,8 @@ from padpy.engine.individual_fates import Fates
 from padpy.engine.ipm import IPM, model_of
 from padpy.engine.jacobian import LinearMap
 from padpy.engine.kernels import capped, make_kernels
+from padpy.engine.normals.large import LargeNormal
+from padpy.engine.normals.sums import NormalSum
 from padpy.errors import UndefinedError, listing
 from padpy.graph.evaluation import Evaluation
 from padpy.graph.nodes import upstream
@@ -121,24 +123,36 @@ def _with_settled_frequencies(mean: MeanIPM, total: float) -> IPM:
 
 
 class _Total:
-    """A sum of blocks in one place. Those that have no core and share their rows, as births do, add their columns."""
+    """A sum of blocks in one place. Those that share their rows are summed without the cells of each, if possible.
+
+    Blocks without a core, as births are, add their columns. Large normal densities go into a ``NormalSum``.
+    """
 
     def __init__(self, example: Block) -> None:
         self._example = example
         self._cells: np.ndarray | None = None
         self._by_rows: dict[bytes, Block] = {}
+        self._normals = NormalSum(example.middle) if isinstance(example.middle, LargeNormal) else None
 
     def add(self, block: Block) -> None:
         if block.middle is None and (alike := self._by_rows.get(rows := block.rows.tobytes())):
-            self._by_rows[rows] = replace(alike, columns=alike.columns + block.columns)
+            np.add(alike.columns, block.columns, out=alike.columns)
         elif block.middle is None and len(self._by_rows) < _MOST_KINDS_OF_ROWS:
-            self._by_rows[rows] = block
-        elif self._cells is None:
-            self._cells = block.values()
-        else:
-            self._cells += block.values()
+            self._by_rows[rows] = replace(block, columns=block.columns.copy())
+        elif not self._added_as_normal(block):
+            self._add_cells(block.values())
+
+    def _added_as_normal(self, block: Block) -> bool:
+        if self._normals is None or not isinstance(block.middle, LargeNormal):
+            return False
+        return np.array_equal(block.rows, self._example.rows) and self._normals.add(block.middle, block.columns)
+
+    def _add_cells(self, cells: np.ndarray) -> None:
+        self._cells = cells if self._cells is None else np.add(self._cells, cells, out=self._cells)
 
     def divided_by(self, count: int) -> Block:
+        if self._normals:
+            self._add_cells(self._normals.cells() * self._example.rows[:, None])
         if self._cells is None and len(self._by_rows) == 1:
             (only,) = self._by_rows.values()
             return replace(only, columns=only.columns / count, factored=False)

@@ -13,6 +13,7 @@ from padpy.checks.finding import Finding, Inexact, note, warning
 from padpy.checks.mesh.limits import Estimate, Measure, Refinement, measure_of
 from padpy.checks.thresholds import Thresholds
 from padpy.engine.ipm import IPM
+from padpy.engine.normals.large import LargeNormal
 from padpy.errors import PadpyError
 from padpy.structure.parts import FrozenMap, Kernel
 
@@ -128,7 +129,8 @@ def _builds(refinement: Refinement) -> bool:
 def _stuck_kernel(ipm: IPM) -> Kernel | None:
     """One whose growth is so narrow that nobody leaves the middle of a bin."""
     for block in ipm.blocks:
-        placement, core = block.product.placement, block.middle
+        placement = block.product.placement
+        core = block.middle.for_products if isinstance(block.middle, LargeNormal) else block.middle
         state = placement.start_state
         if not isinstance(core, np.ndarray) or core.ndim != 2:
             continue
