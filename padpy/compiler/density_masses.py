@@ -126,14 +126,18 @@ class Shapes:
             "/", call.law.between(graph.expand("pmin(a, b)", ends), graph.expand("pmax(a, b)", ends)), slope
         )
 
+    def _in_each_bin(self, leaf: Node, slope: Node) -> Node:
+        graph, state, edges, call = self._graph, self._state, mesh_of(self._state).edges, self.built_in[leaf]
+        masses = call.law.between_rows(self._at(call.point, on_axis(graph, "edges", state, edges, NEXT)))
+        if masses and (signed_slope := self._slope(call.point)):
+            return graph.apply("/", masses, signed_slope)
+        floors = on_axis(graph, "floors", state, edges[:-1], NEXT)
+        return self._between(leaf, slope, floors, on_axis(graph, "ceilings", state, edges[1:], NEXT))
+
     def _averaged_leaf(self, leaf: Node) -> Node:
         graph, state, edges = self._graph, self._state, mesh_of(self._state).edges
         if slope := self.slope(leaf):
-            bounds = (
-                on_axis(graph, "floors", state, edges[:-1], NEXT),
-                on_axis(graph, "ceilings", state, edges[1:], NEXT),
-            )
-            masses = self._between(leaf, slope, *bounds)
+            masses = self._in_each_bin(leaf, slope)
         elif self.smooth(leaf) and not self._on_nodes_only(leaf):
             masses = integrals(graph, leaf, self.following, edges, beyond_domain=False, trial=False)
         else:

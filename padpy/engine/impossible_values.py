@@ -51,6 +51,8 @@ def check_kernel(program: Program, product: Product, values: Evaluation) -> None
 def _at(node: Node, values: Evaluation, shape: tuple[int, ...], cell: tuple[Value, ...]) -> Value:
     value = values[node]
     fits = node.axes and np.ndim(value) <= len(shape)
+    if fits and node.axes & NEXT:
+        value = value[..., : shape[-2], :]  # the edges of the bins have one more row
     return np.broadcast_to(value, shape)[cell] if fits else value
 
 
@@ -59,7 +61,7 @@ def _sources(node: Node, word: str, values: Evaluation, shape: tuple[int, ...], 
         test = _at(node.arguments[0], values, shape, cell)
         return [node.arguments[0] if np.isnan(test).any() else node.arguments[1 if np.any(test) else 2]]
     # A negative term of a sum, such as a regression's intercept, is no fault.
-    return list(node.arguments) if word != "negative" or node.is_a("*", "/", "label") else []
+    return list(node.arguments) if word != "negative" or node.is_a("*", "/", "label", "bin mean") else []
 
 
 def _sizes(product: Product, origin: Node, bad: np.ndarray) -> str:

@@ -12,10 +12,12 @@ from padpy.errors import ModelError
 from padpy.graph.evaluation import Evaluation
 from padpy.graph.functions import Value
 from padpy.graph.nodes import BEFORE, NEXT, OPEN, Node
+from padpy.graph.normal_density import bin_masses
 
 _ACROSS_MEMBERS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "sum": lambda x: x.sum(axis=(1, 2, 3), keepdims=True),
     "column sums": lambda x: x.sum(axis=2, keepdims=True),
+    "bin masses": bin_masses,
 }
 
 

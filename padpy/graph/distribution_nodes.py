@@ -120,6 +120,12 @@ class Law:
         low, high = (self.graph.expand("pmin(b, pmax(a, x))", {"a": a, "b": b, "x": x}) for x in (low, high))
         return self.graph.apply("/", self._mass(low, high), self._mass(a, b))
 
+    def between_rows(self, points: Node) -> Node | None:
+        """``between`` each row of points and the next, if the distribution has a quicker way to that."""
+        if self._bounds or not (score := self._distribution.normal_score):
+            return None
+        return self.graph.apply("bin masses", self._formula(score, x=points))
+
     def beyond(self, x: Node, lower: bool) -> Node:
         """P(X ≤ x) or P(X > x), within the bounds."""
         if not self._bounds:

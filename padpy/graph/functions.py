@@ -216,6 +216,7 @@ _INTERNAL = [
         lambda y, low, high: -_standard_normal(low),
         lambda y, low, high: _standard_normal(high),
     ),
+    Operation("bin masses", normal_density.bin_masses, (normal_density.bin_masses_pullback,), elementwise=False),
     _by_element("log_ndtr", scipy("log_ndtr"), lambda y, x: _normal_hazard(x)),
     _by_element("ndtri_exp", scipy("ndtri_exp"), lambda y, x: 1 / _normal_hazard(y)),
     _by_element(

@@ -108,16 +108,24 @@ def standard_score(x: Any, mean: Any, sd: Any) -> Any:
 
 
 def normal_mass(low: Any, high: Any) -> Any:
-    """The probability between two standard scores, from the tail that keeps its digits.
-
-    A narrow density has nothing in most bins, and those are skipped.
-    """
-    low, high = np.broadcast_arrays(low, high)
-    near = ~(((low > _NO_TAIL) & (high > _NO_TAIL)) | ((low < -_NO_TAIL) & (high < -_NO_TAIL)))
-    result, low, high = np.zeros(low.shape), low[near], high[near]
+    """The probability between two standard scores, from the tail that keeps its digits."""
     side = np.where(low > 0, -1.0, 1.0)
-    result[near] = side * scipy("ndtr")(side * high) - side * scipy("ndtr")(side * low)
-    return result[()]
+    return side * scipy("ndtr")(side * high) - side * scipy("ndtr")(side * low)
+
+
+def bin_masses(scores: np.ndarray) -> np.ndarray:
+    """``normal_mass`` between each row of scores and the next. Most bins of a narrow density are empty, and skipped."""
+    distances, above, tails = np.abs(scores), scores > 0, np.zeros(scores.shape)
+    near = ~(distances > _NO_TAIL)
+    tails[near] = scipy("ndtr")(-distances[near])
+    # Above the mean, the distribution function is 1 less the tail. The 1 is added last, to keep small digits.
+    masses = np.diff(np.where(above, -tails, tails), axis=-2)
+    masses += np.diff(above.view(np.int8), axis=-2)
+    return masses
+
+
+def bin_masses_pullback(adjoint: np.ndarray, _: np.ndarray, scores: np.ndarray) -> np.ndarray:
+    return -np.diff(adjoint, axis=-2, prepend=0, append=0) * np.exp(-0.5 * scores * scores) / ROOT_TWO_PI
 
 
 def normal_pullback(adjoint: Any, density: Any, x: Any, mean: Any, sd: Any, order: int) -> Any:
