@@ -21,7 +21,7 @@ PRESENT = NOW | BEFORE | WITHIN
 """The axes that run over the state which a kernel leaves. Between the nodes they are taken as one size."""
 
 _POINTS = 2048  # along the size that is searched; a feature that fits between two of them is not seen
-_LINES = (np.arange(12) * 0.618 + 0.04) % 1  # the other size, at shares of its domain that follow no pattern
+_LINES = np.sort((np.arange(12) * 0.618 + 0.04) % 1)  # the other size, at shares of its domain that follow no pattern
 _ZOOMS, _PARTS = 3, 16  # these place a jump within 1e-7 of the domain
 _SHARP = 1e-5  # of the domain: a rise within less than this is a jump
 _MOST_JUMPS = 200
@@ -83,18 +83,15 @@ class BetweenNodes:
             found = np.interp(found, mesh_of(self._states[axis]).nodes, np.ravel(self._value_of(node)))
         return found[:, None] if axis == NEXT else found
 
-    def jumps(self, roots: Sequence[Node], axis: int, bins: int) -> list[Jump]:
-        """Where these nodes, or what they are computed from, rise too steeply along an axis for so many bins."""
+    def jumps(self, searched: Sequence[Node], axis: int, bins: int) -> list[Jump]:
+        """Where these nodes, which ``largest_formulas`` gives, rise too steeply along an axis for so many bins."""
         state, other = self._states[axis], self._states[PRESENT + NEXT - axis]
-        lines = {PRESENT + NEXT - axis: _across(other, np.sort(_LINES))} if other.continuous else {}
-        searched = self._largest_formulas(roots, axis, axis + sum(lines)) if state.continuous else []
-        if not searched:
-            return []
+        lines = {PRESENT + NEXT - axis: _across(other, _LINES)} if other.continuous else {}
 
         def curves(shares: np.ndarray) -> list[np.ndarray]:
             """For each node, a row for each line."""
             found = self.at(searched, lines | {axis: _across(state, shares)})
-            along = [np.moveaxis(each, -2, -1) if axis == NEXT else each for each in found]
+            along = [each.swapaxes(-2, -1) if axis == NEXT else each for each in found]
             return [np.where(np.isfinite(each), each, 0.0).reshape(-1, len(shares)) for each in along]
 
         # A Python function may be written for the nodes alone.
@@ -106,15 +103,17 @@ class BetweenNodes:
             return list(map(Jump, _across(state, places).tolist(), widths.tolist(), moves.tolist()))
         return []
 
-    def _largest_formulas(self, roots: Sequence[Node], axis: int, moved: int) -> list[Node]:
-        """The largest parts that are formulas of one size, and those of both sizes."""
+    def largest_formulas(self, roots: Sequence[Node]) -> list[Node]:
+        """The largest parts of these nodes that are formulas of one size, and those of both sizes, if they may jump."""
         nodes = upstream(roots)
-        formulas = self.formulas(nodes, moved)
+        formulas = self.formulas(nodes, sum(axis for axis, state in self._states.items() if state.continuous))
         largest = dict.fromkeys(roots)
         for node in nodes:
-            parts = (each for each in node.arguments if node not in formulas or _of_both(each) != _of_both(node))
-            largest |= dict.fromkeys(parts)
-        return [each for each in largest if each in formulas and each.axes & axis and not _is_smooth(each)]
+            if node not in formulas:
+                largest |= dict.fromkeys(node.arguments)
+            elif _of_both(node):
+                largest |= dict.fromkeys(each for each in node.arguments if not _of_both(each))
+        return [each for each in largest if each in formulas and not _is_smooth(each)]
 
 
 def _of_both(node: Node) -> bool:
@@ -172,15 +171,11 @@ def _outstanding_rises(values: np.ndarray, reach: int) -> tuple[np.ndarray, np.n
     largest = np.abs(values).max(axis=1)
     # The bends of a straight line are all rounding, and would each have to be looked at.
     turns = np.sign(bends) * (reach * np.abs(bends).max(axis=1) > _OF_LARGEST * largest)[:, None]
-    rows, cells = np.nonzero((turns[:, :-1] != 0) & (turns[:, :-1] != turns[:, 1:]))
+    rows, cells = np.divmod(np.flatnonzero((turns[:, :-1] != 0) & (turns[:, :-1] != turns[:, 1:])), _POINTS - 3)
     signs, cells = turns[rows, cells], cells + 1
     peaks = rises[rows, cells]
-
-    def excess(distance: int) -> np.ndarray:
-        sides = (rises[rows, np.clip(cells + way * distance, 0, rises.shape[1] - 1)] for way in (-1, 1))
-        return np.minimum(*(signs * (peaks - side) for side in sides))
-
-    near, far = excess(1), excess(reach)
+    sides = np.minimum(np.maximum(cells + np.array([[[-1], [1]], [[-reach], [reach]]]), 0), rises.shape[1] - 1)
+    near, far = (signs * (peaks - rises[rows, sides])).min(axis=1)
     height = np.maximum(near * (near > _OVER_NEXT * np.abs(peaks)), far * (far > _OVER_FARTHER * np.abs(peaks)))
     there = np.maximum(np.abs(values[rows, cells]), np.abs(values[rows, cells + 1]))
     rounding = _OF_VALUE * there + _OF_LARGEST * largest[rows]

@@ -5,7 +5,7 @@ step alike and agree on a wrong value, and the rule is the cheapest that counts 
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
@@ -26,7 +26,7 @@ from padpy.compiler.program import Product, Program
 from padpy.engine.ipm import IPM
 from padpy.errors import PadpyError, UndefinedError, listing
 from padpy.graph.evaluation import Evaluation
-from padpy.graph.nodes import NEXT, upstream
+from padpy.graph.nodes import NEXT, Node, upstream
 from padpy.model.proto import ProtoIPM
 from padpy.settings import limits
 from padpy.structure.parts import State
@@ -85,6 +85,8 @@ class Ladder:
     def _jumps(self) -> dict[tuple[object, ...], list[Jump]]:
         """By mesh, since states that share one must go on sharing it."""
         found: dict[tuple[object, ...], list[Jump]] = {state.mesh_key: [] for state in self.states}
+        formulas: dict[Hashable, list[Node]] = {}
+        seen = {PRESENT: set[Hashable](), NEXT: set[Hashable]()}
         for program, values in self._members:
             between: dict[tuple[State, State], list[Product]] = {}
             for product in program.products:
@@ -93,10 +95,13 @@ class Ladder:
                 placements = [each.placement for each in products]
                 roots = [node for each in products for node in (each.rows, each.core, each.columns) if node]
                 roots += [each.shape for each in program.scope.densities.values() if each.placement in placements]
-                formulas = BetweenNodes(program.scope.graph, placements[0], values.__getitem__)
+                search = BetweenNodes(program.scope.graph, placements[0], values.__getitem__)
+                if (key := (start, end, *roots)) not in formulas:
+                    formulas[key] = search.largest_formulas(roots)
                 for axis, state in ((PRESENT, start), (NEXT, end)):
-                    if state.continuous:
-                        found[state.mesh_key] += formulas.jumps(roots, axis, _bins(state, self._coarsest))
+                    searched = [each for each in formulas[key] if each.axes & axis]
+                    if state.continuous and searched and _is_new(searched, values, seen[axis]):
+                        found[state.mesh_key] += search.jumps(searched, axis, _bins(state, self._coarsest))
         return found
 
     @cached_property
@@ -129,11 +134,14 @@ class Ladder:
         """The densities whose mass the midpoint rule gets wrong on a rung, each with its error by present size."""
         if rung not in self._miscounts:
             ends = {state.name: self._state(state, rung, "midpoint") for state in self.states}
+            seen = set[Hashable]()
             errors = (
                 (density, _miscount(program, values, density, end))
                 for program, values in self._members
-                for density in program.scope.densities.values()
-                if (end := ends.get(density.placement.end_state.name)) and not _is_wide_normal(values, density, end)
+                for node, density in program.scope.densities.items()
+                if (end := ends.get(density.placement.end_state.name))
+                and _is_new([node], values, seen)
+                and not _is_wide_normal(values, density, end)
             )
             self._miscounts[rung] = [(density, error) for density, error in errors if error.max() > _MISCOUNT]
         return self._miscounts[rung]
@@ -264,6 +272,14 @@ class Ladder:
 
 def _bins(state: State, rung: int) -> int:
     return math.ceil(state.bins * 2.0**rung)
+
+
+def _is_new(nodes: list[Node], values: Evaluation, seen: set[Hashable]) -> bool:
+    """False if an earlier member had these nodes at the same inputs. The sizes of recruits seldom differ by year."""
+    inputs = (each for node in nodes for each in (*node.plan, node) if each.inputs and not each.operation)
+    known = (key := (*nodes, *(values[each].tobytes() for each in inputs))) in seen
+    seen.add(key)
+    return not known
 
 
 def _is_wide_normal(values: Evaluation, density: Density, end: State) -> bool:
