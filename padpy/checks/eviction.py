@@ -22,7 +22,8 @@ _MISPLACED = "individuals who leave the range of sizes are put back at its wrong
 _CENTRED_OUTSIDE = 0.55  # a density of recruits that is centred on the smallest size loses half
 _NOTHING_INSIDE = _NOTHING_LOST = 1e-9
 _ROUNDING = 1e-12  # a share of the stable population that may be no more than the error of the eigenvector
-_AGREEMENT = 0.002  # between two meshes; the ratios that they give then agree to about four digits
+# If λ and the other traits agree so well on two meshes, a correction changes them by nearly the same share on both.
+_SAME_LAMBDA, _SAME_TRAIT = 0.002, 0.005
 # As shares of the threshold: a loss that is worth weighing by reproductive value, and a heavy share of λ.
 _FEW, _COSTLY = 0.02, 0.4
 _CORRECTIONS = ("truncated_distributions", "rescale_columns")
@@ -53,9 +54,10 @@ def check_eviction(
     for method in _CORRECTIONS if traits is not None and names else ():
         with suppress(PadpyError):
             corrected = _corrected(case, coarse, method, names)
+            end = " (estimated on fewer bins)" if corrected.known and not case.drawn else ""
             start = f'{message}; if you analyze it with eviction="{method}" (--eviction {method}), '
             if changed := moved(case, corrected, thresholds.mesh_lambda_caution, thresholds.mesh_trait_caution):
-                yield judge(case.with_changes(finding, corrected, changed, start), changed)
+                yield judge(case.with_changes(finding, corrected, changed, start, end), changed)
             else:
                 unmoved = "no trait" if len(names) == len(case.measured.values) else "no usable trait"
                 yield judge(replace(finding, severity="note", message=f"{start}{unmoved} moves much"), ())
@@ -117,7 +119,8 @@ def _corrected(case: Case, coarse: Case | None, method: str, names: list[str]) -
     """If a coarse mesh gives the same values of these traits, what the correction does to them is measured there."""
     corrected = case.variant(case.proto.with_eviction(method), names)
     fine, before = case.measured.values, coarse.measure(names).values if coarse else {}
-    if coarse and all(abs(before.get(name, np.inf) - fine[name]) < _AGREEMENT * fine[name] for name in names):
+    within = dict.fromkeys(names, _SAME_TRAIT) | dict.fromkeys(case.called(["lambda"]), _SAME_LAMBDA)
+    if coarse and all(abs(before.get(name, np.inf) - fine[name]) < within[name] * fine[name] for name in names):
         with suppress(PadpyError):
             after = coarse.variant(coarse.proto.with_eviction(method), names).measured.values
             if len(after) == len(names):

@@ -1,8 +1,10 @@
 """Faults that a count of heads, a second mesh or a few draws would not show."""
 
+import re
 from dataclasses import replace
 
 import pytest
+from helpers import plant
 
 import padpy
 
@@ -61,3 +63,17 @@ def test_publications_and_entries_are_counted_by_what_they_are():
     ]
     found = row(models, by="species")
     assert (found["lambda"], found.n_publications, found.n_entries) == (pytest.approx(1.5), 2, 3)
+
+
+def test_a_correction_that_was_tried_on_fewer_bins_says_so():
+    def note_and_corrected(bins):
+        proto = plant(bins, d="Norm(0, 0.6)").proto()
+        corrected = padpy.build(proto.with_eviction("truncated_distributions")).lambda_
+        return padpy.analyze(proto, "lambda")["note"][0], corrected
+
+    note, corrected = note_and_corrected(500)
+    quoted = re.search(r"lambda goes from \S+ to (\S+) \(estimated on fewer bins\)", note)
+    assert float(quoted[1]) == pytest.approx(corrected, rel=2e-4)
+    note, corrected = note_and_corrected(100)
+    assert f"to {corrected:.5g}" in note
+    assert "estimated" not in note
