@@ -21,6 +21,7 @@ from padpy.dynamics.projector import Projector
 from padpy.dynamics.run import Run
 from padpy.dynamics.simulation import generator, one_run, usual_burn_in
 from padpy.engine.build import assemble
+from padpy.engine.forms import built_from_known_form, remember_form
 from padpy.engine.ipm import IPM
 from padpy.engine.levels import built_together
 from padpy.errors import PadpyError, UndefinedError
@@ -144,7 +145,9 @@ class Case:
     def sampled_members(self) -> Iterable[IPM]:
         if self.sample is not self:
             return self.sample.sampled_members()
-        return self._history_and_members[1] or self.members()
+        history, kept = self._history_and_members
+        # The mean has its members compiled, but not at the frequencies where each would settle alone.
+        return kept or (self.members() if history.ipm.settled else history.ipm.sources())
 
     def variant(self, proto: ProtoIPM, traits: Iterable[str]) -> Case:
         """Some of the same traits, in the same environments, of a changed model."""
@@ -209,7 +212,10 @@ def rough_share(share: float) -> str:
 
 def as_it_stands(proto: ProtoIPM, level: str | None) -> IPM:
     """In the environment and at the population that a built model's proto remembers, or else when rare."""
-    return assemble(proto, level, population=None if "population" in proto.fixed else 0)
+    if level or not (ipm := built_from_known_form(proto)):
+        ipm = assemble(proto, level, population=None if "population" in proto.fixed else 0)
+        remember_form(ipm.program)
+    return ipm
 
 
 def is_crowded(proto: ProtoIPM) -> bool:
