@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field, fields
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from padpy.analysis.life_history.traits import Trait, Traits, choose_traits
+from padpy.caching import cached_property
 from padpy.checks.thresholds import Thresholds, choose_thresholds
 from padpy.compare.chosen_levels import EACH, Levels, checked_levels
 from padpy.dynamics.simulation import DEFAULT_STEPS

@@ -6,9 +6,9 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import TYPE_CHECKING
 
+from padpy.caching import cached_property
 from padpy.checks.finding import VERDICTS, worst
 from padpy.compare.cell import TraitCell, join_codes
 from padpy.compare.errata import closing_line

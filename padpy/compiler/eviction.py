@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
+from padpy.caching import cached_property
 from padpy.compiler.layout import Placement
 from padpy.compiler.mesh import lower_half
 from padpy.compiler.mesh_nodes import bin_mean, on_axis, widths

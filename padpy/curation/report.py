@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from padpy.caching import cached_property
 from padpy.curation.computed_values import Growth, RateRange, growth_rates, rate_ranges
 from padpy.curation.located_findings import Listed
 from padpy.curation.report_text import report_text

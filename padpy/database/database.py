@@ -5,9 +5,9 @@ from __future__ import annotations
 import html
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from padpy.caching import cached_property
 from padpy.database.changes.change import Change
 from padpy.database.changes.patching import patched
 from padpy.database.changes.reading import read_changes

@@ -7,10 +7,10 @@ import json
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
+from padpy.caching import cached_property
 from padpy.database.entries.faults import Rows
 from padpy.database.entries.to_proto import read_entry
 from padpy.database.entries.to_tables import proto_tables

@@ -1,11 +1,11 @@
 """Drawing all steps of a run's random variables at once, from normal scores that are correlated from step to step."""
 
 from collections.abc import Callable, Mapping
-from functools import cached_property
 from graphlib import TopologicalSorter
 
 import numpy as np
 
+from padpy.caching import cached_property
 from padpy.compiler.rewriting import Named
 from padpy.dynamics.level_choice import LevelChooser
 from padpy.dynamics.plans import Plan

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, fields
-from functools import cached_property
 from numbers import Real
 from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
+from padpy.caching import cached_property
 from padpy.compiler.layout import slot_names
 from padpy.dynamics.level_choice import Drawing
 from padpy.dynamics.plans import Plan

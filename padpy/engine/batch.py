@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
+from padpy.caching import cached_property
 from padpy.compiler.program import Product, Program
 from padpy.engine import eigen
 from padpy.engine.blocks import Block

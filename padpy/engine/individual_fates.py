@@ -6,10 +6,10 @@ independent. Vectors here run over all slots, so that each season of a periodic 
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
+from padpy.caching import cached_property
 from padpy.engine.blocks import Block
 from padpy.engine.breeding_chances import Chances, Inputs, inputs_of, mean_chances
 from padpy.engine.ipm import IPM

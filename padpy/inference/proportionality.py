@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
+from padpy.caching import cached_property
 from padpy.errors import PadpyError
 from padpy.graph.evaluation import Evaluation
 from padpy.graph.functions import Value

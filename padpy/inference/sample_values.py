@@ -1,11 +1,11 @@
 """Sample values for a kernel's names, with which its formula can be tried without building the model."""
 
 from collections.abc import Hashable
-from functools import cached_property
 from zlib import crc32
 
 import numpy as np
 
+from padpy.caching import cached_property
 from padpy.compiler.kernel_names import KernelNames
 from padpy.compiler.level_scope import LevelScope
 from padpy.errors import ModelError, PadpyError

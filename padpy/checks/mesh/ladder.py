@@ -8,11 +8,11 @@ import math
 from collections.abc import Hashable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
 from padpy.analysis.life_history.mean_kernel import MeanIPM
+from padpy.caching import cached_property
 from padpy.checks.checked_model import Case
 from padpy.checks.finding import Finding
 from padpy.checks.mesh.between_nodes import PRESENT, BetweenNodes, Jump, bare

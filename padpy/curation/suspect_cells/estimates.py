@@ -7,12 +7,12 @@ import math
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from padpy.analysis.perturbation.gradients import of_lambda
+from padpy.caching import cached_property
 from padpy.checks.checked_model import as_it_stands, seeded_run
 from padpy.compiler.program import Program
 from padpy.dynamics.simulation import DEFAULT_STEPS

@@ -3,8 +3,8 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 
+from padpy.caching import cached_property
 from padpy.database.changes.row_labels import group_of, id_of, labels, name_of, split_label
 from padpy.database.tables.table import Row, Table
 from padpy.structure.parts import Cell

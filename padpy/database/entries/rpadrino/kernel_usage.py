@@ -2,8 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Collection
-from functools import cached_property
 
+from padpy.caching import cached_property
 from padpy.database.entries.rpadrino.notation import density_use
 from padpy.model.proto import ProtoIPM
 from padpy.structure.levels import at_max_age, has_part, spell
