@@ -8,9 +8,10 @@ from dataclasses import replace
 import numpy as np
 
 from padpy.checks.changed_traits import moved
-from padpy.checks.checked_model import Case, Measured
+from padpy.checks.checked_model import Case
 from padpy.checks.density_use import wider_than_domain
 from padpy.checks.finding import Finding, warning
+from padpy.checks.mesh.fewer_bins import truncated_on_fewer_bins
 from padpy.checks.thresholds import Thresholds
 from padpy.engine.ipm import IPM
 from padpy.engine.wrong_end import CAUSE, under_extrema, with_nearest_bins
@@ -22,8 +23,6 @@ _MISPLACED = "individuals who leave the range of sizes are put back at its wrong
 _CENTRED_OUTSIDE = 0.55  # a density of recruits that is centred on the smallest size loses half
 _NOTHING_INSIDE = _NOTHING_LOST = 1e-9
 _ROUNDING = 1e-12  # a share of the stable population that may be no more than the error of the eigenvector
-# If λ and the other traits agree so well on two meshes, a correction changes them by nearly the same share on both.
-_SAME_LAMBDA, _SAME_TRAIT = 0.002, 0.005
 # As shares of the threshold: a loss that is worth weighing by reproductive value, and a heavy share of λ.
 _FEW, _COSTLY = 0.02, 0.4
 _CORRECTIONS = ("truncated_distributions", "rescale_columns")
@@ -53,7 +52,9 @@ def check_eviction(
     names = [name for name in concerned if traits is None or name in traits]
     for method in _CORRECTIONS if traits is not None and names else ():
         with suppress(PadpyError):
-            corrected = _corrected(case, coarse, method, names)
+            corrected = case.variant(case.proto.with_eviction(method), names)
+            if coarse and method == "truncated_distributions":
+                corrected = replace(corrected, known=truncated_on_fewer_bins(case, coarse, names))
             end = " (estimated on fewer bins)" if corrected.known and not case.drawn else ""
             start = f'{message}; if you analyze it with eviction="{method}" (--eviction {method}), '
             if changed := moved(case, corrected, thresholds.mesh_lambda_caution, thresholds.mesh_trait_caution):
@@ -113,20 +114,6 @@ def _most_that_a_survivor_loses(ipm: IPM) -> float:
         for density in ipm.program.scope.densities.values()
         if density.method == "none" and ipm.roles[density.placement.name] == "survival"
     )
-
-
-def _corrected(case: Case, coarse: Case | None, method: str, names: list[str]) -> Case:
-    """If a coarse mesh gives the same values of these traits, what the correction does to them is measured there."""
-    corrected = case.variant(case.proto.with_eviction(method), names)
-    fine, before = case.measured.values, coarse.measure(names).values if coarse else {}
-    within = dict.fromkeys(names, _SAME_TRAIT) | dict.fromkeys(case.called(["lambda"]), _SAME_LAMBDA)
-    if coarse and all(abs(before.get(name, np.inf) - fine[name]) < within[name] * fine[name] for name in names):
-        with suppress(PadpyError):
-            after = coarse.variant(coarse.proto.with_eviction(method), names).measured.values
-            if len(after) == len(names):
-                scaled = {name: after[name] * fine[name] / before[name] for name in names}
-                return replace(corrected, known=Measured(scaled))
-    return corrected
 
 
 def _heavy_losses(case: Case, most: float) -> tuple[dict[Name, str], bool, list[str]]:

@@ -3,8 +3,11 @@
 import re
 from dataclasses import replace
 
+import numpy as np
 import pytest
-from helpers import plant
+from helpers import base, plant, radius
+from scipy.special import expit
+from scipy.stats import norm, truncnorm
 
 import padpy
 
@@ -75,5 +78,15 @@ def test_a_correction_that_was_tried_on_fewer_bins_says_so():
     quoted = re.search(r"lambda goes from \S+ to (\S+) \(estimated on fewer bins\)", note)
     assert float(quoted[1]) == pytest.approx(corrected, rel=2e-4)
     note, corrected = note_and_corrected(100)
+    assert f"to {corrected:.5g}" in note
+    assert "estimated" not in note
+
+
+def test_a_correction_that_makes_growth_steep_is_tried_on_the_published_bins():
+    z = (np.arange(500) + 0.5) / 50
+    moves = truncnorm.pdf(z[:, None], (-3 - z) / 0.15, (7 - z) / 0.15, 3 + z, 0.15)
+    recruits = norm.pdf(z[:, None], 2, 0.5) / norm.sf(0, 2, 0.5)
+    corrected = radius((expit(0.2 * z) * moves + np.exp(-2 + 0.2 * z) * recruits) / 50)
+    note = row(base(500, s="plogis(0.2 * z_1)", g="Norm(3 + z_1, 0.15)", c="Norm(2, 0.5)"))["note"]
     assert f"to {corrected:.5g}" in note
     assert "estimated" not in note
