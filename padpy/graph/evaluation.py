@@ -40,18 +40,19 @@ class Evaluation:
             if node in needed and node not in self._values and _is_by_column(node):
                 needed.update(node.arguments)
                 steps.insert(0, node)
+        if not steps:
+            return
         last_use = {argument: step for step in steps for argument in step.arguments}
         given, parts = {node: self[node] for node in needed.difference(steps)}, []
         with np.errstate(all="ignore"):
-            for strip in strips if steps else ():
+            for strip in strips:
                 part = Evaluation({node: each[..., strip] if node.axes & NOW else each for node, each in given.items()})
                 for step in steps:
                     part._compute(step)
                     for spent in {each for each in step.arguments if last_use[each] is step}:
                         del part._values[spent]
                 parts.append(part[matrix])
-        if parts:
-            self._values[matrix] = np.concatenate(parts, axis=-1)
+        self._values[matrix] = np.concatenate(parts, axis=-1)
 
     def changed(self, inputs: Mapping[Node, Value], known: Mapping[Node, Value] | None = None) -> Evaluation:
         """A new evaluation with other inputs. It keeps what does not depend on them, and takes what is ``known``."""

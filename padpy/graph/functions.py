@@ -100,10 +100,6 @@ def _tail_and_its_log(
     ]
 
 
-def _standard_normal(x: Value) -> Value:
-    return np.exp(-0.5 * x * x) / normal_density.ROOT_TWO_PI
-
-
 def _normal_hazard(x: Value) -> Value:
     """The density at x over the probability below it."""
     return 2 / normal_density.ROOT_TWO_PI / scipy("erfcx")(-x / np.sqrt(2))
@@ -209,12 +205,12 @@ _INTERNAL = [
         lambda y, x, mean, sd: -1 / sd,
         lambda y, x, mean, sd: -y / sd,
     ),
-    _by_element("ndtr", scipy("ndtr"), lambda y, x: _standard_normal(x)),
+    _by_element("ndtr", scipy("ndtr"), lambda y, x: normal_density.standard_normal(x)),
     _by_element(
         "normal_mass",
         normal_density.normal_mass,
-        lambda y, low, high: -_standard_normal(low),
-        lambda y, low, high: _standard_normal(high),
+        lambda y, low, high: -normal_density.standard_normal(low),
+        lambda y, low, high: normal_density.standard_normal(high),
     ),
     Operation("bin masses", normal_density.bin_masses, (normal_density.bin_masses_pullback,), elementwise=False),
     _by_element("log_ndtr", scipy("log_ndtr"), lambda y, x: _normal_hazard(x)),

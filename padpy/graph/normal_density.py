@@ -98,6 +98,10 @@ def log_normal_density(x: Any, mean: Any, sd: Any) -> Any:
     )[()]
 
 
+def standard_normal(score: np.ndarray) -> np.ndarray:
+    return np.exp(-0.5 * score * score) / ROOT_TWO_PI
+
+
 def standard_score(x: Any, mean: Any, sd: Any) -> Any:
     """(x − mean) / sd, such that no spread puts all the probability at the mean, and no spread reaches infinity."""
     distance = x - mean
@@ -125,7 +129,7 @@ def bin_masses(scores: np.ndarray) -> np.ndarray:
 
 
 def bin_masses_pullback(adjoint: np.ndarray, _: np.ndarray, scores: np.ndarray) -> np.ndarray:
-    return -np.diff(adjoint, axis=-2, prepend=0, append=0) * np.exp(-0.5 * scores * scores) / ROOT_TWO_PI
+    return -np.diff(adjoint, axis=-2, prepend=0, append=0) * standard_normal(scores)
 
 
 def normal_pullback(adjoint: Any, density: Any, x: Any, mean: Any, sd: Any, order: int) -> Any:

@@ -171,7 +171,8 @@ def _outstanding_rises(values: np.ndarray, reach: int) -> tuple[np.ndarray, np.n
     largest = np.abs(values).max(axis=1)
     # The bends of a straight line are all rounding, and would each have to be looked at.
     turns = np.sign(bends) * (reach * np.abs(bends).max(axis=1) > _OF_LARGEST * largest)[:, None]
-    rows, cells = np.divmod(np.flatnonzero((turns[:, :-1] != 0) & (turns[:, :-1] != turns[:, 1:])), _POINTS - 3)
+    turning = (turns[:, :-1] != 0) & (turns[:, :-1] != turns[:, 1:])
+    rows, cells = np.divmod(np.flatnonzero(turning), turning.shape[1])
     signs, cells = turns[rows, cells], cells + 1
     peaks = rises[rows, cells]
     sides = np.minimum(np.maximum(cells + np.array([[[-1], [1]], [[-reach], [reach]]]), 0), rises.shape[1] - 1)

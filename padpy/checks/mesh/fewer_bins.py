@@ -17,17 +17,16 @@ def truncated_on_fewer_bins(case: Case, coarse: Case, names: Sequence[str]) -> M
 
     None unless the coarse mesh suits the model both without and with the correction.
     """
+    if case.proto.periodic:
+        return None
     fine, before = case.measured.values, coarse.measure(names).values
     within = dict.fromkeys(names, _SAME_TRAIT) | dict.fromkeys(case.called(["lambda"]), _SAME_LAMBDA)
-    if case.proto.periodic or any(
-        abs(before.get(name, np.inf) - fine[name]) >= within[name] * fine[name] for name in names
-    ):
+    if any(abs(before.get(name, np.inf) - fine[name]) >= within[name] * fine[name] for name in names):
         return None
     corrected = coarse.variant(coarse.proto.with_eviction("truncated_distributions"), names)
     with suppress(PadpyError):
-        if _miscounted_in_a_life(corrected) < _MOST_MISCOUNTED and len(after := corrected.measured.values) == len(
-            names
-        ):
+        after = corrected.measured.values if _miscounted_in_a_life(corrected) < _MOST_MISCOUNTED else {}
+        if len(after) == len(names):
             return Measured({name: after[name] * fine[name] / before[name] for name in names})
     return None
 
